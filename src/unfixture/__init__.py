@@ -1,0 +1,87 @@
+"""Measure a two-port without calibrating the VNA or knowing the fixtures.
+
+These names are the public interface; docs/automation.md describes them. The library never prints,
+prompts or exits. Each name is imported on first use, which keeps `unfixture --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from unfixture.errors import (
+    CheckError,
+    Finding,
+    InputError,
+    InstrumentError,
+    Interrupted,
+    StorageError,
+    UnfixtureError,
+)
+from unfixture.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from unfixture.api.comparing import compare
+    from unfixture.api.designing import design
+    from unfixture.api.extracting import extract
+    from unfixture.api.instruments import probe, simulate
+    from unfixture.api.measuring import measure, resume
+    from unfixture.api.replaying import replay
+    from unfixture.bench.prompts import Prompt
+    from unfixture.bench.protocols import Operator
+    from unfixture.engine.result import Result, Results
+    from unfixture.plan.load import load_plan
+    from unfixture.plan.schema import Plan
+    from unfixture.store.touchstone import read_sweep
+
+_HOMES = {
+    "compare": "api.comparing",
+    "design": "api.designing",
+    "extract": "api.extracting",
+    "probe": "api.instruments",
+    "simulate": "api.instruments",
+    "measure": "api.measuring",
+    "resume": "api.measuring",
+    "replay": "api.replaying",
+    "Prompt": "bench.prompts",
+    "Operator": "bench.protocols",
+    "Result": "engine.result",
+    "Results": "engine.result",
+    "load_plan": "plan.load",
+    "Plan": "plan.schema",
+    "read_sweep": "store.touchstone",
+}
+
+__all__ = [
+    "CheckError",
+    "Finding",
+    "InputError",
+    "InstrumentError",
+    "Interrupted",
+    "Operator",
+    "Plan",
+    "Prompt",
+    "Result",
+    "Results",
+    "StorageError",
+    "UnfixtureError",
+    "__version__",
+    "compare",
+    "design",
+    "extract",
+    "load_plan",
+    "measure",
+    "probe",
+    "read_sweep",
+    "replay",
+    "resume",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'unfixture' has no attribute {name!r}")
+    return getattr(import_module(f"unfixture.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

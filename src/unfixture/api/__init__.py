@@ -1,0 +1,1 @@
+"""The public functions: each wires the parts together for one job."""

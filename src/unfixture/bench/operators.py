@@ -1,0 +1,68 @@
+"""Operators that need no terminal."""
+
+import os
+import subprocess
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+from unfixture.bench.prompts import Prompt
+from unfixture.bench.protocols import Answer, Operator
+from unfixture.errors import Finding, InputError, InstrumentError
+
+_STANDARD_ERROR = 2
+
+
+class CommandOperator(Operator):
+    """Runs a shell command before each sweep. Names reach it only through the environment, never as code."""
+
+    def __init__(self, command: str) -> None:
+        self.command = command
+
+    def connect(self, prompt: Prompt) -> Answer:
+        environment = os.environ | {"UNFIXTURE_STEP": prompt.step, "UNFIXTURE_DEVICE": prompt.device or ""}
+        # Its output must not mix with --json.
+        status = subprocess.run(self.command, shell=True, env=environment, stdout=_STANDARD_ERROR).returncode
+        if status:
+            raise InstrumentError(
+                f"The --on-step command exited with status {status} before step {prompt.step}, "
+                "so that step was not measured. Correct the command, then resume."
+            )
+        return None
+
+
+class CompleteOperator(Operator):
+    """A user's operator, with defaults for the methods it lacks, and a hook for once a connection is made."""
+
+    def __init__(self, given: object | None, connected: Callable[[Prompt], None] | None = None) -> None:
+        connect = getattr(given, "connect", given)
+        if given is not None and not callable(connect):
+            raise InputError(
+                "The operator must be a function of the prompt, or have a method connect(prompt)."
+            )
+        self._given, self._connected = given, connected
+        self._connect: Any = connect
+
+    def _method(self, name: str) -> Any:
+        return getattr(self._given, name, getattr(super(), name))
+
+    def connect(self, prompt: Prompt) -> Answer:
+        answer: Answer = self._connect(prompt) if self._connect else None
+        if self._connected and answer in (None, "measure"):
+            self._connected(prompt)
+        return answer
+
+    def decide(self, finding: Finding) -> Answer:
+        answer: Answer = self._method("decide")(finding)
+        return answer
+
+    def finish(self, devices: Sequence[str], last_step: str | None) -> Answer:
+        answer: Answer = self._method("finish")(devices, last_step)
+        return answer
+
+    def sweeping(self, expected_s: float) -> AbstractContextManager[object]:
+        progress: AbstractContextManager[object] = self._method("sweeping")(expected_s)
+        return progress
+
+    def notify(self, message: str) -> None:
+        self._method("notify")(message)

@@ -1,0 +1,101 @@
+"""The two parts of a bench that a lab can replace: the operator and the analyzer."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from unfixture.bench.prompts import Prompt
+from unfixture.errors import Finding, InputError
+from unfixture.plan.schema import Sweep
+from unfixture.store.journal import Identity, Settings
+
+Answer = str | tuple[str, str] | None
+"""An action, or an action and the step or device that it is for. None is the default action."""
+
+
+class Operator(Protocol):
+    """Whoever makes the connections. Only `connect` is required; the rest default to an unattended run."""
+
+    def connect(self, prompt: Prompt) -> Answer:
+        """Make the connection. Answer "measure" (or None), "retake" for the previous step, or "quit"."""
+
+    def decide(self, finding: Finding) -> Answer:
+        """A check failed. Answer "stop" (or None), "accept", "relabel", "retake" or ("retake", step)."""
+        return None
+
+    def finish(self, devices: Sequence[str], last_step: str | None) -> Answer:
+        """All devices are measured. Answer "done" (or None), "retake" for the last step, or ("device", name)."""
+        return None
+
+    def sweeping(self, expected_s: float) -> AbstractContextManager[object]:
+        """Entered for the length of each sweep."""
+        return nullcontext()
+
+    def notify(self, message: str) -> None:
+        """A warning or a piece of news."""
+        return
+
+
+class Reading(NamedTuple):
+    frequency_hz: np.ndarray
+    s: np.ndarray
+    """Shape (points, 2, 2)."""
+    settings: Settings
+    """As read back with this sweep."""
+
+
+class CommandTrial(NamedTuple):
+    command: str
+    required: bool
+    problem: str | None
+
+
+@dataclass(frozen=True)
+class Connection:
+    """How to reach an analyzer. A driver is constructed with one of these."""
+
+    resource: str
+    visa_library: str = "@py"
+    timeout_s: float = 3.0
+    """For everything but the sweep itself."""
+    notify: Callable[[str], None] = lambda message: None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.timeout_s <= 3600:
+            raise InputError(
+                f"The timeout of {self.timeout_s} s is out of range. Give more than 0 and up to 3600."
+            )
+
+
+class Analyzer(Protocol):
+    """Every failure is an InstrumentError, raised after any retries."""
+
+    def open(self) -> Identity: ...
+
+    def configure(self, sweep: Sweep) -> Settings:
+        """Returns the settings as read back. Takes whose settings differ are never combined."""
+
+    def expected_sweep_s(self) -> float: ...
+
+    def sweep(self) -> Reading:
+        """A fresh sweep of all four parameters, under the configured settings."""
+
+    def probe(self) -> list[CommandTrial]: ...
+
+    def close(self) -> None:
+        """Hand the instrument back, sweeping and with its panel free. Never raises."""
+
+
+def find_driver(name: str) -> Callable[[Connection], Analyzer]:
+    installed = entry_points(group="unfixture.analyzers")
+    if name not in installed.names:
+        raise InputError(
+            f"No driver is installed for the analyzer {name!r}. "
+            f"Install it, or choose from: {', '.join(sorted(installed.names))}."
+        )
+    driver: Callable[[Connection], Analyzer] = installed[name].load()
+    return driver

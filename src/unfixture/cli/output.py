@@ -1,0 +1,130 @@
+"""Text, JSON and the exit status. Users' text is printed as it is, never read as markup."""
+
+import json
+import math
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any, TextIO
+
+from unfixture.errors import CheckError, Interrupted, UnfixtureError
+
+_WIDEST = 100
+_LABEL_WIDTH = 14
+
+
+class Finished(SystemExit):
+    """The exit of a command that has said all it has to say."""
+
+
+class Output:
+    def __init__(self, as_json: bool) -> None:
+        self.stream: TextIO = sys.stderr if as_json else sys.stdout
+        self.payload: dict[str, Any] = {}
+        self.exit_code = 0
+        self._json_due = as_json
+
+    def say(self, text: str = "", indent: str = "", first: str | None = None, error: bool = False) -> None:
+        width = min(shutil.get_terminal_size().columns, _WIDEST) - 1
+        stream = sys.stderr if error else self.stream
+        for line in text.split("\n"):
+            first_line = indent if first is None else first
+            # A log or a pipe gets whole lines, which can be searched.
+            wrapped = textwrap.fill(
+                line,
+                width if stream.isatty() else sys.maxsize,
+                initial_indent=first_line,
+                subsequent_indent=indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            self.verbatim(wrapped, error)
+
+    def verbatim(self, line: str, error: bool = False) -> None:
+        """Unwrapped, for what will be copied. Control characters from a file must not drive the terminal."""
+        print(
+            re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", line),
+            file=sys.stderr if error else self.stream,
+            flush=True,
+        )
+
+    def facts(self, rows: Iterable[tuple[str, str]]) -> None:
+        for label, text in rows:
+            self.say(text, " " * (2 + _LABEL_WIDTH), f"  {label:<{_LABEL_WIDTH}}")
+
+    def table(self, rows: Sequence[Sequence[str]]) -> None:
+        """The first column is text, and the others are numbers."""
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for first, *others in rows:
+            cells = [first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]
+            self.verbatim(f"  {'  '.join(cells)}".rstrip())
+
+    def print_json(self) -> None:
+        if self._json_due:
+            self._json_due = False
+            whole = {"ok": self.exit_code == 0, "exit_code": self.exit_code, **self.payload}
+            print(json.dumps(_without_nan(whole)), flush=True)
+
+
+@contextmanager
+def reporting(as_json: bool) -> Iterator[Output]:
+    """Turns every expected failure into a message and an exit status."""
+    output = Output(as_json)
+    try:
+        yield output
+    except (UnfixtureError, KeyboardInterrupt) as raised:
+        error = raised if isinstance(raised, UnfixtureError) else Interrupted("Interrupted.")
+        output.exit_code, output.payload["error"] = error.exit_code, describe_error(error)
+        label = (
+            ""
+            if isinstance(error, Interrupted)
+            else "Check failed: "
+            if isinstance(error, CheckError)
+            else "Error: "
+        )
+        output.say(f"\n{label}{error}" if output.stream.isatty() else f"{label}{error}", error=True)
+        for advice in getattr(raised, "__notes__", ()):
+            explanation, _, command = advice.partition("\n")
+            output.say(explanation, error=True)
+            for line in command.splitlines():
+                output.verbatim(f"  {line}", error=True)
+    output.print_json()
+    if output.exit_code:
+        raise Finished(output.exit_code)
+
+
+def describe_error(error: UnfixtureError) -> dict[str, Any]:
+    findings = [asdict(finding) for finding in error.findings] if isinstance(error, CheckError) else []
+    return {"type": type(error).__name__, "message": str(error), "findings": findings}
+
+
+def print_usage_error_as_json() -> None:
+    output = Output(as_json=True)
+    output.exit_code = 2
+    output.payload["error"] = {
+        "type": "InputError",
+        "message": "Wrong usage. See standard error.",
+        "findings": [],
+    }
+    output.print_json()
+
+
+def command_line(*words: object) -> str:
+    """As this system's shell needs it."""
+    texts = ["unfixture", *map(str, words)]
+    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_without_nan, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

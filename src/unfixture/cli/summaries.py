@@ -1,0 +1,110 @@
+"""Each command's outcome, as text and as JSON."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from unfixture.api.instruments import Probe
+from unfixture.cli.output import Output
+from unfixture.engine.compare import PARAMETERS, Comparison
+from unfixture.engine.design import Design
+from unfixture.engine.result import Results
+from unfixture.engine.summary import facts, shift_table, verdict
+from unfixture.errors import CheckError, InstrumentError
+from unfixture.plan.units import FREQUENCY, LENGTH, format_band
+from unfixture.solve.flags import any_flag
+from unfixture.solve.stats import spread_evenly
+
+_DESIGN_ROWS = 11
+
+
+@contextmanager
+def unless_accepted() -> Iterator[None]:
+    try:
+        yield
+    except CheckError as error:
+        error.add_note("No result was written. If the sweeps are right after all, add --accept.")
+        raise
+
+
+def show_results(output: Output, results: Results) -> None:
+    for name, result in results.items():
+        output.say(f"\n{name}: {verdict(result)}.")
+        output.facts(facts(result))
+    if len(results) > 1:
+        output.say()
+        output.table(shift_table(results))
+    output.say("\nFiles:")
+    for file in results.files:
+        output.verbatim(f"  {file}")
+    output.payload |= results.summary()
+
+
+def show_comparison(output: Output, comparison: Comparison) -> None:
+    rmse, worst = comparison.rmse, comparison.worst
+    rows = [(name.upper(), f"{rmse[f'{name}_re']:.4g}", f"{rmse[f'{name}_im']:.4g}") for name in PARAMETERS]
+    output.table([("RMSE", "Real", "Imaginary"), *rows])
+    output.say(
+        f"\n{comparison.rms:.4g} RMS over {comparison.points} points, {format_band(*comparison.band_hz)}."
+    )
+    where = FREQUENCY.format(worst["frequency_hz"], 7)
+    output.say(f"Worst point: {worst['parameter'].upper()} differs by {worst['difference']:.4g} at {where}.")
+    for note in comparison.notes:
+        output.say(note)
+    output.payload |= comparison.summary()
+
+
+def show_design(output: Output, design: Design, fixture_loss_db: float) -> None:
+    fails = any_flag(design.flags)
+    rows = [
+        (
+            FREQUENCY.format(design.frequency_hz[point], 4),
+            f"{design.line_phase_deg[point]:.1f}",
+            f"{design.r_line_reflection[point]:.3f}",
+            _gain(design.noise_gain[point]),
+            "fails" if fails[point] else "",
+        )
+        for point in spread_evenly(fails.size, _DESIGN_ROWS)
+    ]
+    output.table([("Frequency", "Line phase, deg", "R-line |S11|", "Noise gain", ""), *rows])
+    output.say(
+        "\nThe noise gain is the result's RMS error per unit of noise on the sweeps, "
+        f"with fixtures of {fixture_loss_db:g} dB loss each.\n"
+    )
+    for line in [f"Warning: {warning}" for warning in design.warnings] or [
+        "This kit works over the whole band."
+    ]:
+        output.say(line)
+    lengths = f"line {LENGTH.format(design.proposed_line_m)}"
+    if design.proposed_r_line_m:
+        lengths += f", R-line {LENGTH.format(design.proposed_r_line_m)}"
+    output.say(f"Worst noise gain as planned: {_gain(design.noise_gain.max())}")
+    output.say(f"Best lengths: {lengths} (worst noise gain {_gain(design.proposed_worst_gain)})")
+    if not design.proposal_covers_band:
+        output.say("Even those leave part of the band flagged.")
+    output.payload |= design.summary()
+
+
+def _gain(gain: float) -> str:
+    return f"{gain:.1f}" if gain < 1000 else "over 1000"
+
+
+def show_probe(output: Output, probe: Probe) -> None:
+    instrument = probe.instrument
+    output.say(f"{instrument}\nFirmware {instrument.firmware}, options {', '.join(instrument.options)}\n")
+    for trial in probe.trials:
+        status = "ok" if not trial.problem else "MISSING" if trial.required else "optional"
+        output.say(
+            f"{trial.command}: {trial.problem}" if trial.problem else trial.command,
+            " " * 12,
+            f"  {status:<10}",
+        )
+    missing = [trial.command for trial in probe.trials if trial.problem]
+    trials = [trial._asdict() for trial in probe.trials]
+    output.payload |= {"instrument": instrument.model_dump(), "trials": trials, "missing": missing}
+    if not probe.usable:
+        raise InstrumentError(
+            "The driver cannot work without what is marked MISSING. Check the options and the firmware."
+        )
+    output.say(
+        f"\nUsable, without {', '.join(missing)}." if missing else "\nEverything that the driver uses works."
+    )

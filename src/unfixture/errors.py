@@ -1,0 +1,59 @@
+"""Every failure a user can cause or meet. A message names the cause and the cure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a check found. One that is not `fatal` is a warning."""
+
+    check: str
+    steps: tuple[str, ...]
+    message: str
+    fatal: bool = True
+    device: str | None = None
+    relabel: dict[str, str] = field(default_factory=dict)
+    """Where new labels are the cure: for each step, the step whose sweep belongs there."""
+
+    def __str__(self) -> str:
+        return self.message if self.device is None else f"Device {self.device}: {self.message}"
+
+
+class UnfixtureError(Exception):
+    """The base of all errors. `exit_code` is the command line's exit status."""
+
+    exit_code = 2
+
+
+class InputError(UnfixtureError):
+    """A plan, sweep, run or argument cannot be used."""
+
+
+class StorageError(UnfixtureError):
+    """A file cannot be written, or another process holds the run."""
+
+
+class InstrumentError(UnfixtureError):
+    """The instrument, its link, or the command that makes the connections failed."""
+
+    exit_code = 3
+
+
+class CheckError(UnfixtureError):
+    """A check says that the result would be wrong."""
+
+    exit_code = 4
+
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        super().__init__(findings)
+        self.findings = tuple(findings)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.findings))
+
+
+class Interrupted(UnfixtureError):
+    """The operator quit. The run can be resumed."""
+
+    exit_code = 130

@@ -1,0 +1,1 @@
+"""The plan, its units, and the models of the kit."""

@@ -1,0 +1,136 @@
+"""The plan's keys. docs/plan.md describes them; rules.py holds what involves several at once."""
+
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from unfixture.plan import fields as kinds
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @classmethod
+    def keys_in_plan(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prepare(cls, given: Any) -> Any:
+        """A key left empty takes its default. An unknown key's value becomes the hint for its error."""
+        if not isinstance(given, dict):
+            return given
+        known = cls.keys_in_plan()
+        return {
+            key: value if key in known else _hint(key, known)
+            for key, value in given.items()
+            if value is not None or key not in known
+        }
+
+
+def _hint(key: str, known: list[str]) -> str:
+    nearest = get_close_matches(key, known, n=1, cutoff=0.5)
+    return f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {', '.join(known)}"
+
+
+class Sweep(Section):
+    start_hz: kinds.Hertz = Field(alias="start")
+    stop_hz: kinds.Hertz = Field(alias="stop")
+    points: kinds.Points = 1001
+    if_bandwidth_hz: kinds.Hertz = Field(1000.0, alias="if_bandwidth")
+    power_dbm: kinds.Dbm = Field(-15.0, alias="power")
+    averages: kinds.Averages = 1
+    correction: Annotated[Literal["factory", "none", "user"], kinds.Word] = "factory"
+    analyzer: Annotated[str, kinds.Word] = "fieldfox"
+
+
+class Medium(Section):
+    type: Annotated[Literal["microstrip", "waveguide", "tem"], kinds.Word]
+    width_m: kinds.Length | None = Field(None, alias="width")
+    height_m: kinds.Length | None = Field(None, alias="height")
+    thickness_m: kinds.LengthOrZero | None = Field(None, alias="thickness")
+    permittivity: kinds.Permittivity = 1.0
+    loss_tangent: kinds.Fraction = 0.0
+
+
+class Line(Section):
+    length_m: kinds.Length = Field(alias="length")
+    width_m: kinds.Length | None = Field(None, alias="width")
+    impedance_ohm: kinds.Ohms | None = Field(None, alias="impedance")
+
+
+class Tolerance(Section):
+    """Standard uncertainties of the R-line's model."""
+
+    length_m: kinds.LengthOrZero = Field(0.0, alias="length")
+    width_m: kinds.LengthOrZero = Field(0.0, alias="width")
+    offset_m: kinds.LengthOrZero = Field(0.0, alias="offset")
+    impedance_ohm: kinds.OhmsOrZero = Field(0.0, alias="impedance")
+    permittivity: kinds.Amount = 0.0
+    loss_tangent: kinds.Fraction = 0.0
+    anchor: kinds.Fraction = 0.0
+
+
+class ReflectingLine(Section):
+    file: kinds.TwoPortFile | None = None
+    length_m: kinds.Length | None = Field(None, alias="length")
+    width_m: kinds.Length | None = Field(None, alias="width")
+    impedance_ohm: kinds.Ohms | None = Field(None, alias="impedance")
+    permittivity: kinds.Permittivity | None = None
+    loss_tangent: kinds.Fraction | None = None
+    offset_1_m: kinds.LengthOrZero = Field(0.0, alias="offset_1")
+    offset_2_m: kinds.LengthOrZero = Field(0.0, alias="offset_2")
+    tolerance: Tolerance = Tolerance()
+
+
+class CoaxStandards(Section):
+    """SOLT's definitions. One that is left out is taken as ideal."""
+
+    open: kinds.OnePortFile | None = None
+    short: kinds.OnePortFile | None = None
+    load: kinds.OnePortFile | None = None
+    thru: kinds.TwoPortFile | None = None
+
+
+class Kit(Section):
+    medium: Medium
+    line: Line
+    reflecting_line: ReflectingLine
+    anchor: Annotated[Literal["s21", "s11"], kinds.Word] = "s21"
+    extra_lines_m: Annotated[tuple[kinds.Length, ...], BeforeValidator(kinds.as_list)] = Field(
+        (), alias="extra_lines", max_length=8
+    )
+    coax_standards: CoaxStandards = CoaxStandards()
+
+
+class Sequence(Section):
+    reverse: bool = True
+    thru: bool = False
+    closing: bool = False
+    cross_check: Annotated[tuple[kinds.Method, ...], BeforeValidator(kinds.as_list)] = ()
+
+
+class Extraction(Section):
+    method: kinds.Method = "fit"
+    smooth: kinds.Window = 0
+    switch_terms: kinds.SwitchTermMode = "auto"
+    refine_permittivity: bool = True
+    reference_impedance_ohm: kinds.Ohms | None = Field(None, alias="reference_impedance")
+    shift_1_m: kinds.SignedLength = Field(0.0, alias="shift_1")
+    shift_2_m: kinds.SignedLength = Field(0.0, alias="shift_2")
+
+
+class Plan(Section):
+    """A validated plan, as `load_plan` returns it. Quantities are in SI units."""
+
+    name: str | None = Field(None, max_length=200)
+    sweep: Sweep | None = None
+    kit: Kit
+    sequence: Sequence = Sequence()
+    extraction: Extraction = Extraction()
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The plan's own method, then its cross-checks."""
+        return tuple(dict.fromkeys((self.extraction.method, *self.sequence.cross_check)))

@@ -1,0 +1,31 @@
+"""The simulated operator: makes each connection, and on request one mistake, which a retake cures."""
+
+from unfixture.sim.bench import Hookup
+from unfixture.sim.instrument import SimulatedFieldFox
+
+_WRONG_HOOKUPS = {
+    "nothing_connected": {"b": Hookup("nothing")},
+    "not_turned": {"d": Hookup("c")},
+    "wrong_order": {"a": Hookup("b"), "b": Hookup("a")},
+    "swapped_b_e": {"b": Hookup("e"), "e": Hookup("b")},
+    "loose_connector": {"d": Hookup("d", loose=True)},
+    "wrong_line": {step: Hookup(step, line_scale=1.5) for step in "be"},
+}
+
+
+class Hands:
+    def __init__(self, instrument: SimulatedFieldFox, devices: list[str]) -> None:
+        self._instrument, self._devices = instrument, list(devices)
+
+    def connect(self, step: str, device: str | None, take: int) -> None:
+        if device is not None and device not in self._devices:
+            self._devices.append(device)
+        instrument = self._instrument
+        mistake = instrument.bench.options.mistake if take == 1 else None
+        right = Hookup(step, self._devices.index(device) if device else 0)
+        with instrument.lock:
+            instrument.frozen = (mistake, step) == ("stale_trace", "c")
+            if (mistake, step) == ("correction_changed", "c"):
+                instrument.state["correction"] ^= 1
+            if (mistake, step) != ("not_reconnected", "e"):
+                instrument.bench.connect(_WRONG_HOOKUPS.get(mistake or "", {}).get(step, right))

@@ -1,0 +1,58 @@
+"""The simulator's settings, as written after `sim:` in a resource."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from unfixture.errors import InputError
+
+Mistake = Literal[
+    "nothing_connected",
+    "not_reconnected",
+    "stale_trace",
+    "not_turned",
+    "wrong_order",
+    "swapped_b_e",
+    "loose_connector",
+    "wrong_line",
+    "correction_changed",
+]
+
+
+class SimOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    device: str | None = None
+    """sensor, slab or a .s2p file. By default the slab in a waveguide, and the sensor elsewhere."""
+    seed: int = Field(0, ge=0)
+    noise: float | None = Field(None, ge=0, le=1)
+    """The RMS of white noise on every reading, in place of the FieldFox's own."""
+    scatter: float = Field(0.0, ge=0, le=0.5)
+    """The RMS reflection that a connector adds each time it is mated."""
+    match_db: float = Field(20.0, ge=3)
+    """The return loss of each fixture, seen from the device."""
+    switch_terms: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    """Their magnitude. By default 0.12 while correction is off, and else none."""
+    drift: float = Field(0.0, ge=0, le=1)
+    """Radians by which the cables lengthen with every sweep."""
+    mistake: Mistake | None = None
+    pace: float = Field(0.0, ge=0, le=100)
+    """A sweep takes this share of the time that a real one would."""
+    battery: float = Field(100.0, ge=0, le=100)
+
+
+def is_simulated(resource: str) -> bool:
+    return resource.lower() == "sim" or (resource.lower().startswith("sim:") and "::" not in resource)
+
+
+def parse_options(text: str) -> SimOptions:
+    """From `key=value,key=value`."""
+    pairs = [item.partition("=") for item in text.split(",") if item.strip()]
+    try:
+        return SimOptions.model_validate({key.strip(): value.strip() for key, _, value in pairs})
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"The simulator's option {first['loc'][0]}: {first['msg']}. Write key=value, separated by commas; "
+            f"the keys are {', '.join(SimOptions.model_fields)}."
+        ) from None

@@ -1,0 +1,118 @@
+"""The pieces that go between the fixtures, as networks normalised to the line's impedance."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import skrf
+from scipy.constants import c as LIGHT_M_PER_S
+from skrf.media import MLine, RectangularWaveguide
+
+from unfixture.plan.schema import Kit
+from unfixture.plan.tables import NetworkFile, interpolate
+from unfixture.store.touchstone import make_network
+
+SENSOR_HZ, SENSOR_LOADED_Q = 2.19e9, 30.0
+SLAB_HZ, SLAB_LOADED_Q = 11.87e9, 80.0
+SAMPLE_DETUNING = 0.01
+"""Each further sample lowers a model's resonance by this share."""
+
+
+def two_port(frequency_hz: np.ndarray, *entries: np.ndarray | complex) -> skrf.Network:
+    """From S11, S12, S21 and S22."""
+    s = np.stack([entry + np.zeros(frequency_hz.size, dtype=complex) for entry in entries], axis=-1)
+    return make_network(frequency_hz, s.reshape(-1, 2, 2))
+
+
+def series(frequency_hz: np.ndarray, impedance: np.ndarray | complex) -> skrf.Network:
+    s11, s21 = impedance / (2 + impedance), 2 / (2 + impedance)
+    return two_port(frequency_hz, s11, s21, s21, s11)
+
+
+class Parts:
+    def __init__(self, kit: Kit, frequency_hz: np.ndarray) -> None:
+        self._kit, self._hz = kit, frequency_hz
+        medium = kit.medium
+        self._gamma, self._ohm = self._medium(
+            medium.permittivity, medium.loss_tangent, kit.line.width_m, None
+        )
+
+    def _medium(
+        self, permittivity: float, loss_tangent: float, width_m: float | None, tem_ohm: float | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        medium, filling = self._kit.medium, permittivity * (1 - 1j * loss_tangent)
+        axis = skrf.Frequency.from_f(self._hz, unit="Hz")
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            if medium.type == "microstrip":
+                strip = MLine(
+                    axis,
+                    w=width_m,
+                    h=medium.height_m,
+                    t=medium.thickness_m or None,
+                    ep_r=max(permittivity, 1 + 1e-9),
+                    tand=loss_tangent,
+                    rho=1 / 5.8e7,
+                    rough=0,
+                    diel="frequencyinvariant",
+                )
+                return strip.gamma, strip.z0_characteristic
+            k0 = 2 * np.pi * self._hz / LIGHT_M_PER_S
+            if medium.type == "waveguide":
+                cutoff = RectangularWaveguide(axis, a=medium.width_m, b=medium.height_m).kc
+                gamma = np.sqrt(cutoff**2 - k0**2 * filling + 0j)
+                gamma = np.abs(gamma.real) + 1j * np.abs(gamma.imag)
+                return gamma, 1j * k0 / gamma
+        unfilled_ohm = (self._kit.line.impedance_ohm or 50) * np.sqrt(
+            medium.permittivity * (1 - 1j * medium.loss_tangent)
+        )
+        return 1j * k0 * np.sqrt(filling), np.full(self._hz.size, tem_ohm or unfilled_ohm / np.sqrt(filling))
+
+    def line(self, length_m: float) -> skrf.Network:
+        delay = np.exp(-self._gamma * length_m)
+        return two_port(self._hz, 0, delay, delay, 0)
+
+    def r_line(self) -> skrf.Network:
+        piece, medium = self._kit.reflecting_line, self._kit.medium
+        if piece.file:
+            section = self._from_file(piece.file)
+        else:
+            loss_tangent = medium.loss_tangent if piece.loss_tangent is None else piece.loss_tangent
+            gamma, ohm = self._medium(
+                piece.permittivity or medium.permittivity, loss_tangent, piece.width_m, piece.impedance_ohm
+            )
+            z, angle = ohm / self._ohm, gamma * (piece.length_m or 0)
+            abcd = np.array([[np.cosh(angle), z * np.sinh(angle)], [np.sinh(angle) / z, np.cosh(angle)]])
+            section = make_network(self._hz, skrf.network.a2s(abcd.transpose(2, 0, 1), 1))
+        return self.line(piece.offset_1_m) ** section ** self.line(piece.offset_2_m)
+
+    def _from_file(self, file: NetworkFile) -> skrf.Network:
+        """Beyond the file's band, its edge values hold."""
+        within = np.clip(self._hz, file.frequency_hz[0], file.frequency_hz[-1])
+        return make_network(self._hz, np.nan_to_num(interpolate(file.frequency_hz, file.s, within)))
+
+    def device(self, name: str | None, sample: int = 0) -> skrf.Network:
+        name = name or ("slab" if self._kit.medium.type == "waveguide" else "sensor")
+        detuning = (1 - SAMPLE_DETUNING) ** sample
+        if name == "sensor":  # the two rings resonate as one tank in series with the strip, off centre
+            return (
+                self.line(15.85e-3)
+                ** self._tank(SENSOR_HZ * detuning, SENSOR_LOADED_Q, 18.0)
+                ** self.line(8e-3)
+            )
+        if name == "slab":  # bianisotropy makes the two faces reflect differently
+            return (
+                self.line(1.6e-3)
+                ** self._tank(SLAB_HZ * detuning, SLAB_LOADED_Q, 12.0, 0.7j)
+                ** self.line(6.5e-3)
+            )
+        return self._from_file(NetworkFile.read(Path(name)))
+
+    def _tank(
+        self, resonance_hz: float, loaded_q: float, resistance: float, face: complex = 0
+    ) -> skrf.Network:
+        """A parallel RLC circuit in series with the line, behind a fixed shunt admittance."""
+        unloaded_q = loaded_q * (1 + resistance / 2)
+        tank = resistance / (1 + 1j * unloaded_q * (self._hz / resonance_hz - resonance_hz / self._hz))
+        s11, s21 = -face / (2 + face), 2 / (2 + face)
+        return two_port(self._hz, s11, s21, s21, s11) ** series(self._hz, tank)

@@ -1,0 +1,69 @@
+"""The simulated instrument on a loopback socket."""
+
+import socket
+import socketserver
+import threading
+from contextlib import suppress
+from types import TracebackType
+from typing import Self
+
+from unfixture.errors import InputError
+from unfixture.sim.instrument import SimulatedFieldFox
+
+_LONGEST_MESSAGE = 65536
+
+
+class ScpiServer:
+    """Serves while it is entered as a context manager."""
+
+    def __init__(self, instrument: SimulatedFieldFox, port: int = 0) -> None:
+        self.instrument = instrument
+        try:
+            self._server = _Server(("127.0.0.1", port), _Handler)
+        except (OSError, OverflowError) as error:
+            raise InputError(
+                f"Port {port} cannot be served ({error}). Choose another --port, or 0 for any."
+            ) from None
+        self._server.owner = self
+        self.port = self._server.server_address[1]
+
+    @property
+    def resource(self) -> str:
+        return f"TCPIP0::127.0.0.1::{self.port}::SOCKET"
+
+    def answer(self, message: str, peer: socket.socket) -> None:
+        reply = self.instrument.execute(message)
+        if reply is not None:
+            peer.sendall(reply + b"\n")
+
+    def serve(self, peer: socket.socket) -> None:
+        """One client, until it leaves."""
+        with peer.makefile("rb") as lines:
+            while (line := lines.readline(_LONGEST_MESSAGE)).endswith(b"\n"):
+                self.answer(line.decode("latin-1").strip(), peer)
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    # On Windows this option would let two servers share a port.
+    allow_reuse_address = not hasattr(socket, "SO_EXCLUSIVEADDRUSE")
+    daemon_threads = True
+    owner: ScpiServer
+
+
+class _Handler(socketserver.BaseRequestHandler):
+    server: _Server
+
+    def handle(self) -> None:
+        with suppress(OSError):  # a client may leave at any time
+            self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self.server.owner.serve(self.request)

@@ -1,0 +1,108 @@
+"""`fit`: damped least squares on the measured S-parameters of all sweeps, at every point at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unfixture.solve.kit import KitModel
+from unfixture.solve.normal import NormalEquations
+from unfixture.solve.start import DEVICE, Values, starting_values
+from unfixture.solve.sweep_model import RELATIVE, rows
+from unfixture.solve.twoport import Array, Index, Matrix, Sweeps, sweeps_at
+
+REPORTED = ("line", *DEVICE)
+"""The unknowns whose errors are kept."""
+
+# Sparsest first, which keeps the factorisation sparse.
+_ORDER = (
+    *("directivity1", "directivity2", "tracking1", "tracking2", "forward"),
+    *("match1", "match2", "load1", "load2", "r11", "r21", *REPORTED),
+)
+_BLOCK_POINTS = 3500  # keeps the temporaries in the cache, and the memory bounded
+_MOST_STEPS = 20
+_LEAST_DAMPING = 1e-10
+
+
+@dataclass(frozen=True)
+class Fit:
+    values: Values
+    variance: Array
+    """The residual's estimate of the noise power on one complex reading, per point."""
+    freedom: int
+    """Readings less unknowns, counted in complex numbers."""
+    modes: Array
+    """NormalEquations.error_modes of the REPORTED unknowns."""
+
+    @property
+    def device(self) -> Matrix:
+        return Matrix(*(self.values[name] for name in DEVICE))
+
+
+def solve_fit(
+    sweeps: Sweeps, kit: KitModel, with_switch_terms: bool = False, start: Values | None = None
+) -> Fit:
+    blocks = []
+    for first in range(0, kit.asymmetry.size, _BLOCK_POINTS):
+        block = slice(first, first + _BLOCK_POINTS)
+        some_sweeps, some_kit = sweeps_at(sweeps, block), kit.at(block)
+        values = _at(start, block) if start else starting_values(some_sweeps, some_kit, with_switch_terms)
+        blocks.append(_descend(some_sweeps, some_kit, {name: v.copy() for name, v in values.items()}))
+    return Fit(
+        {name: np.concatenate([fit.values[name] for fit in blocks]) for name in blocks[0].values},
+        np.concatenate([fit.variance for fit in blocks]),
+        blocks[0].freedom,
+        np.concatenate([fit.modes for fit in blocks], axis=-1),
+    )
+
+
+def noise_modes(sweeps: Sweeps, kit: KitModel, values: Values) -> Array:
+    """The error modes that a fit ending at these values would report."""
+    model = rows(sweeps, values, kit.asymmetry, with_gradient=True)
+    return NormalEquations(model, _unknowns(sweeps, kit, values), _LEAST_DAMPING).error_modes(len(REPORTED))
+
+
+def _unknowns(sweeps: Sweeps, kit: KitModel, values: Values) -> list[str]:
+    anchor = None if "thru" in sweeps else {"s21": "r21", "s11": "r11"}[kit.anchor]
+    return [name for name in _ORDER if name in values and name != anchor]
+
+
+def _at(values: Values, index: Index) -> Values:
+    return {name: value[index] for name, value in values.items()}
+
+
+def _descend(sweeps: Sweeps, kit: KitModel, values: Values) -> Fit:
+    """Levenberg-Marquardt, in place. A good point leaves after one step; only the rest go on."""
+    unknowns, points = _unknowns(sweeps, kit, values), kit.asymmetry.size
+    reported = sum(name in values for name in REPORTED)
+    cost, damping = np.empty(points), np.full(points, _LEAST_DAMPING)
+    modes = np.full((reported, reported, points), np.nan, dtype=complex)
+    active = np.arange(points)
+    for _ in range(_MOST_STEPS):
+        index: Index = active if active.size < points else slice(None)
+        measured, current, asymmetry = sweeps_at(sweeps, index), _at(values, index), kit.asymmetry[index]
+        normal = NormalEquations(rows(measured, current, asymmetry, True), unknowns, damping[index])
+        step = normal.step()
+        trial = current | {
+            name: current[name] + (current[name] * change if name in RELATIVE else change)
+            for name, change in zip(unknowns, step, strict=True)
+        }
+        trial_cost = sum(np.abs(row.residual) ** 2 for row in rows(measured, trial, asymmetry, False))
+        better, undamped = trial_cost < normal.cost, damping[index] <= _LEAST_DAMPING
+        # Damping would understate the covariance.
+        modes[..., index] = np.where(undamped, normal.error_modes(reported), modes[..., index])
+        for name in unknowns:
+            values[name][index] = np.where(better, trial[name], current[name])
+        cost[index] = np.where(better, trial_cost, normal.cost)
+
+        # A step leaves an error of about its own square. Stop once that is lost in the residual.
+        left_over = np.abs(step).max(axis=0) ** 2
+        converged = undamped & (left_over < 0.05 * np.sqrt(cost[index]) * better + 1e-18)
+        stalled = np.abs(trial_cost - normal.cost) < 1e-3 * normal.cost
+        damping[index] = np.maximum(
+            np.where(better, damping[index] / 100, np.maximum(damping[index] * 30, 1e-4)), _LEAST_DAMPING
+        )
+        active = active[~converged & ~stalled & np.isfinite(normal.cost)]
+        if not active.size:
+            break
+    freedom = 4 * len(sweeps) - len(unknowns)
+    return Fit(values, cost / max(freedom, 1), freedom, modes)

@@ -1,0 +1,89 @@
+"""2x2 algebra over frequency, entry by entry: faster than batched solvers, and it never raises."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Index = Array | slice
+
+
+class Matrix(NamedTuple):
+    """S-parameters or a wave-cascade matrix; each entry runs over frequency."""
+
+    m11: Array
+    m12: Array
+    m21: Array
+    m22: Array
+
+    @classmethod
+    def of(cls, stacked: Array) -> Matrix:
+        """A copy of an array of shape (points, 2, 2)."""
+        return cls(*np.array(stacked.reshape(-1, 4).T, dtype=complex, order="C"))
+
+    def stacked(self) -> Array:
+        return np.stack(self, axis=-1).reshape(-1, 2, 2)
+
+    def at(self, index: Index) -> Matrix:
+        return Matrix(*(entry[index] for entry in self))
+
+    def __matmul__(self, other: Matrix) -> Matrix:
+        return Matrix(
+            self.m11 * other.m11 + self.m12 * other.m21,
+            self.m11 * other.m12 + self.m12 * other.m22,
+            self.m21 * other.m11 + self.m22 * other.m21,
+            self.m21 * other.m12 + self.m22 * other.m22,
+        )
+
+    def times(self, factor: Array) -> Matrix:
+        return Matrix(*(entry * factor for entry in self))
+
+    def det(self) -> Array:
+        return np.asarray(self.m11 * self.m22 - self.m12 * self.m21)
+
+    def inverse(self) -> Matrix:
+        return Matrix(self.m22, -self.m12, -self.m21, self.m11).times(1 / self.det())
+
+    def trace_with(self, other: Matrix) -> Array:
+        """Tr(self @ other), without forming the product."""
+        return np.asarray(
+            self.m11 * other.m11 + self.m12 * other.m21 + self.m21 * other.m12 + self.m22 * other.m22
+        )
+
+    def turned(self) -> Matrix:
+        """The S-parameters of the same two-port with its ports exchanged."""
+        return Matrix(self.m22, self.m21, self.m12, self.m11)
+
+    def mean_with(self, other: Matrix) -> Matrix:
+        return Matrix(*((mine + theirs) / 2 for mine, theirs in zip(self, other, strict=True)))
+
+    def distance(self, other: Matrix) -> Array:
+        """The largest difference of any entry, per point."""
+        return np.asarray(np.abs(np.subtract(self, other)).max(axis=0))
+
+
+Sweeps = Mapping[str, Matrix]
+"""Measured S-parameters by step name."""
+
+
+def sweeps_at(sweeps: Sweeps, index: Index) -> dict[str, Matrix]:
+    return {step: sweep.at(index) for step, sweep in sweeps.items()}
+
+
+def cascade_numerator(s: Matrix) -> Matrix:
+    """Equation (3) without its factor 1/S21, so that it exists where nothing is transmitted."""
+    return Matrix(-s.det(), s.m11, -s.m22, np.ones_like(s.m11))
+
+
+def cascade_matrix(s: Matrix) -> Matrix:
+    """Equation (3)."""
+    return cascade_numerator(s).times(1 / s.m21)
+
+
+def nearer_sign(value: Array, estimate: Array) -> Array:
+    """Of value and -value, the one nearer to the estimate at each point."""
+    return np.where((value * estimate.conj()).real < 0, -value, value)

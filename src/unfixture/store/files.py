@@ -1,0 +1,107 @@
+"""Reading with a size limit, and writing so that a crash leaves the old file or the new, never half."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from unfixture.errors import InputError, StorageError
+
+PathLike = str | os.PathLike[str]
+MEGABYTE = 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        size = path.stat().st_size
+        if size <= limit:
+            with path.open("rb") as file:
+                data = file.read((size or limit) + 1)  # a pipe reports no size
+                size = len(data)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({reason(error)}). Check the path.") from error
+    if size > limit:
+        raise InputError(
+            f"{path}: larger than the limit of {limit // MEGABYTE} MB. Check that it is the right file."
+        )
+    return data
+
+
+def decode(data: bytes, source: str) -> str:
+    """Text with LF line ends, from any encoding that instruments and Windows editors write."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:200]
+    if encoding == "utf-8" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{source}: truncated or damaged UTF-16 text. Save or copy it again.") from error
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{source}: not a text file, or damaged. Save it again as plain text.")
+    for typed, plain in _TYPOGRAPHY.items():
+        text = text.replace(typed, plain)
+    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"{path}: cannot be written ({reason(error)}). Free some space, close any program that has "
+            "it open, or choose a folder you may write to."
+        ) from error
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    partial = path.with_name(f".{os.getpid()}.part")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a new name survive a power cut. Windows cannot open a folder, and journals names itself."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def inside(folder: Path, name: str) -> Path:
+    """A file that a run names, refused if the name or a link leads out of the run."""
+    with suppress(OSError, ValueError, RuntimeError):
+        path = folder / name
+        if not re.search(r"[\\:]", name) and path.resolve().is_relative_to(folder.resolve()):
+            return path
+    raise InputError(
+        f"{folder}: the run names {name!r}, which lies outside it. Restore the run from a backup."
+    )

@@ -1,0 +1,129 @@
+"""A Touchstone file's option line and version 2 keywords."""
+
+import re
+from dataclasses import dataclass, field
+
+UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_KINDS = {"unit": UNITS, "format": ("ri", "ma", "db"), "parameter": ("s", "y", "z", "g", "h")}
+
+
+class Problem(Exception):
+    """A cause and its cure. The reader adds the file and the line."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def wrong_ports(found: int, wanted: int) -> str:
+    words = {1: "one", 2: "two", 3: "three", 4: "four"}
+    return (
+        f"this is a {words.get(found, found)}-port file, where a {words[wanted]}-port is needed. "
+        f"Save it as .s{wanted}p."
+    )
+
+
+@dataclass
+class Header:
+    ports: int
+    options: dict[str, str] = field(default_factory=dict)
+    option_line: int | None = None
+    near_option_line: Problem | None = None
+    """A `#` line that is nearly an option line: an error unless a real one turns up."""
+    references: list[float] = field(default_factory=list)
+    references_due: int = 0
+    s12_first: bool = False
+    triangle: str | None = None
+    points: int | None = None
+    section: str = "network"
+
+    @property
+    def row_length(self) -> int:
+        return 1 + (self.ports * (self.ports + 1) if self.triangle else 2 * self.ports**2)
+
+    def read_hash_line(self, text: str, line: int) -> bool:
+        """Whether the line is an option line, rather than a comment that starts with `#`."""
+        spaced = re.sub(r"\br\s?=?\s?(?=\d)", "r ", text.lower().replace(";", " "), count=1)
+        tokens = [token.strip(",") for token in spaced.split() if token.strip(",")]
+        options, strange = _parse_options(tokens)
+        if strange or not options:
+            if len(options) >= 2 and self.near_option_line is None:
+                cure = "It should read like '# Hz S RI R 50'."
+                self.near_option_line = Problem(f"the option line holds {strange[0][:20]!r}. {cure}", line)
+            return False
+        if self.options and options != self.options:
+            raise Problem(
+                f"this option line contradicts that of line {self.option_line}. Delete the wrong one."
+            )
+        if options.get("parameter", "s") != "s":
+            raise Problem(f"the file holds {options['parameter'].upper()}-parameters. Export S-parameters.")
+        self.options, self.option_line = options, line
+        return True
+
+    def read_keyword(self, text: str) -> bool:
+        """Whether the line is a keyword that is known."""
+        name, _, value = text[1:].lower().partition("]")
+        name, value = re.sub(r"[^a-z0-9]", "", name), value.strip()
+        if name in ("twoportdataorder", "twoportorder"):
+            order = re.sub(r"\D", "", value)
+            if order not in ("1221", "2112"):
+                raise Problem(f"the data order {value[:20]!r} is unknown. It should be 12_21 or 21_12.")
+            self.s12_first = order == "1221"
+        elif name == "numberofports":
+            if (ports := _count(value)) != self.ports:
+                raise Problem(wrong_ports(ports, self.ports))
+        elif name == "numberoffrequencies":
+            self.points = _count(value)
+        elif name == "reference":
+            self.references, self.references_due = [], self.ports
+            self.read_references(value)
+        elif name == "matrixformat":
+            if value not in ("full", "lower", "upper"):
+                raise Problem(
+                    f"the matrix format {value[:20]!r} is unknown. It should be Full, Lower or Upper."
+                )
+            self.triangle = None if value == "full" else value
+        elif name == "mixedmodeorder":
+            raise Problem("the file holds mixed-mode data. Export single-ended S-parameters.")
+        elif name in ("networkdata", "endinformation"):
+            self.section = "network"
+        elif name in ("noisedata", "begininformation", "end"):
+            self.section = name
+        else:
+            return name in ("version", "numberofnoisefrequencies")
+        return True
+
+    def read_references(self, text: str) -> None:
+        values = [_impedance(token) for token in text.split()]
+        if None in values or len(values) > self.references_due:
+            raise Problem(f"[Reference] needs {self.ports} positive impedances. Correct it.")
+        self.references += filter(None, values)
+        self.references_due -= len(values)
+
+
+def _parse_options(tokens: list[str]) -> tuple[dict[str, str], list[str]]:
+    options: dict[str, str] = {}
+    strange = []
+    for previous, token in zip(["", *tokens], tokens, strict=False):
+        kind = next((kind for kind, words in _KINDS.items() if token in words), None)
+        if previous == "r" and (ohms := _impedance(token)):
+            options["reference"] = repr(ohms)
+        elif kind and kind not in options:
+            options[kind] = token
+        elif token not in ("r", "ohm", "ohms"):
+            strange.append(token)
+    return options, strange
+
+
+def _impedance(token: str) -> float | None:
+    try:
+        ohms = float(token.replace(",", "."))
+    except ValueError:
+        return None
+    return ohms if 0 < ohms < 1e9 else None
+
+
+def _count(value: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,12}", value):
+        raise Problem(f"{value[:20]!r} is not a count. Correct it.")
+    return int(value)

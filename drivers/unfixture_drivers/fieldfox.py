@@ -105,9 +105,7 @@ class FieldFox:
                 f"{self._connection.resource} is a {maker} {model}, not a FieldFox. Check the address."
             )
         if self._identity and (model, serial) != (self._identity.model, self._identity.serial):
-            raise InstrumentError(
-                f"Serial {serial} now answers in place of the {self._identity}. Connect that again."
-            )
+            raise InstrumentError(f"Serial {serial} now answers in place of the {self._identity}. Connect that again.")
         options = tuple(sorted(option.strip() for option in self._link.query("*OPT?").strip('"').split(",")))
         self._identity = Identity(maker=maker, model=model, serial=serial, firmware=firmware, options=options)
         return self._identity
@@ -163,9 +161,7 @@ class FieldFox:
         settings, wrong = self._read_back()
         if wrong:
             cure = "Turn on a user calibration, or" if "CORR:USER" in wrong else "Preset it, or"
-            raise InstrumentError(
-                f"The instrument did not take its settings: {wrong}. {cure} change the plan."
-            )
+            raise InstrumentError(f"The instrument did not take its settings: {wrong}. {cure} change the plan.")
         return settings
 
     def _read_back(self) -> tuple[Settings, str]:
@@ -175,9 +171,7 @@ class FieldFox:
         settings: Settings = {"correction": self._sweep.correction}
         wrong: list[str] = []
         # A trace that is gone cannot be asked about, so stop at the first group that is wrong.
-        for _, members in groupby(
-            self._watched, lambda setting: (setting.trace, setting.header.endswith("DEF"))
-        ):
+        for _, members in groupby(self._watched, lambda setting: (setting.trace, setting.header.endswith("DEF"))):
             group = list(members)
             message = ";:".join([group[0].query, *(f"{setting.header}?" for setting in group[1:])])
             replies = self._link.query(message).split(";")
@@ -224,9 +218,7 @@ class FieldFox:
             raise LinkFault("the frequency axis is not the one that was set")
         s = np.empty((points, 2, 2), dtype=complex)
         for trace, (i, j) in TRACES.items():
-            s[:, i, j] = self._link.query_numbers(f"CALC:PAR{trace}:SEL;:CALC:DATA:SDAT?", 2 * points).view(
-                complex
-            )
+            s[:, i, j] = self._link.query_numbers(f"CALC:PAR{trace}:SEL;:CALC:DATA:SDAT?", 2 * points).view(complex)
         return frequency_hz, s
 
     def _check_battery(self) -> None:
@@ -235,16 +227,12 @@ class FieldFox:
             # Zero is what an instrument on mains without a battery would say.
             if 0 < percent < _LOW_BATTERY_PERCENT and not self._warned_of_battery:
                 self._warned_of_battery = True
-                self._connection.notify(
-                    f"Warning: the battery is low ({percent:.0f} %). Connect the charger."
-                )
+                self._connection.notify(f"Warning: the battery is low ({percent:.0f} %). Connect the charger.")
 
     def probe(self) -> list[CommandTrial]:
         """Try each command that a run uses, on a short sweep at the preset power."""
         options = self._identity.options if self._identity else ()
-        trials = [
-            CommandTrial(f"option {o}", True, None if o in options else "not installed") for o in _OPTIONS
-        ]
+        trials = [CommandTrial(f"option {o}", True, None if o in options else "not installed") for o in _OPTIONS]
 
         def attempt(name: str, required: bool, action: Callable[[], object]) -> None:
             if not self._link.is_open:
@@ -275,9 +263,5 @@ class FieldFox:
 
 
 def _refusal(command: str, error: str) -> InstrumentError:
-    cure = (
-        "turn on a user calibration or change the plan"
-        if command == "CORR:USER 1"
-        else "check the plan's sweep"
-    )
+    cure = "turn on a user calibration or change the plan" if command == "CORR:USER 1" else "check the plan's sweep"
     return InstrumentError(f"The instrument refused {command}: {error}. Run 'unfixture probe', or {cure}.")

@@ -35,16 +35,12 @@ def compare(result: Result | Source, reference: Result | Source, *, skip_flagged
                 f"The result covers {format_band(*mine.f[[0, -1]])} and the reference "
                 f"{format_band(*theirs.f[[0, -1]])}: they share no band. Check the files and their units."
             )
-        notes.append(
-            f"The reference was interpolated onto the result's grid within {format_band(*common[[0, -1]])}."
-        )
+        notes.append(f"The reference was interpolated onto the result's grid within {format_band(*common[[0, -1]])}.")
     used = np.isfinite(mine.s - expected).all(axis=(1, 2))
     if skip_flagged:
         used &= ~_flagged(result, used.size)
     if not used.any():
-        raise InputError(
-            "No valid, unflagged point is left to compare. Leave out --skip-flagged, or check the files."
-        )
+        raise InputError("No valid, unflagged point is left to compare. Leave out --skip-flagged, or check the files.")
     if not used.all():
         notes.append(
             f"{(~used).sum()} of {used.size} points are left out: flagged, invalid or outside the common band."

@@ -18,6 +18,4 @@ def design(plan: Plan | PathLike, *, fixture_loss_db: float = 2.0, device: PathL
     """
     if not 0 <= fixture_loss_db <= 60:
         raise InputError(f"A fixture loss of {fixture_loss_db} dB is out of range. Give 0 to 60.")
-    return design_kit(
-        as_plan(plan), fixture_loss_db, None if device is None else NetworkFile.read(Path(device))
-    )
+    return design_kit(as_plan(plan), fixture_loss_db, None if device is None else NetworkFile.read(Path(device)))

@@ -67,9 +67,7 @@ def extract(
 
     switch = None if switch_forward is None or switch_reverse is None else (switch_forward, switch_reverse)
     data = load_sweeps(given, switch, accept)
-    if out is not None and any(
-        Path(out).resolve() == Path(source.label).resolve() for source in data.sources.values()
-    ):
+    if out is not None and any(Path(out).resolve() == Path(source.label).resolve() for source in data.sources.values()):
         raise InputError(f"{out} is one of the sweeps, and would be lost. Choose another --out.")
     inspection = checked(plan, data, None, lambda finding: accept)
     # TRL's standards were not given to be ignored.

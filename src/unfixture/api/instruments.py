@@ -1,7 +1,6 @@
 """Reaching an instrument, real or simulated."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,7 +24,10 @@ def simulate(plan: Plan | PathLike, options: str = "", port: int = 0) -> ScpiSer
 
     `options` are those that follow `sim:` in a resource.
     """
-    return ScpiServer(SimulatedFieldFox(Bench(as_plan(plan), parse_options(options))), port)
+    plan = as_plan(plan)
+    instrument = SimulatedFieldFox(Bench(plan, parse_options(options)))
+    instrument.set_up(plan.sweep)
+    return ScpiServer(instrument, port)
 
 
 def builtin_plan(bench: str) -> Plan:
@@ -49,9 +51,7 @@ class Station:
         self.operator: Operator = CompleteOperator(operator)
         if is_simulated(connection.resource):
             instrument = SimulatedFieldFox(Bench(plan, parse_options(connection.resource[4:]), session))
-            self._connection = replace(
-                connection, resource=stack.enter_context(ScpiServer(instrument)).resource
-            )
+            self._connection = replace(connection, resource=stack.enter_context(ScpiServer(instrument)).resource)
             hands = Hands(instrument, devices)
             self.operator = CompleteOperator(
                 operator, lambda prompt: hands.connect(prompt.step, prompt.device, prompt.take)
@@ -65,9 +65,7 @@ class Station:
                 "Run this in a terminal, or give --on-step COMMAND (in Python, an operator)."
             )
         connection = replace(self._connection, notify=self.operator.notify)
-        analyzer = self._stack.enter_context(
-            closing(find_driver(require_sweep(self._plan).analyzer)(connection))
-        )
+        analyzer = self._stack.enter_context(closing(find_driver(require_sweep(self._plan).analyzer)(connection)))
         return analyzer, analyzer.open()
 
 
@@ -81,14 +79,10 @@ class Probe:
         return not any(trial.required and trial.problem for trial in self.trials)
 
 
-def probe(
-    resource: str, *, analyzer: str = "fieldfox", visa_library: str = "@py", timeout_s: float = 3.0
-) -> Probe:
+def probe(resource: str, *, analyzer: str = "fieldfox", visa_library: str = "@py", timeout_s: float = 3.0) -> Probe:
     """Identify an instrument, and try each command that its driver relies on. This changes its settings."""
     with ExitStack() as stack:
         if is_simulated(resource):
             resource = stack.enter_context(simulate(builtin_plan("microstrip"), resource[4:])).resource
-        driver = stack.enter_context(
-            closing(find_driver(analyzer)(Connection(resource, visa_library, timeout_s)))
-        )
+        driver = stack.enter_context(closing(find_driver(analyzer)(Connection(resource, visa_library, timeout_s))))
         return Probe(driver.open(), driver.probe())

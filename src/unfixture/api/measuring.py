@@ -58,15 +58,11 @@ def measure(
 
     with ExitStack() as stack:
         session = len(earlier.takes) if earlier else 0
-        station = Station(
-            stack, plan, Connection(resource, visa_library, timeout_s), operator, names, session
-        )
+        station = Station(stack, plan, Connection(resource, visa_library, timeout_s), operator, names, session)
         analyzer, instrument = station.open()
         settings = analyzer.configure(sweep)
         if earlier:
-            require_same_bench(
-                earlier, instrument, settings, "Use its instrument and sweep, or leave out --standards."
-            )
+            require_same_bench(earlier, instrument, settings, "Use its instrument and sweep, or leave out --standards.")
         files = plan_files(plan)
         start = Start(
             run_id=uuid.uuid4().hex,
@@ -84,12 +80,8 @@ def measure(
         notify(f"Connected to the {instrument}.")
         if copies:
             steps, oldest = ", ".join(take.step for take in copies), min(copies, key=lambda take: take.time)
-            notify(
-                f"Reusing {steps} from {standards}, measured {age(oldest, start.time)} ago. The cables must not have moved."
-            )
-        notify(
-            f"{len(missing_slots(plan, run))} sweeps to go, of about {analyzer.expected_sweep_s():.1f} s each."
-        )
+            notify(f"Reusing {steps} from {standards}, measured {age(oldest, start.time)} ago. Has no cable moved?")
+        notify(f"{len(missing_slots(plan, run))} sweeps to go, of about {analyzer.expected_sweep_s():.1f} s each.")
         for warning in kit_warnings(plan):
             notify(f"Warning: {warning} 'unfixture design' proposes other lengths.")
         check = partial(findings_so_far, plan, run)
@@ -132,9 +124,7 @@ def resume(
         def analyzer() -> Analyzer:
             opened, instrument = station.open()
             cure = "Connect that instrument, or start a new run."
-            require_same_bench(
-                stored, instrument, stored.start.settings, cure
-            )  # before changing a stranger's
+            require_same_bench(stored, instrument, stored.start.settings, cure)  # before changing a stranger's
             require_same_bench(stored, instrument, opened.configure(require_sweep(plan)), cure)
             stored.note(f"Resumed by unfixture {VERSION} at {connection.resource}.")
             return opened

@@ -55,9 +55,7 @@ def publish(plan: Plan, run: Run, folder: Path, accept: bool, report: bool) -> R
     if folder == run.results_folder:
         withdraw_results(run)
     files = [
-        file
-        for name, result in results.items()
-        for file in write_result(result, folder / f"{file_stem(name)}.s2p")
+        file for name, result in results.items() for file in write_result(result, folder / f"{file_stem(name)}.s2p")
     ]
     if report:
         files.append(folder / _REPORT)
@@ -68,9 +66,7 @@ def publish(plan: Plan, run: Run, folder: Path, accept: bool, report: bool) -> R
 def withdraw_results(run: Run) -> None:
     """Results that a retake or another method has outdated must not be taken for current ones."""
     stems = [
-        f"{method}{file_stem(device)}"
-        for device in run.devices
-        for method in ("", "trl/", "solt/", "fit/", "trace/")
+        f"{method}{file_stem(device)}" for device in run.devices for method in ("", "trl/", "solt/", "fit/", "trace/")
     ]
     for name in (_REPORT, *(stem + suffix for stem in stems for suffix in (".s2p", ".csv"))):
         path = inside(run.folder, f"results/{name}")

@@ -37,9 +37,7 @@ class CompleteOperator(Operator):
     def __init__(self, given: object | None, connected: Callable[[Prompt], None] | None = None) -> None:
         connect = getattr(given, "connect", given)
         if given is not None and not callable(connect):
-            raise InputError(
-                "The operator must be a function of the prompt, or have a method connect(prompt)."
-            )
+            raise InputError("The operator must be a function of the prompt, or have a method connect(prompt).")
         self._given, self._connected = given, connected
         self._connect: Any = connect
 

@@ -66,9 +66,7 @@ class Connection:
 
     def __post_init__(self) -> None:
         if not 0 < self.timeout_s <= 3600:
-            raise InputError(
-                f"The timeout of {self.timeout_s} s is out of range. Give more than 0 and up to 3600."
-            )
+            raise InputError(f"The timeout of {self.timeout_s} s is out of range. Give more than 0 and up to 3600.")
 
 
 class Analyzer(Protocol):

@@ -10,9 +10,7 @@ from unfixture.store.run import Run
 def require_same_bench(run: Run, instrument: Identity, settings: Settings, cure: str) -> None:
     then = run.start
     if (then.instrument.model, then.instrument.serial) != (instrument.model, instrument.serial):
-        raise InputError(
-            f"{run.folder} was measured on the {then.instrument}, but this is the {instrument}. {cure}"
-        )
+        raise InputError(f"{run.folder} was measured on the {then.instrument}, but this is the {instrument}. {cure}")
     if differences := setting_differences(then.settings, settings):
         raise InputError(f"{run.folder} was measured with other settings ({differences}). {cure}")
 

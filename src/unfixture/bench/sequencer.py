@@ -135,9 +135,7 @@ class Sequencer:
             slots = planned_slots(self.plan, self.run.devices)
             self.retakes = [slot for slot in slots if slot in {slot_of(name, cause.device) for name in steps}]
             if not self.retakes:
-                raise InputError(
-                    f"The operator asked to retake {step!r}. Choose from {', '.join(cause.steps)}."
-                )
+                raise InputError(f"The operator asked to retake {step!r}. Choose from {', '.join(cause.steps)}.")
             self._record("retake", cause)
         else:
             self._record("stop", cause)

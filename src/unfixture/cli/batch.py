@@ -61,11 +61,7 @@ def _replay_one(run: Path, out: Path | None, settings: dict[str, Any]) -> tuple[
 
 
 def _failure(raised: BaseException) -> tuple[str, dict[str, Any]]:
-    error = (
-        raised
-        if isinstance(raised, UnfixtureError)
-        else UnfixtureError(f"{raised!r}. Replay it alone to see why.")
-    )
+    error = raised if isinstance(raised, UnfixtureError) else UnfixtureError(f"{raised!r}. Replay it alone to see why.")
     return f"FAILED. {error}", {"ok": False, "exit_code": error.exit_code, "error": describe_error(error)}
 
 

@@ -113,9 +113,7 @@ def measure(
     device: Annotated[
         list[str] | None, option("NAME", "A device to measure. Repeat it for several.", "--device")
     ] = None,
-    standards: Annotated[
-        Path | None, option("RUN", "Reuse the standards of this run.", "--standards")
-    ] = None,
+    standards: Annotated[Path | None, option("RUN", "Reuse the standards of this run.", "--standards")] = None,
     on_step: shared.OnStep = None,
     method: shared.Method = None,
     smooth: shared.Smooth = None,
@@ -146,12 +144,8 @@ def measure(
 @app.command()
 def resume(
     run: Annotated[Path, argument("RUN", "The run folder.")],
-    resource: Annotated[
-        str | None, option("R", "The instrument, if its address has changed.", "--resource")
-    ] = None,
-    retake: Annotated[
-        list[str] | None, option("STEP", "Measure this step again. Repeatable.", "--retake")
-    ] = None,
+    resource: Annotated[str | None, option("R", "The instrument, if its address has changed.", "--resource")] = None,
+    retake: Annotated[list[str] | None, option("STEP", "Measure this step again. Repeatable.", "--retake")] = None,
     device: Annotated[
         list[str] | None, option("NAME", "Add a device, or say whose step to retake.", "--device")
     ] = None,
@@ -184,9 +178,7 @@ def resume(
 @app.command()
 def replay(
     runs: Annotated[list[Path], argument("RUN...", "Run folders.")],
-    plan: Annotated[
-        Path | None, option("PLAN", "Use this plan in place of the stored one.", "--plan")
-    ] = None,
+    plan: Annotated[Path | None, option("PLAN", "Use this plan in place of the stored one.", "--plan")] = None,
     out: Annotated[Path | None, option("DIR", "Write here, not into RUN/results.", "--out")] = None,
     method: shared.Method = None,
     smooth: shared.Smooth = None,
@@ -222,25 +214,17 @@ def extract(
     c: Annotated[Path | None, option("F", "The device.", "-c")] = None,
     d: Annotated[Path | None, option("F", "The device turned round. Optional.", "-d")] = None,
     thru: Annotated[Path | None, option("F", "The thru. Optional for fit and trace.", "--thru")] = None,
-    line: Annotated[
-        list[Path] | None, option("F", "For trl. Repeat it for kit.extra_lines.", "--line")
-    ] = None,
+    line: Annotated[list[Path] | None, option("F", "For trl. Repeat it for kit.extra_lines.", "--line")] = None,
     short: Annotated[Path | None, option("F", "For trl and solt.", "--short")] = None,
     open: Annotated[Path | None, option("F", "For solt.", "--open")] = None,
     load: Annotated[Path | None, option("F", "For solt.", "--load")] = None,
-    switch_forward: Annotated[
-        Path | None, option("F", "a2/b2 while port 1 drives.", "--switch-forward")
-    ] = None,
-    switch_reverse: Annotated[
-        Path | None, option("F", "a1/b1 while port 2 drives.", "--switch-reverse")
-    ] = None,
+    switch_forward: Annotated[Path | None, option("F", "a2/b2 while port 1 drives.", "--switch-forward")] = None,
+    switch_reverse: Annotated[Path | None, option("F", "a1/b1 while port 2 drives.", "--switch-reverse")] = None,
     method: shared.Method = None,
     smooth: shared.Smooth = None,
     switch_terms: shared.SwitchTerms = None,
     accept: shared.Accept = False,
-    report: Annotated[
-        bool, typer.Option("--report", help="Also write a .html report beside the result.")
-    ] = False,
+    report: Annotated[bool, typer.Option("--report", help="Also write a .html report beside the result.")] = False,
     json: shared.Json = False,
 ) -> None:
     """Extract from sweeps that were saved elsewhere."""

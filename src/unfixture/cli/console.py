@@ -23,9 +23,7 @@ def progress_bar(output: Output) -> Progress:
         TextColumn("{task.percentage:3.0f} %"),
         TimeElapsedColumn(),
     )
-    return Progress(
-        *columns, console=Console(file=output.stream), transient=True, disable=not output.stream.isatty()
-    )
+    return Progress(*columns, console=Console(file=output.stream), transient=True, disable=not output.stream.isatty())
 
 
 class Narrator(Operator):
@@ -65,9 +63,7 @@ class ConsoleOperator(Narrator):
         self._output.verbatim(f"    {prompt.diagram}\n")
         self._output.say(prompt.instruction)
         retake = {"r": f"retake {prompt.previous_step}"} if prompt.previous_step else {}
-        return {"": "measure", "r": "retake", "q": "quit"}[
-            self._choose({"": "measure", **retake, "q": "quit"})
-        ]
+        return {"": "measure", "r": "retake", "q": "quit"}[self._choose({"": "measure", **retake, "q": "quit"})]
 
     @contextmanager
     def sweeping(self, expected_s: float) -> Iterator[None]:
@@ -81,9 +77,7 @@ class ConsoleOperator(Narrator):
         key = self._choose({"r": "retake", **relabel, "a": "accept", "q": "quit"})
         if key == "r" and not finding.relabel and len(finding.steps) > 1:
             first = finding.steps[0]
-            return "retake", self._choose(
-                {"": f"step {first}"} | {s: f"step {s}" for s in finding.steps}
-            ) or first
+            return "retake", self._choose({"": f"step {first}"} | {s: f"step {s}" for s in finding.steps}) or first
         return {"r": "retake", "l": "relabel", "a": "accept", "q": "stop"}[key]
 
     def finish(self, devices: Sequence[str], last_step: str | None) -> Answer:

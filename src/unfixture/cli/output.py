@@ -83,11 +83,7 @@ def reporting(as_json: bool) -> Iterator[Output]:
         error = raised if isinstance(raised, UnfixtureError) else Interrupted("Interrupted.")
         output.exit_code, output.payload["error"] = error.exit_code, describe_error(error)
         label = (
-            ""
-            if isinstance(error, Interrupted)
-            else "Check failed: "
-            if isinstance(error, CheckError)
-            else "Error: "
+            "" if isinstance(error, Interrupted) else "Check failed: " if isinstance(error, CheckError) else "Error: "
         )
         output.say(f"\n{label}{error}" if output.stream.isatty() else f"{label}{error}", error=True)
         for advice in getattr(raised, "__notes__", ()):

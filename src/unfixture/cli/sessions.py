@@ -94,6 +94,6 @@ class Session:
             cause = error.findings[0]
             words += [word for step in cause.relabel or cause.steps[:1] for word in ("--retake", step)]
             words += ["--device", cause.device] if cause.device else []
-            advice = "The sweeps are stored, and no result was written. Resume with --accept if the connections were right, or else:"
+            advice = "The sweeps are stored; no result was written. If all was right, resume with --accept. If not:"
         self.output.payload["resume"] = command_line(*words)
         error.add_note(f"{advice}\n{command_line(*words)}")

@@ -39,9 +39,7 @@ def run_demo(output: Output, bench: str, folder: Path | None, **overrides: Any) 
     write_whole(truth_file, format_touchstone(truth.f, truth.s, ["The simulator's model of the device"]))
     show_results(output, unfixture.Results(results.by_device, (*results.files, truth_file)))
     error = unfixture.compare(result, truth)
-    output.say(
-        f"\nError against the simulator's truth: {error.rms:.2g} RMS, {error.worst['difference']:.2g} at worst."
-    )
+    output.say(f"\nError against the simulator's truth: {error.rms:.2g} RMS, {error.worst['difference']:.2g} at worst.")
     output.payload |= {"run": str(folder), "rms_error": error.rms}
 
 
@@ -51,9 +49,7 @@ def write_plan(output: Output, bench: str, path: Path | None) -> None:
     path, text = path or Path("plan.yaml"), template(_known(bench))
     with writing(path):
         if path.exists():
-            raise InputError(
-                f"{path} already exists. Give another name, like: unfixture init {bench} other.yaml"
-            )
+            raise InputError(f"{path} already exists. Give another name, like: unfixture init {bench} other.yaml")
     write_whole(path, text.encode())
     output.say(f"Wrote {path}. Edit it to match your kit, then check it and rehearse:")
     output.verbatim(f"  {command_line('design', path)}")

@@ -43,9 +43,7 @@ def show_comparison(output: Output, comparison: Comparison) -> None:
     rmse, worst = comparison.rmse, comparison.worst
     rows = [(name.upper(), f"{rmse[f'{name}_re']:.4g}", f"{rmse[f'{name}_im']:.4g}") for name in PARAMETERS]
     output.table([("RMSE", "Real", "Imaginary"), *rows])
-    output.say(
-        f"\n{comparison.rms:.4g} RMS over {comparison.points} points, {format_band(*comparison.band_hz)}."
-    )
+    output.say(f"\n{comparison.rms:.4g} RMS over {comparison.points} points, {format_band(*comparison.band_hz)}.")
     where = FREQUENCY.format(worst["frequency_hz"], 7)
     output.say(f"Worst point: {worst['parameter'].upper()} differs by {worst['difference']:.4g} at {where}.")
     for note in comparison.notes:
@@ -70,9 +68,7 @@ def show_design(output: Output, design: Design, fixture_loss_db: float) -> None:
         "\nThe noise gain is the result's RMS error per unit of noise on the sweeps, "
         f"with fixtures of {fixture_loss_db:g} dB loss each.\n"
     )
-    for line in [f"Warning: {warning}" for warning in design.warnings] or [
-        "This kit works over the whole band."
-    ]:
+    for line in [f"Warning: {warning}" for warning in design.warnings] or ["This kit works over the whole band."]:
         output.say(line)
     lengths = f"line {LENGTH.format(design.proposed_line_m)}"
     if design.proposed_r_line_m:
@@ -105,6 +101,4 @@ def show_probe(output: Output, probe: Probe) -> None:
         raise InstrumentError(
             "The driver cannot work without what is marked MISSING. Check the options and the firmware."
         )
-    output.say(
-        f"\nUsable, without {', '.join(missing)}." if missing else "\nEverything that the driver uses works."
-    )
+    output.say(f"\nUsable, without {', '.join(missing)}." if missing else "\nEverything that the driver uses works.")

@@ -19,7 +19,12 @@ from unfixture.solve.gain import noise_gain, typical_noise_gain
 from unfixture.solve.kit import KitModel
 from unfixture.solve.twoport import Array, Matrix
 
-_SEARCH_POINTS, _CANDIDATES, _ROUNDS = 21, 15, 3
+_SEARCH_POINTS, _CANDIDATES, _ROUNDS = 15, 13, 3
+_WANTED_CONTRAST = 0.5
+"""|S11/S21| that a proposed R-line should reach. With step d, noise alone would favour one that reflects
+nothing, but the choice of sign and the check of b against e both rest on its reflection."""
+
+Gain = Callable[[KitModel, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +75,7 @@ class Design:
 
 def require_sweep(plan: Plan) -> Sweep:
     if plan.sweep is None:
-        raise InputError(
-            "The plan has no sweep section. Add one, like: sweep: {start: 1.5 GHz, stop: 2.5 GHz}"
-        )
+        raise InputError("The plan has no sweep section. Add one, like: sweep: {start: 1.5 GHz, stop: 2.5 GHz}")
     return plan.sweep
 
 
@@ -126,35 +129,24 @@ def _resized(kit: Kit, line_m: float, r_line_m: float | None) -> Kit:
     return kit.model_copy(update={"line": line, "reflecting_line": r_line})
 
 
-def _best_lengths(
-    kit: Kit, frequency_hz: Array, gain: Callable[[KitModel, Array], Array]
-) -> tuple[float, float | None]:
+def _best_lengths(kit: Kit, frequency_hz: Array, gain: Gain) -> tuple[float, float | None]:
     """A grid search that closes in. Both stay under half a wave: longer ones only narrow the band."""
     few_hz = np.linspace(frequency_hz[0], frequency_hz[-1], _SEARCH_POINTS)
     line = line_model(kit, few_hz)
     half_wave_m = float(np.pi / line.gamma_per_m[-1].imag)
     filling = (kit.reflecting_line.permittivity or kit.medium.permittivity) / kit.medium.permittivity
     spans = [(0.05 * longest, longest) for longest in (half_wave_m, half_wave_m / filling**0.5)]
+    every_point = np.tile(np.arange(_SEARCH_POINTS), _CANDIDATES)
     for _ in range(_ROUNDS):
-        lines, r_lines = (np.linspace(*span, _CANDIDATES) for span in spans)
-        worst = np.empty((_CANDIDATES, _CANDIDATES))
-        for column, r_line_m in enumerate(r_lines):
-            one = kit_model(_resized(kit, 1.0, r_line_m), few_hz, line)
-            many = one.at(np.tile(np.arange(_SEARCH_POINTS), _CANDIDATES))
-            many = many.with_delay_scaled(np.repeat(lines, _SEARCH_POINTS))
-            worst[:, column] = gain(many, np.tile(few_hz, _CANDIDATES)).reshape(_CANDIDATES, -1).max(axis=1)
-            # The few frequencies could step over a half-wave null.
-            if kit.reflecting_line.file is None and _passes_null(one):
-                worst[:, column] = np.inf
-        best = np.unravel_index(worst.argmin(), worst.shape)
-        spans = [
-            (grid[max(i - 1, 0)], grid[min(i + 1, _CANDIDATES - 1)])
-            for grid, i in zip((lines, r_lines), best, strict=True)
-        ]
-    line_m, best_r_line_m = (float(f"{length:.3g}") for length in (lines[best[0]], r_lines[best[1]]))
+        grids = [np.linspace(*span, _CANDIDATES) for span in spans]
+        costs = np.empty((_CANDIDATES, _CANDIDATES))
+        for column, r_line_m in enumerate(grids[1]):
+            per_metre = kit_model(_resized(kit, 1.0, r_line_m), few_hz, line)
+            models = per_metre.at(every_point).with_delay_scaled(np.repeat(grids[0], _SEARCH_POINTS))
+            gains = gain(models, few_hz[every_point]) * (1 + line_fails(models.line_exponent))
+            weakness = max(_WANTED_CONTRAST - np.abs(per_metre.reflection / per_metre.transmission).min(), 0)
+            costs[:, column] = gains.reshape(_CANDIDATES, -1).max(axis=1) * (1 + 20 * weakness)
+        best = divmod(int(costs.argmin()), _CANDIDATES)
+        spans = [(grid[max(i - 1, 0)], grid[min(i + 1, _CANDIDATES - 1)]) for grid, i in zip(grids, best, strict=True)]
+    line_m, best_r_line_m = (float(f"{grid[i]:.3g}") for grid, i in zip(grids, best, strict=True))
     return line_m, None if kit.reflecting_line.file else best_r_line_m
-
-
-def _passes_null(model: KitModel) -> bool:
-    contrast = model.reflection / model.transmission
-    return bool(((contrast[1:] * contrast[:-1].conj()).real < 0).any())

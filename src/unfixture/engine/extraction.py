@@ -22,12 +22,10 @@ from unfixture.solve.solution import Solution
 from unfixture.solve.stats import median
 from unfixture.store.touchstone import NOMINAL_OHM, make_network
 
-_CLEAR_SWITCH_TERM_GAIN = 4
+_CLEAR_SWITCH_TERM_GAIN = 2.5
 
 
-def checked(
-    plan: Plan, data: SweepSet, device: str | None, is_accepted: Callable[[Finding], bool]
-) -> Inspection:
+def checked(plan: Plan, data: SweepSet, device: str | None, is_accepted: Callable[[Finding], bool]) -> Inspection:
     inspection = inspect(plan, data, device)
     failures = [finding for finding in inspection.findings if finding.fatal and not is_accepted(finding)]
     if failures:
@@ -53,9 +51,7 @@ def _result(setup: Setup, method: str, name: str) -> Result:
     plan, data, frequency_hz = setup.plan, setup.data, setup.data.frequency_hz
     solution = SOLVERS[method](setup)
     if solution.flags["invalid"].all():
-        raise InputError(
-            "No point of the sweeps gives a result. Check that each file holds the step it is given as."
-        )
+        raise InputError("No point of the sweeps gives a result. Check that each file holds the step it is given as.")
     device, exponent = solution.device, solution.line_exponent
     uncertainty = anchor_uncertainty = None
     reference_ohm = NOMINAL_OHM
@@ -93,9 +89,7 @@ def _result(setup: Setup, method: str, name: str) -> Result:
         accepted=tuple(finding for finding in findings if finding.fatal),
         raw=data.sources["c"].network,
         unsmoothed=unsmoothed,
-        sources={
-            step: {"file": source.label, "sha256": source.sha256} for step, source in data.sources.items()
-        },
+        sources={step: {"file": source.label, "sha256": source.sha256} for step, source in data.sources.items()},
     )
 
 
@@ -108,9 +102,7 @@ def _rereference(setup: Setup) -> Rereference:
 
 def _reference(plan: Plan, method: str) -> str:
     if method == "solt":
-        return (
-            "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
-        )
+        return "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
     wanted, planes = plan.extraction, "the ends of the device"
     if wanted.shift_1_m or wanted.shift_2_m:
         shifts = f"{LENGTH.format(wanted.shift_1_m)} and {LENGTH.format(wanted.shift_2_m)}"
@@ -144,9 +136,7 @@ def _warnings(setup: Setup, method: str, solution: Solution) -> Iterator[Finding
 
     survey = setup.inspection.survey
     if any_flag(solution.flags).all():
-        yield warning(
-            "no_usable_point", "Every point is flagged. 'unfixture design' proposes a kit for this band."
-        )
+        yield warning("no_usable_point", "Every point is flagged. 'unfixture design' proposes a kit for this band.")
     if method == "solt" or setup.switch_terms == "estimated":
         return
     if survey and survey.switch_term_gain > _CLEAR_SWITCH_TERM_GAIN:

@@ -47,9 +47,7 @@ def inspect(plan: Plan, data: SweepSet, device: str | None = None) -> Inspection
 
     for step, length_m in line_lengths_m(plan).items():
         if step in few and "thru" in few:
-            result.delay_scales[step] = delay_scale(
-                half_trace(few["thru"], few[step]), line.gamma_per_m * length_m
-            )
+            result.delay_scales[step] = delay_scale(half_trace(few["thru"], few[step]), line.gamma_per_m * length_m)
             result.findings += check_line_delay(result.delay_scales[step], (step, "thru"))
     if all(step in few for step in STANDARDS):
         fitted, declared = sweeps_for_fit(few), kit_model(plan.kit, frequency_hz, line)
@@ -66,8 +64,7 @@ def inspect(plan: Plan, data: SweepSet, device: str | None = None) -> Inspection
 
     once = {(finding.check, finding.steps): finding for finding in result.findings}.values()
     result.findings = [
-        replace(finding, device=device) if set(finding.steps) & set(DEVICE_STEPS) else finding
-        for finding in once
+        replace(finding, device=device) if set(finding.steps) & set(DEVICE_STEPS) else finding for finding in once
     ]
     return result
 
@@ -86,9 +83,7 @@ def _survey_points(plan: Plan, data: SweepSet) -> Array:
         )
     for step, sweep in data.sweeps.items():
         if not np.isfinite(sum(sweep)).any():
-            raise InputError(
-                f"{data.sources[step].label} (step {step}) holds no valid point. Measure it again."
-            )
+            raise InputError(f"{data.sources[step].label} (step {step}) holds no valid point. Measure it again.")
     return index
 
 

@@ -26,9 +26,7 @@ def refined_permittivity(kit: Kit, centre_hz: float, survey: Survey) -> float | 
         return None
 
     def phase_squared(permittivity: float) -> float:
-        return float(
-            line_model(with_permittivity(kit, permittivity), np.array([centre_hz])).gamma_per_m[0].imag ** 2
-        )
+        return float(line_model(with_permittivity(kit, permittivity), np.array([centre_hz])).gamma_per_m[0].imag ** 2)
 
     # The squared phase is all but linear in the permittivity, so two secant steps suffice.
     declared = kit.medium.permittivity
@@ -51,9 +49,7 @@ def anchor_modes(kit: Kit, frequency_hz: Array, model: KitModel, device: Matrix,
         other = kit_model(varied, frequency_hz)
         skew = np.log(other.asymmetry / model.asymmetry) / 2
         by_s11 = np.log(other.reflection / model.reflection) + skew
-        errors.append(
-            (np.log(other.transmission / model.transmission) if kit.anchor == "s21" else by_s11, skew)
-        )
+        errors.append((np.log(other.transmission / model.transmission) if kit.anchor == "s21" else by_s11, skew))
     modes = []
     for common, skew in errors:
         scale = zero if has_thru else common

@@ -59,18 +59,14 @@ def set_up(plan: Plan, data: SweepSet, inspection: Inspection) -> Setup:
 
 
 def _with_r_line(solver: Callable[..., Solution]) -> Callable[[Setup], Solution]:
-    return lambda setup: solver(
-        sweeps_for_fit(setup.data.sweeps), setup.model, setup.switch_terms == "estimated"
-    )
+    return lambda setup: solver(sweeps_for_fit(setup.data.sweeps), setup.model, setup.switch_terms == "estimated")
 
 
 def _trl(setup: Setup) -> Solution:
     sweeps = setup.data.sweeps
     if setup.switch_terms == "estimated":
         if setup.model is None:
-            raise InputError(
-                "TRL's own sweeps cannot give switch terms. Give their files, or steps a, b and e too."
-            )
+            raise InputError("TRL's own sweeps cannot give switch terms. Give their files, or steps a, b and e too.")
         fit = solve_fit(sweeps_for_fit(sweeps), setup.model, with_switch_terms=True)
         sweeps = remove_switch_terms(sweeps, switch_terms_of(fit.values))
     declared, scales = line_model(setup.plan.kit, setup.data.frequency_hz), setup.inspection.delay_scales

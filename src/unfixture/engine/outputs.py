@@ -50,9 +50,7 @@ def describe_bands(bands: list[tuple[float, float]]) -> str:
 
 def describe_flags(frequency_hz: Array, flags: dict[str, Array]) -> list[str]:
     return [
-        f"{describe_bands(ranges(frequency_hz, mask))}: {MEANING[flag]}"
-        for flag, mask in flags.items()
-        if mask.any()
+        f"{describe_bands(ranges(frequency_hz, mask))}: {MEANING[flag]}" for flag, mask in flags.items() if mask.any()
     ]
 
 
@@ -99,9 +97,7 @@ def _csv(result: Result) -> bytes:
     flags = np.full(points, "", dtype=object)
     for flag, mask in result.flags.items():
         flags[mask] += " " + flag
-    cells = [
-        [""] * points if values is None else map(repr, map(float, values)) for values in columns.values()
-    ]
+    cells = [[""] * points if values is None else map(repr, map(float, values)) for values in columns.values()]
     text = io.BytesIO()
     text.write(",".join([*columns, "flags"]).encode() + b"\n")
     text.writelines(",".join(row).encode() + b"\n" for row in zip(*cells, map(str.strip, flags), strict=True))

@@ -98,23 +98,16 @@ class Result:
         """Plain data, as `--json` prints it."""
         line_keys = ("declared_delay_s", "measured_delay_s", "refined_permittivity")
         return {
-            **{
-                key: getattr(self, key)
-                for key in ("name", "method", "reference", "switch_terms", "anchor", "smooth")
-            },
+            **{key: getattr(self, key) for key in ("name", "method", "reference", "switch_terms", "anchor", "smooth")},
             "points": len(self.network.f),
             "flagged_points": int(self.flagged.sum()),
-            "flagged_bands_hz": {
-                flag: ranges(self.network.f, mask) for flag, mask in self.flags.items() if mask.any()
-            },
+            "flagged_bands_hz": {flag: ranges(self.network.f, mask) for flag, mask in self.flags.items() if mask.any()},
             "usable_bands_hz": self.usable_bands_hz,
             "typical_uncertainty": self.typical_uncertainty,
             "line": self.line and {key: getattr(self.line, key) for key in line_keys},
             "drift": self.drift,
             "resonances": [asdict(resonance) for resonance in self.resonances],
-            "cross_checks": {
-                method: difference.summary() for method, difference in self.differences().items()
-            },
+            "cross_checks": {method: difference.summary() for method, difference in self.differences().items()},
             "warnings": [asdict(finding) for finding in self.warnings],
             "accepted": [asdict(finding) for finding in self.accepted],
         }
@@ -140,16 +133,12 @@ class Results(Mapping[str, Result]):
     def network(self) -> skrf.Network:
         """Of the only device."""
         if len(self) != 1:
-            raise InputError(
-                f"The run has {len(self)} devices. Choose one: results[{next(iter(self))!r}].network."
-            )
+            raise InputError(f"The run has {len(self)} devices. Choose one: results[{next(iter(self))!r}].network.")
         return next(iter(self.values())).network
 
     def shifts_hz(self) -> dict[str, float]:
         """How far each device's deepest resonance lies from that of the first device."""
-        deepest = {
-            name: found.frequency_hz for name, result in self.items() if (found := result.deepest_resonance)
-        }
+        deepest = {name: found.frequency_hz for name, result in self.items() if (found := result.deepest_resonance)}
         first = next(iter(self))
         return {name: hz - deepest[first] for name, hz in deepest.items()} if first in deepest else {}
 

@@ -74,9 +74,7 @@ def _sweeps(plan: Plan, run: Run, device: str) -> SweepSet | None:
     ]
     if "c" in takes:
         findings += _same_as_previous_device(run, device)
-    return combine(
-        {step: Loaded(run.sweep(take), take.file, take.sha256) for step, take in takes.items()}, findings
-    )
+    return combine({step: Loaded(run.sweep(take), take.file, take.sha256) for step, take in takes.items()}, findings)
 
 
 def _same_as_previous_device(run: Run, device: str) -> Iterator[Finding]:
@@ -86,12 +84,8 @@ def _same_as_previous_device(run: Run, device: str) -> Iterator[Finding]:
     last = next((before[step] for step in reversed(DEVICE_STEPS) if step in before), None)
     if last:
         earlier, later = (Matrix.of(run.sweep(take).s) for take in (last, run.takes_for(device)["c"]))
-        if earlier.m11.size == later.m11.size and is_same_connection(
-            earlier, later, median(abs(earlier.m21)) / 3
-        ):
-            message = (
-                f"Its sweep c is the same as the last of {last.device}. If it was not exchanged, retake it."
-            )
+        if earlier.m11.size == later.m11.size and is_same_connection(earlier, later, median(abs(earlier.m21)) / 3):
+            message = f"Its sweep c is the same as the last of {last.device}. If it was not exchanged, retake it."
             yield Finding("same_device", ("c",), message, fatal=False)
 
 

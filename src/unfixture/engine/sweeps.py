@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import skrf
@@ -18,7 +19,7 @@ from unfixture.store.grid import same_grid
 from unfixture.store.run import sha256
 from unfixture.store.touchstone import LARGEST_SWEEP, RESULT_MARK, parse_touchstone
 
-Source = PathLike | skrf.Network
+Source: TypeAlias = PathLike | skrf.Network
 _CORRECTION_TAG = re.compile(r"^\s*Correction:(.*(?:\n\s*S\d\d\(.*)*)", re.MULTILINE | re.IGNORECASE)
 
 
@@ -43,9 +44,7 @@ class SweepSet:
 def load(source: Source, role: str, ports: int = 2) -> Loaded:
     if isinstance(source, skrf.Network):
         if source.s.shape[1:] != (ports, ports) or not len(source.s):
-            raise InputError(
-                f"The network for {role} has the shape {source.s.shape}. Give a {ports}-port sweep."
-            )
+            raise InputError(f"The network for {role} has the shape {source.s.shape}. Give a {ports}-port sweep.")
         return Loaded(source, f"network {source.name or role}")
     data = read_bytes(Path(source), LARGEST_SWEEP)
     return Loaded(parse_touchstone(data, Path(source), ports), str(source), sha256(data))
@@ -53,25 +52,30 @@ def load(source: Source, role: str, ports: int = 2) -> Loaded:
 
 def combine(sources: Mapping[str, Loaded], findings: list[Finding]) -> SweepSet:
     _require_one_grid(sources)
+    return SweepSet(_grid(sources), _matrices(sources), sources, findings=findings)
+
+
+def _grid(sources: Mapping[str, Loaded]) -> Array:
+    return np.asarray(next(iter(sources.values())).network.f)
+
+
+def _matrices(sources: Mapping[str, Loaded]) -> Sweeps:
     sweeps = {step: Matrix.of(source.network.s) for step, source in sources.items()}
-    for sweep in sweeps.values():
-        for entry in sweep:
-            if (invalid := ~(np.abs(entry) < 1e30)).any():  # instruments write 9.91e37 for NaN
-                entry[invalid] = np.nan
-    return SweepSet(next(iter(sources.values())).network.f, sweeps, sources, findings=findings)
+    for entry in (entry for sweep in sweeps.values() for entry in sweep):
+        entry[~(np.abs(entry) < 1e30)] = np.nan  # instruments write 9.91e37 for NaN
+    return sweeps
 
 
 def load_sweeps(given: Mapping[str, Source], switch: tuple[Source, Source] | None, accept: bool) -> SweepSet:
     """Sweeps that were saved elsewhere."""
     sources = {step: load(source, f"step {step}") for step, source in given.items()}
-    labels = {step: source.label for step, source in sources.items()}
-    refuse_unmeasured({step: Matrix.of(source.network.s) for step, source in sources.items()}, labels)
     findings = list(_conflicting_labels(sources))
+    sweeps = _matrices(sources)
+    refuse_unmeasured(sweeps, {step: source.label for step, source in sources.items()})
     if findings and not accept:
-        raise InputError(
-            "\n".join(f"{finding.message} To use them anyway, add --accept." for finding in findings)
-        )
-    raw = combine(sources, findings)
+        raise InputError("\n".join(f"{found.message} To use them anyway, add --accept." for found in findings))
+    _require_one_grid(sources)
+    raw = SweepSet(_grid(sources), sweeps, sources, findings=findings)
     if switch is None:
         return raw
     terms = {
@@ -89,14 +93,10 @@ def load_sweeps(given: Mapping[str, Source], switch: tuple[Source, Source] | Non
 
 
 def _switch_term(source: Source, direction: str) -> Loaded:
-    is_two_port = (
-        source.nports == 2 if isinstance(source, skrf.Network) else Path(source).suffix.lower() == ".s2p"
-    )
+    is_two_port = source.nports == 2 if isinstance(source, skrf.Network) else Path(source).suffix.lower() == ".s2p"
     loaded = load(source, f"the {direction} switch term", 2 if is_two_port else 1)
     if is_two_port and np.abs(loaded.network.s[:, [0, 1], [0, 1]]).max() > 1e-9:
-        raise InputError(
-            f"{loaded.label} is a two-port sweep, not a switch term. Give the {direction} term as .s1p."
-        )
+        raise InputError(f"{loaded.label} is a two-port sweep, not a switch term. Give the {direction} term as .s1p.")
     return loaded
 
 
@@ -129,9 +129,7 @@ def _conflicting_labels(sources: Mapping[str, Loaded]) -> Iterator[Finding]:
     for step, source in sources.items():
         comments = source.network.comments or ""
         if re.search(rf"^\s*{RESULT_MARK}", comments, re.MULTILINE):
-            message = (
-                f"{source.label} is a result of unfixture, not a raw sweep. Give the sweep of step {step}."
-            )
+            message = f"{source.label} is a result of unfixture, not a raw sweep. Give the sweep of step {step}."
             yield Finding("not_raw", (step,), message)
         if tag := _CORRECTION_TAG.search(comments):
             tags[step] = "".join(tag[1].upper().split())

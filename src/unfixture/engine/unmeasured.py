@@ -33,9 +33,7 @@ def _filler(values: Array) -> str | None:
     for name, level in ((_ZERO, 0), (_UNITY, 1)):
         if values[0] == level and (values == level).all():
             return name
-    return (
-        _FLOOR if abs(values[0]) < 2e-10 and np.allclose(np.abs(values), 1e-10, rtol=1e-3, atol=0) else None
-    )
+    return _FLOOR if abs(values[0]) < 2e-10 and np.allclose(np.abs(values), 1e-10, rtol=1e-3, atol=0) else None
 
 
 def _is_ideal(step: str, filler: Mapping[str, str | None], sweeps: Sweeps) -> bool:

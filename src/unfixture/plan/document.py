@@ -37,9 +37,7 @@ def parse_document(text: str) -> Document:
         return _Builder(yaml.parse(text, Loader=yaml.BaseLoader)).build()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise Unreadable(
-            line, f"not valid YAML: {error.problem}. Check the indents, colons and brackets"
-        ) from None
+        raise Unreadable(line, f"not valid YAML: {error.problem}. Check the indents, colons and brackets") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
         raise Unreadable(line, "not valid YAML: it holds a control character. Remove that") from None
@@ -61,9 +59,7 @@ class _Builder:
             if isinstance(event, yaml.NodeEvent):
                 tree = self._node(event, ())
                 if tree is not None and self._document.tree is not None:
-                    raise Unreadable(
-                        _line(event), "a second YAML document starts here. Keep one plan in a file"
-                    )
+                    raise Unreadable(_line(event), "a second YAML document starts here. Keep one plan in a file")
                 self._document.tree = self._document.tree or tree
         return self._document
 
@@ -72,9 +68,7 @@ class _Builder:
         self._nodes += 1
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise Unreadable(
-                    _line(event), f"*{event.anchor} refers to nothing above it. Write the value out"
-                )
+                raise Unreadable(_line(event), f"*{event.anchor} refers to nothing above it. Write the value out")
             value, size = self._anchors[event.anchor]
             self._nodes += size  # an alias counts as all that it stands for
         if self._nodes > _MOST_NODES or len(path) > _DEEPEST:

@@ -16,9 +16,7 @@ def _within(dimension: Dimension, least: float, most: float) -> BeforeValidator:
     def parse(value: object) -> float:
         number = dimension.parse(value)
         if not least <= number <= most:
-            raise ValueError(
-                f"{value} is out of range. Give {dimension.format(least)} to {dimension.format(most)}"
-            )
+            raise ValueError(f"{value} is out of range. Give {dimension.format(least)} to {dimension.format(most)}")
         return number
 
     return BeforeValidator(parse)

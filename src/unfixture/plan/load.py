@@ -54,9 +54,7 @@ def parse_plan(text: str, path: Path, confined: bool = False) -> Plan:
         (document.line_of(key), f"{'.'.join(map(str, key))}: {message}") for key, message in found.items()
     ]
     if problems or plan is None:
-        lines = (
-            f"{path}, line {line}: {text}{'' if text[-1] in '?.' else '.'}" for line, text in sorted(problems)
-        )
+        lines = (f"{path}, line {line}: {text}{'' if text[-1] in '?.' else '.'}" for line, text in sorted(problems))
         raise InputError("\n".join(list(lines)[:_MOST_PROBLEMS]))
     return plan
 

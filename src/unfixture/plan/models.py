@@ -38,15 +38,11 @@ def r_line_model(kit: Kit, frequency_hz: np.ndarray, line: Propagation) -> RLine
         s11, s21, asymmetry = s[:, 0, 0], (s[:, 1, 0] + s[:, 0, 1]) / 2, s[:, 1, 1] / s[:, 0, 0]
     else:
         filling = {"permittivity": piece.permittivity, "loss_tangent": piece.loss_tangent}
-        medium = kit.medium.model_copy(
-            update={key: value for key, value in filling.items() if value is not None}
-        )
+        medium = kit.medium.model_copy(update={key: value for key, value in filling.items() if value is not None})
         # A TEM line that is only filled differently keeps its cross-section.
         refilled_ohm = line.impedance_ohm * np.sqrt(_permittivity(kit.medium) / _permittivity(medium))
         section = _propagation(medium, frequency_hz, piece.width_m, piece.impedance_ohm or refilled_ohm)
-        step = (section.impedance_ohm - line.impedance_ohm) / (
-            section.impedance_ohm + line.impedance_ohm
-        )  # (5)
+        step = (section.impedance_ohm - line.impedance_ohm) / (section.impedance_ohm + line.impedance_ohm)  # (5)
         delay = np.exp(-section.gamma_per_m * (piece.length_m or 0))
         bounces = 1 / (1 - (step * delay) ** 2)
         s11, s21 = step * (1 - delay**2) * bounces, delay * (1 - step**2) * bounces  # (4)

@@ -38,8 +38,8 @@ class Sweep(Section):
     start_hz: kinds.Hertz = Field(alias="start")
     stop_hz: kinds.Hertz = Field(alias="stop")
     points: kinds.Points = 1001
-    if_bandwidth_hz: kinds.Hertz = Field(1000.0, alias="if_bandwidth")
-    power_dbm: kinds.Dbm = Field(-15.0, alias="power")
+    if_bandwidth_hz: kinds.Hertz = Field(default=1000.0, alias="if_bandwidth")
+    power_dbm: kinds.Dbm = Field(default=-15.0, alias="power")
     averages: kinds.Averages = 1
     correction: Annotated[Literal["factory", "none", "user"], kinds.Word] = "factory"
     analyzer: Annotated[str, kinds.Word] = "fieldfox"
@@ -47,26 +47,26 @@ class Sweep(Section):
 
 class Medium(Section):
     type: Annotated[Literal["microstrip", "waveguide", "tem"], kinds.Word]
-    width_m: kinds.Length | None = Field(None, alias="width")
-    height_m: kinds.Length | None = Field(None, alias="height")
-    thickness_m: kinds.LengthOrZero | None = Field(None, alias="thickness")
+    width_m: kinds.Length | None = Field(default=None, alias="width")
+    height_m: kinds.Length | None = Field(default=None, alias="height")
+    thickness_m: kinds.LengthOrZero | None = Field(default=None, alias="thickness")
     permittivity: kinds.Permittivity = 1.0
     loss_tangent: kinds.Fraction = 0.0
 
 
 class Line(Section):
     length_m: kinds.Length = Field(alias="length")
-    width_m: kinds.Length | None = Field(None, alias="width")
-    impedance_ohm: kinds.Ohms | None = Field(None, alias="impedance")
+    width_m: kinds.Length | None = Field(default=None, alias="width")
+    impedance_ohm: kinds.Ohms | None = Field(default=None, alias="impedance")
 
 
 class Tolerance(Section):
     """Standard uncertainties of the R-line's model."""
 
-    length_m: kinds.LengthOrZero = Field(0.0, alias="length")
-    width_m: kinds.LengthOrZero = Field(0.0, alias="width")
-    offset_m: kinds.LengthOrZero = Field(0.0, alias="offset")
-    impedance_ohm: kinds.OhmsOrZero = Field(0.0, alias="impedance")
+    length_m: kinds.LengthOrZero = Field(default=0.0, alias="length")
+    width_m: kinds.LengthOrZero = Field(default=0.0, alias="width")
+    offset_m: kinds.LengthOrZero = Field(default=0.0, alias="offset")
+    impedance_ohm: kinds.OhmsOrZero = Field(default=0.0, alias="impedance")
     permittivity: kinds.Amount = 0.0
     loss_tangent: kinds.Fraction = 0.0
     anchor: kinds.Fraction = 0.0
@@ -74,13 +74,13 @@ class Tolerance(Section):
 
 class ReflectingLine(Section):
     file: kinds.TwoPortFile | None = None
-    length_m: kinds.Length | None = Field(None, alias="length")
-    width_m: kinds.Length | None = Field(None, alias="width")
-    impedance_ohm: kinds.Ohms | None = Field(None, alias="impedance")
+    length_m: kinds.Length | None = Field(default=None, alias="length")
+    width_m: kinds.Length | None = Field(default=None, alias="width")
+    impedance_ohm: kinds.Ohms | None = Field(default=None, alias="impedance")
     permittivity: kinds.Permittivity | None = None
     loss_tangent: kinds.Fraction | None = None
-    offset_1_m: kinds.LengthOrZero = Field(0.0, alias="offset_1")
-    offset_2_m: kinds.LengthOrZero = Field(0.0, alias="offset_2")
+    offset_1_m: kinds.LengthOrZero = Field(default=0.0, alias="offset_1")
+    offset_2_m: kinds.LengthOrZero = Field(default=0.0, alias="offset_2")
     tolerance: Tolerance = Tolerance()
 
 
@@ -116,15 +116,15 @@ class Extraction(Section):
     smooth: kinds.Window = 0
     switch_terms: kinds.SwitchTermMode = "auto"
     refine_permittivity: bool = True
-    reference_impedance_ohm: kinds.Ohms | None = Field(None, alias="reference_impedance")
-    shift_1_m: kinds.SignedLength = Field(0.0, alias="shift_1")
-    shift_2_m: kinds.SignedLength = Field(0.0, alias="shift_2")
+    reference_impedance_ohm: kinds.Ohms | None = Field(default=None, alias="reference_impedance")
+    shift_1_m: kinds.SignedLength = Field(default=0.0, alias="shift_1")
+    shift_2_m: kinds.SignedLength = Field(default=0.0, alias="shift_2")
 
 
 class Plan(Section):
     """A validated plan, as `load_plan` returns it. Quantities are in SI units."""
 
-    name: str | None = Field(None, max_length=200)
+    name: str | None = Field(default=None, max_length=200)
     sweep: Sweep | None = None
     kit: Kit
     sequence: Sequence = Sequence()

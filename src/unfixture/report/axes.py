@@ -60,24 +60,20 @@ def finish(axes: Axes, frequency_hz: Array, flagged: Array, label: str, least_sp
     """Label, shade the flagged ranges, and scale to the good points, since the others may be anywhere."""
     axes.set(xlabel="Frequency, GHz", ylabel=label)
     curves = [np.asarray(line.get_ydata()) for line in axes.lines]
-    shown = np.concatenate(
-        [y[~flagged] if y.size == flagged.size and not flagged.all() else y for y in curves]
-    )
+    shown = np.concatenate([y[~flagged] if y.size == flagged.size and not flagged.all() else y for y in curves])
     shown = shown[np.isfinite(shown)]
     if shown.size and axes.get_yscale() == "linear":
         margin = max(0.06 * np.ptp(shown), (least_span - np.ptp(shown)) / 2, 1e-9)
         axes.set_ylim(shown.min() - margin, shown.max() + margin)
     half_step = np.ptp(frequency_hz) / max(frequency_hz.size - 1, 1) / 2
     for low, high in ranges(frequency_hz, flagged)[:_MOST_SHADES]:
-        axes.axvspan(
-            (low - half_step) / 1e9, (high + half_step) / 1e9, color="#888888", alpha=0.25, linewidth=0
-        )
+        axes.axvspan((low - half_step) / 1e9, (high + half_step) / 1e9, color="#888888", alpha=0.25, linewidth=0)
 
 
 def smith_grid(axes: Axes) -> None:
     along = np.tan(np.linspace(-1.57, 1.57, 181))
     for value in (0, 0.2, 0.5, 1, 2, 5):
-        impedances = [value + 1j * along * (1 + value)]
+        impedances: list[Array] = [value + 1j * along * (1 + value)]
         impedances += [along[90:] * (1 + value) + 1j * sign * value for sign in (1, -1)]
         for z in impedances:
             gamma = (z - 1) / (z + 1)

@@ -79,8 +79,6 @@ def _provenance(run: Run) -> dict[str, Any]:
     return {
         "start": run.start,
         "simulated": run.start.instrument.serial.startswith("SIM"),
-        "takes": [
-            (take, used.get(take.file), take.copied_from and age(take, run.start.time)) for take in run.takes
-        ],
+        "takes": [(take, used.get(take.file), take.copied_from and age(take, run.start.time)) for take in run.takes],
         "events": [entry for entry in run.journal.entries if isinstance(entry, Decision | Note)],
     }

@@ -39,9 +39,7 @@ def device(result: Result) -> Figure:
         phase.plot(ghz, np.where(wraps, np.nan, degrees), **look)
         if spread is not None:
             size = np.abs(s)
-            band(
-                magnitude, ghz, decibels(np.maximum(size - spread, 0)), decibels(size + spread), look["color"]
-            )
+            band(magnitude, ghz, decibels(np.maximum(size - spread, 0)), decibels(size + spread), look["color"])
             turn = np.degrees(np.arcsin(np.minimum(spread / size, 1)))
             band(
                 phase,

@@ -62,9 +62,7 @@ class Bench:
             return self._launcher(frequency_hz, 0) ** device ** self._launcher(frequency_hz, 1).flipped()
         return device
 
-    def sweep(
-        self, frequency_hz: np.ndarray, if_bandwidth_hz: float, power_dbm: float, correction: str
-    ) -> np.ndarray:
+    def sweep(self, frequency_hz: np.ndarray, if_bandwidth_hz: float, power_dbm: float, correction: str) -> np.ndarray:
         self._sweeps += 1
         with np.errstate(all="ignore"):
             cables = [self._cable(frequency_hz, port, correction) for port in (0, 1)]
@@ -81,9 +79,7 @@ class Bench:
         # A contact is a small series impedance z, which reflects z/2; its reactance grows with frequency.
         resistance, reactance = self._contacts.T * self.options.scatter * 2
         contacts = [0.3 * abs(resistance[port]) + 0.95j * reactance[port] * hz / hz.mean() for port in (0, 1)]
-        return (
-            series(hz, contacts[0] + _LOOSE_CONTACT * self._hookup.loose) ** inner ** series(hz, contacts[1])
-        )
+        return series(hz, contacts[0] + _LOOSE_CONTACT * self._hookup.loose) ** inner ** series(hz, contacts[1])
 
     def _coax_standard(self, hz: np.ndarray, step: str) -> skrf.Network:
         file = getattr(self.kit.coax_standards, step.removeprefix("coax_"), None)

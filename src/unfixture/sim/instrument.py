@@ -15,6 +15,7 @@ import numpy as np
 
 from unfixture.errors import UnfixtureError
 from unfixture.plan.limits import usual_sweep_time_s
+from unfixture.plan.schema import Sweep
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.panel import KNOBS, TRACE_KNOBS, Knob, hertz, presets
 from unfixture.sim.scpi import ScpiError, Unit, block, choice, header_pattern, number, split_message
@@ -47,10 +48,17 @@ class SimulatedFieldFox:
     def preset(self) -> None:
         self.mode = "CAT"
         self.state = presets(KNOBS)
-        self.traces = [presets(TRACE_KNOBS) | {"parameter": name} for name in ("S11",) * 4]
+        self.traces: list[dict[str, Any]] = [presets(TRACE_KNOBS) | {"parameter": "S11"} for _ in range(4)]
         self._selected = 0
         self._mean: np.ndarray | None = None
         self._averaged = 0
+
+    def set_up(self, sweep: Sweep | None) -> None:
+        """As someone would from the panel, so that a client that sets nothing finds the plan's sweep."""
+        self.mode = "NA"
+        if sweep:
+            self.state |= {"start": sweep.start_hz, "stop": sweep.stop_hz, "points": sweep.points}
+            self.state["bandwidth"] = sweep.if_bandwidth_hz
 
     def execute(self, message: str) -> bytes | None:
         """The reply to one message, without its line end."""
@@ -85,28 +93,20 @@ class SimulatedFieldFox:
             "*CLS": Header(lambda _: self._errors.clear()),
             "*RST": Header(lambda _: self.preset()),
             "SYSTem:PRESet": Header(lambda _: self.preset()),
-            "SYSTem:ERRor[:NEXT]": Header(
-                query=lambda: self._errors.pop(0) if self._errors else '0,"No error"'
-            ),
+            "SYSTem:ERRor[:NEXT]": Header(query=lambda: self._errors.pop(0) if self._errors else '0,"No error"'),
             "SYSTem:BATTery:ABSCharge": Header(query=lambda: round(self.bench.options.battery)),
             "SYSTem:HELP:HEADers": Header(query=lambda: block("\n".join(self.headers).encode())),
             "INSTrument[:SELect]": Header(self._select_mode, lambda: f'"{self.mode}"'),
             "INSTrument:CATalog": Header(query=lambda: '"CPM","SA","NA","CAT"'),
             "INSTrument:GTL": Header(lambda _: setattr(self, "panel_locked", False)),
             "INITiate[:IMMediate]": Header(lambda _: self._trigger()),
-            "CALCulate:PARameter#:SELect": Header(
-                lambda n, _: setattr(self, "_selected", self._trace_index(n))
-            ),
+            "CALCulate:PARameter#:SELect": Header(lambda n, _: setattr(self, "_selected", self._trace_index(n))),
             "CALCulate:PARameter#:DEFine": Header(
                 self._define, lambda n: self.traces[self._trace_index(n)]["parameter"]
             ),
-            "CALCulate[:SELected]:DATA:SDATa": Header(
-                query=lambda: self._numbers(self._trace_data().view(float))
-            ),
+            "CALCulate[:SELected]:DATA:SDATa": Header(query=lambda: self._numbers(self._trace_data().view(float))),
             "[SENSe:]FREQuency:DATA": Header(query=lambda: self._numbers(self._axis())),
-            "[SENSe:]FREQuency:CENTer": Header(
-                lambda text: self._set_band(hertz(text), self._span()), self._centre
-            ),
+            "[SENSe:]FREQuency:CENTer": Header(lambda text: self._set_band(hertz(text), self._span()), self._centre),
             "[SENSe:]FREQuency:SPAN": Header(
                 lambda text: self._set_band(self._centre(), number(text, 0, 27e9)), self._span
             ),
@@ -190,9 +190,7 @@ class SimulatedFieldFox:
         fresh = self._measure()
         self._averaged = 1 if self._mean is None else min(self._averaged + 1, count)
         self._mean = (
-            fresh
-            if self._mean is None or self._averaged == 1
-            else self._mean + (fresh - self._mean) / self._averaged
+            fresh if self._mean is None or self._averaged == 1 else self._mean + (fresh - self._mean) / self._averaged
         )
 
     def _sweep_freely(self) -> None:
@@ -206,9 +204,7 @@ class SimulatedFieldFox:
         assert self._mean is not None
         trace, hz = self.traces[self._selected], self._axis()
         data = self._mean[:, int(trace["parameter"][1]) - 1, int(trace["parameter"][2]) - 1].copy()
-        turn = 2 * np.pi * hz * (trace["delay"] + 1e-10 * self.state["extension"]) + np.radians(
-            trace["phase"]
-        )
+        turn = 2 * np.pi * hz * (trace["delay"] + 1e-10 * self.state["extension"]) + np.radians(trace["phase"])
         data *= np.exp(1j * turn) * 10 ** ((trace["magnitude"] + trace["slope"] * hz / 1e9) / 20)
         if trace["smoothing"] or trace["gate"] or trace["transform"]:
             data = (np.roll(data, 1) + data + np.roll(data, -1)) / 3

@@ -24,21 +24,21 @@ class SimOptions(BaseModel):
 
     device: str | None = None
     """sensor, slab or a .s2p file. By default the slab in a waveguide, and the sensor elsewhere."""
-    seed: int = Field(0, ge=0)
-    noise: float | None = Field(None, ge=0, le=1)
+    seed: int = Field(default=0, ge=0)
+    noise: float | None = Field(default=None, ge=0, le=1)
     """The RMS of white noise on every reading, in place of the FieldFox's own."""
-    scatter: float = Field(0.0, ge=0, le=0.5)
+    scatter: float = Field(default=0.0, ge=0, le=0.5)
     """The RMS reflection that a connector adds each time it is mated."""
-    match_db: float = Field(20.0, ge=3)
+    match_db: float = Field(default=20.0, ge=3)
     """The return loss of each fixture, seen from the device."""
     switch_terms: Annotated[float, Field(ge=0, le=0.5)] | None = None
     """Their magnitude. By default 0.12 while correction is off, and else none."""
-    drift: float = Field(0.0, ge=0, le=1)
+    drift: float = Field(default=0.0, ge=0, le=1)
     """Radians by which the cables lengthen with every sweep."""
     mistake: Mistake | None = None
-    pace: float = Field(0.0, ge=0, le=100)
+    pace: float = Field(default=0.0, ge=0, le=100)
     """A sweep takes this share of the time that a real one would."""
-    battery: float = Field(100.0, ge=0, le=100)
+    battery: float = Field(default=100.0, ge=0, le=100)
 
 
 def is_simulated(resource: str) -> bool:

@@ -62,9 +62,7 @@ TRACE_KNOBS = {
     "phase": Knob(_TRACE + "CORRection:OFFSet:PHASe", 0.0, _between(-360, 360)),
     "magnitude": Knob(_TRACE + "OFFSet[:MAGNitude]", 0.0, _between(-100, 100)),
     "slope": Knob(_TRACE + "OFFSet:SLOPe", 0.0, _between(-100, 100)),
-    "math": Knob(
-        _TRACE + "MATH:FUNCtion", "NORM", _one_of("NORMal", "ADD", "SUBTract", "DIVide", "MULTiply")
-    ),
+    "math": Knob(_TRACE + "MATH:FUNCtion", "NORM", _one_of("NORMal", "ADD", "SUBTract", "DIVide", "MULTiply")),
     "conversion": Knob(_TRACE + "CONVersion:FUNCtion", "OFF", _one_of("OFF", "ZAUTo", "YAUTo")),
 }
 

@@ -33,9 +33,7 @@ class Parts:
     def __init__(self, kit: Kit, frequency_hz: np.ndarray) -> None:
         self._kit, self._hz = kit, frequency_hz
         medium = kit.medium
-        self._gamma, self._ohm = self._medium(
-            medium.permittivity, medium.loss_tangent, kit.line.width_m, None
-        )
+        self._gamma, self._ohm = self._medium(medium.permittivity, medium.loss_tangent, kit.line.width_m, None)
 
     def _medium(
         self, permittivity: float, loss_tangent: float, width_m: float | None, tem_ohm: float | None
@@ -95,22 +93,12 @@ class Parts:
         name = name or ("slab" if self._kit.medium.type == "waveguide" else "sensor")
         detuning = (1 - SAMPLE_DETUNING) ** sample
         if name == "sensor":  # the two rings resonate as one tank in series with the strip, off centre
-            return (
-                self.line(15.85e-3)
-                ** self._tank(SENSOR_HZ * detuning, SENSOR_LOADED_Q, 18.0)
-                ** self.line(8e-3)
-            )
+            return self.line(15.85e-3) ** self._tank(SENSOR_HZ * detuning, SENSOR_LOADED_Q, 18.0) ** self.line(8e-3)
         if name == "slab":  # bianisotropy makes the two faces reflect differently
-            return (
-                self.line(1.6e-3)
-                ** self._tank(SLAB_HZ * detuning, SLAB_LOADED_Q, 12.0, 0.7j)
-                ** self.line(6.5e-3)
-            )
+            return self.line(1.6e-3) ** self._tank(SLAB_HZ * detuning, SLAB_LOADED_Q, 12.0, 0.7j) ** self.line(6.5e-3)
         return self._from_file(NetworkFile.read(Path(name)))
 
-    def _tank(
-        self, resonance_hz: float, loaded_q: float, resistance: float, face: complex = 0
-    ) -> skrf.Network:
+    def _tank(self, resonance_hz: float, loaded_q: float, resistance: float, face: complex = 0) -> skrf.Network:
         """A parallel RLC circuit in series with the line, behind a fixed shunt admittance."""
         unloaded_q = loaded_q * (1 + resistance / 2)
         tank = resistance / (1 + 1j * unloaded_q * (self._hz / resonance_hz - resonance_hz / self._hz))

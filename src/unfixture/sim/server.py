@@ -21,9 +21,7 @@ class ScpiServer:
         try:
             self._server = _Server(("127.0.0.1", port), _Handler)
         except (OSError, OverflowError) as error:
-            raise InputError(
-                f"Port {port} cannot be served ({error}). Choose another --port, or 0 for any."
-            ) from None
+            raise InputError(f"Port {port} cannot be served ({error}). Choose another --port, or 0 for any.") from None
         self._server.owner = self
         self.port = self._server.server_address[1]
 

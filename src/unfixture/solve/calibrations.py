@@ -32,9 +32,9 @@ def by_trl(sweeps: Sweeps, exponents: Mapping[str, Array]) -> Solution:
         used = [step for rank, step in sorted(zip(roles, exponents, strict=True)) if rank]
         measured = [sweeps[step] for step in ("thru", "short", *used)]
         ideals = [_matched(np.exp(-exponents[step])) for step in used]
-        points = np.flatnonzero(valid & (role.T == roles).all(axis=1))
+        points = np.flatnonzero(valid & (roles == role.T).all(axis=1))
         _calibrate(_trl, measured, ideals, sweeps["c"], points, device)
-    flags = {"invalid": ~np.isfinite(device).all(axis=(1, 2)), "line": fails.all(axis=0)}
+    flags = {"invalid": ~np.isfinite(device.sum(axis=(1, 2))), "line": np.logical_and.reduce(fails)}
     return Solution(Matrix.of(device), flags, measured_exponent(lines[first], exponents[first]))
 
 
@@ -43,7 +43,7 @@ def by_solt(measured: Sequence[Matrix], ideals: Sequence[Matrix], sweep: Matrix)
     valid = np.isfinite(np.sum([*measured, *ideals], axis=(0, 1)))
     device = np.full((valid.size, 2, 2), np.nan, dtype=complex)
     _calibrate(SOLT, measured, ideals, sweep, np.flatnonzero(valid), device)
-    return Solution(Matrix.of(device), {"invalid": ~np.isfinite(device).all(axis=(1, 2))})
+    return Solution(Matrix.of(device), {"invalid": ~np.isfinite(device.sum(axis=(1, 2)))})
 
 
 def _trl(measured: list[skrf.Network], lines: list[skrf.Network]) -> Any:

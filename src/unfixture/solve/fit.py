@@ -38,9 +38,7 @@ class Fit:
         return Matrix(*(self.values[name] for name in DEVICE))
 
 
-def solve_fit(
-    sweeps: Sweeps, kit: KitModel, with_switch_terms: bool = False, start: Values | None = None
-) -> Fit:
+def solve_fit(sweeps: Sweeps, kit: KitModel, with_switch_terms: bool = False, start: Values | None = None) -> Fit:
     blocks = []
     for first in range(0, kit.asymmetry.size, _BLOCK_POINTS):
         block = slice(first, first + _BLOCK_POINTS)

@@ -1,6 +1,7 @@
 """The noise gain of a kit before anything is measured, from the covariance that `fit` uses."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -18,17 +19,16 @@ def noise_gain(kit: KitModel, steps: Sequence[str], device: Matrix, fixture_loss
     values |= {"line": np.exp(-kit.line_exponent), "r11": kit.reflection, "r21": kit.transmission}
     values |= zip(DEVICE, device, strict=True)
     modes = noise_modes(dict.fromkeys(steps, Matrix(zero, zero, zero, zero)), kit, values)
-    return np.nan_to_num(
-        np.sqrt((np.abs(modes[:, 1:]) ** 2).sum(axis=0).mean(axis=0)), nan=np.inf, posinf=np.inf
-    )
+    gain = np.sqrt((np.abs(modes[:, 1:]) ** 2).sum(axis=0).mean(axis=0))
+    return np.where(np.isnan(gain), np.inf, gain)
 
 
 def typical_noise_gain(kit: KitModel, steps: Sequence[str], fixture_loss_db: float) -> Array:
-    """Over lossless devices that reflect half the power, at four phases. A matched one would hide a bad R-line."""
+    """Over the phases of a lossless device that reflects half the power. A matched one would hide a bad R-line."""
     half = np.full_like(kit.reflection, np.sqrt(0.5))
     devices = [
         Matrix(half * port1**2, 1j * half * port1 * port2, 1j * half * port1 * port2, half * port2**2)
-        for port1, port2 in ((1, 1), (1, 1j), (1j, -1), (1j, 1j))
+        for port1, port2 in product(np.exp(1j * np.pi * np.arange(3) / 3), repeat=2)
     ]
     gains = np.array([noise_gain(kit, steps, device, fixture_loss_db) for device in devices])
     return np.asarray(np.sqrt((gains**2).mean(axis=0)))

@@ -22,9 +22,7 @@ def check_transmission(step: str, sweep: Matrix, is_device: bool) -> Iterator[Fi
     # Open ends still leak a little, but then they reflect far more than they pass.
     only_leakage = level < 0.01 and min(median(np.abs(sweep.m11)), median(np.abs(sweep.m22))) > 50 * level
     if only_noise or only_leakage:
-        message = (
-            f"Nothing is connected in step {step}: no signal passes between the ports. Connect it and retake."
-        )
+        message = f"Nothing is connected in step {step}: no signal passes between the ports. Connect it and retake."
         yield Finding("nothing_connected", (step,), message)
 
 
@@ -38,15 +36,11 @@ def _is_noise(values: Array) -> bool:
 def check_isolation(step: str, sweep: Matrix, transmission: float) -> Iterator[Finding]:
     """For a step that ends both ports. `transmission` is that of a step that joins them."""
     if median(np.abs(sweep.m21)) > 0.3 * transmission:
-        message = (
-            f"Step {step} should end both ports, but a signal passes between them. Connect it and retake."
-        )
+        message = f"Step {step} should end both ports, but a signal passes between them. Connect it and retake."
         yield Finding("wrong_order", (step,), message)
 
 
-def check_changed(
-    sweeps: Sweeps, pairs: Collection[tuple[str, str]], transmission: float
-) -> Iterator[Finding]:
+def check_changed(sweeps: Sweeps, pairs: Collection[tuple[str, str]], transmission: float) -> Iterator[Finding]:
     """`pairs` are the (earlier, later) steps that must differ."""
     for earlier, later in pairs:
         if _is_copy(sweeps[earlier], sweeps[later]):
@@ -91,9 +85,7 @@ def drift(opening: Matrix, closing: Matrix) -> float:
 
 def check_drift(change: float, step: str) -> Iterator[Finding]:
     if change > 10 * DRIFT_WARNING:
-        message = (
-            "The closing sweep does not show what step a showed. Connect the R-line as in a, and retake."
-        )
+        message = "The closing sweep does not show what step a showed. Connect the R-line as in a, and retake."
         yield Finding("drift", (step, "a"), message)
     elif change > DRIFT_WARNING:
         message = (

@@ -11,7 +11,7 @@ import numpy as np
 from unfixture.solve.stats import median
 from unfixture.solve.twoport import Array
 
-_LEAST_DEPTH_DB = {"notch": 1.0, "peak": 3.0}
+_LEAST_DEPTH_DB = {"notch": 1.0, "peak": 6.0}  # a lower peak is the ripple between two mismatches
 _LEAST_Q = 3.0
 _MOST_CANDIDATES = 12
 
@@ -62,9 +62,7 @@ def _half_power_width(frequency_hz: Array, power: Array, place: int, surround: f
     return float(frequency_hz[high] - frequency_hz[low]), int(high - low - 1)
 
 
-def _fit_one(
-    kind: str, frequency_hz: Array, s21: Array, place: int, surround: float, noise: float
-) -> Resonance | None:
+def _fit_one(kind: str, frequency_hz: Array, s21: Array, place: int, surround: float, noise: float) -> Resonance | None:
     from scipy.optimize import least_squares, minimize_scalar
 
     centre = frequency_hz[place]
@@ -86,9 +84,7 @@ def _fit_one(
     guess = np.array([0.0, 1.0, 0.0])
     # The slope C takes up a neighbouring resonance, but on a lone one it only competes with the delay.
     for terms in (2, 3):
-        guess = least_squares(
-            lambda x, n: linear_part(x, n)[1].view(float), guess, args=(terms,), max_nfev=60
-        ).x
+        guess = least_squares(lambda x, n: linear_part(x, n)[1].view(float), guess, args=(terms,), max_nfev=60).x
         weights, misfit = linear_part(guess, terms)
         misfit_rms = np.sqrt(np.mean(np.abs(misfit) ** 2))
         if misfit_rms < 2 * noise:

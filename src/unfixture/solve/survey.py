@@ -12,7 +12,7 @@ from unfixture.solve.standards import delay_scale, half_trace
 from unfixture.solve.stats import clipped_mean, median
 from unfixture.solve.sweep_model import switch_terms_of
 from unfixture.solve.switch import remove_switch_terms
-from unfixture.solve.twoport import Sweeps, sweeps_at
+from unfixture.solve.twoport import Array, Sweeps, sweeps_at
 
 SURVEY_POINTS = 161
 
@@ -21,6 +21,7 @@ SURVEY_POINTS = 161
 class Survey:
     sweeps: Sweeps
     """At the well-conditioned points, free of any switch terms that were found."""
+    declared: KitModel
     kit: KitModel
     """At the same points, with the line's delay as measured."""
     fit: Fit
@@ -34,13 +35,16 @@ class Survey:
 
     @property
     def residual(self) -> float:
-        return relative_residual(self.fit)
+        return median(relative_residual(self.fit, self.sweeps))
 
 
-def relative_residual(fit: Fit) -> float:
-    """The typical residual, scaled to the device's planes so that the fixtures' loss does not hide it."""
-    tracking = np.sqrt(np.abs(fit.values["tracking1"] * fit.values["tracking2"]))
-    return median(np.sqrt(fit.variance) / tracking)
+def relative_residual(fit: Fit, sweeps: Sweeps) -> Array:
+    """Scaled to the device's planes, so that the fixtures' loss does not hide it.
+
+    The loss is read off a sweep: fitted to wrong connections, the fixtures can come out as anything.
+    """
+    r_line = sweeps["a"]
+    return np.asarray(np.sqrt(fit.variance / np.abs(r_line.m21 * r_line.m12)) * np.abs(fit.values["r21"]))
 
 
 def survey(sweeps: Sweeps, declared: KitModel) -> Survey:
@@ -67,4 +71,4 @@ def survey(sweeps: Sweeps, declared: KitModel) -> Survey:
     scale = delay_scale((line + 1 / line) / 2, declared.line_exponent)
     scatter = median(np.abs(np.angle(line * np.exp(declared.line_exponent * scale)) / kit.line_exponent.imag))
     error = 1.86 * scatter / np.sqrt(line.size)  # of a median, from the median absolute deviation
-    return Survey(sweeps, kit, fit, gain, scale, float(error), bool(good.any()))
+    return Survey(sweeps, declared, kit, fit, gain, scale, float(error), bool(good.any()))

@@ -50,9 +50,7 @@ class Matrix(NamedTuple):
 
     def trace_with(self, other: Matrix) -> Array:
         """Tr(self @ other), without forming the product."""
-        return np.asarray(
-            self.m11 * other.m11 + self.m12 * other.m21 + self.m21 * other.m12 + self.m22 * other.m22
-        )
+        return np.asarray(self.m11 * other.m11 + self.m12 * other.m21 + self.m21 * other.m12 + self.m22 * other.m22)
 
     def turned(self) -> Matrix:
         """The S-parameters of the same two-port with its ports exchanged."""

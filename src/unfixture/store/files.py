@@ -31,9 +31,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({reason(error)}). Check the path.") from error
     if size > limit:
-        raise InputError(
-            f"{path}: larger than the limit of {limit // MEGABYTE} MB. Check that it is the right file."
-        )
+        raise InputError(f"{path}: larger than the limit of {limit // MEGABYTE} MB. Check that it is the right file.")
     return data
 
 
@@ -102,6 +100,4 @@ def inside(folder: Path, name: str) -> Path:
         path = folder / name
         if not re.search(r"[\\:]", name) and path.resolve().is_relative_to(folder.resolve()):
             return path
-    raise InputError(
-        f"{folder}: the run names {name!r}, which lies outside it. Restore the run from a backup."
-    )
+    raise InputError(f"{folder}: the run names {name!r}, which lies outside it. Restore the run from a backup.")

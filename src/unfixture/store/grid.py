@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 def tolerance_hz(frequency_hz: ArrayLike) -> np.ndarray:
     """What rounding to six digits, or to six decimals of a gigahertz, can do."""
-    return np.maximum(6e-6 * np.asarray(frequency_hz), 600.0)
+    return np.asarray(np.maximum(6e-6 * np.asarray(frequency_hz), 600.0))
 
 
 def same_grid(first: np.ndarray, second: np.ndarray) -> bool:

@@ -52,9 +52,7 @@ class Header:
                 self.near_option_line = Problem(f"the option line holds {strange[0][:20]!r}. {cure}", line)
             return False
         if self.options and options != self.options:
-            raise Problem(
-                f"this option line contradicts that of line {self.option_line}. Delete the wrong one."
-            )
+            raise Problem(f"this option line contradicts that of line {self.option_line}. Delete the wrong one.")
         if options.get("parameter", "s") != "s":
             raise Problem(f"the file holds {options['parameter'].upper()}-parameters. Export S-parameters.")
         self.options, self.option_line = options, line
@@ -79,9 +77,7 @@ class Header:
             self.read_references(value)
         elif name == "matrixformat":
             if value not in ("full", "lower", "upper"):
-                raise Problem(
-                    f"the matrix format {value[:20]!r} is unknown. It should be Full, Lower or Upper."
-                )
+                raise Problem(f"the matrix format {value[:20]!r} is unknown. It should be Full, Lower or Upper.")
             self.triangle = None if value == "full" else value
         elif name == "mixedmodeorder":
             raise Problem("the file holds mixed-mode data. Export single-ended S-parameters.")

@@ -100,9 +100,7 @@ class Journal:
         self._intact_size = len(data) - len(self._torn)
         if self._ends_open:
             lines.append(tail)
-        self.entries = [
-            self._entry(line, number) for number, line in enumerate(lines, start=1) if line.strip()
-        ]
+        self.entries = [self._entry(line, number) for number, line in enumerate(lines, start=1) if line.strip()]
         if not self.entries or not isinstance(self.entries[0], Start):
             raise self._damaged(1, "the run's first entry is missing")
         self.start = self.entries[0]

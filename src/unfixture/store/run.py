@@ -74,9 +74,7 @@ def locked_run(folder: Path) -> Iterator[Run]:
         try:
             lock.acquire()
         except filelock.Timeout:
-            raise StorageError(
-                f"{folder} is in use by another unfixture process. Let it finish, or stop it."
-            ) from None
+            raise StorageError(f"{folder} is in use by another unfixture process. Let it finish, or stop it.") from None
     try:
         run = Run(folder)
         run.adopt_stray_takes()
@@ -89,9 +87,7 @@ def _require_run(folder: Path) -> None:
     with suppress(OSError, ValueError):
         if inside(folder, JOURNAL_FILE).is_file():
             return
-    raise InputError(
-        f"{folder} is not a run: it has no {JOURNAL_FILE}. Give the folder that 'measure' wrote."
-    )
+    raise InputError(f"{folder} is not a run: it has no {JOURNAL_FILE}. Give the folder that 'measure' wrote.")
 
 
 class Run:
@@ -134,9 +130,7 @@ class Run:
                 for step, file in entry.takes.items():
                     slot = (entry.device, step) if (entry.device, step) in current else (None, step)
                     if file not in by_file:
-                        raise InputError(
-                            f"{self.journal.path} relabels {file!r}, which is no take. Restore it."
-                        )
+                        raise InputError(f"{self.journal.path} relabels {file!r}, which is no take. Restore it.")
                     current[slot] = by_file[file]
         return current
 
@@ -162,9 +156,7 @@ class Run:
             cure = "Restore it from a backup"
             if name in self.start.files:
                 cure += "; to use another plan, give it to 'replay' with --plan"
-            raise InputError(
-                f"{path} has changed since it was stored: its SHA-256 is not the journal's. {cure}."
-            )
+            raise InputError(f"{path} has changed since it was stored: its SHA-256 is not the journal's. {cure}.")
         return data
 
     def sweep(self, take: Take) -> skrf.Network:
@@ -177,9 +169,7 @@ class Run:
         """Before a sweep, so that none is taken that cannot be kept."""
         with writing(self.folder):
             if shutil.disk_usage(self.folder).free < 200 * points + 65536:
-                raise StorageError(
-                    f"The disk that holds {self.folder} is full. Free some space, then resume."
-                )
+                raise StorageError(f"The disk that holds {self.folder} is full. Free some space, then resume.")
 
     def add_take(self, slot: Slot, frequency_hz: np.ndarray, s: np.ndarray, settings: Settings) -> None:
         device, step = slot

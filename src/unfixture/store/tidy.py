@@ -145,9 +145,7 @@ class _Reader:
             tokens = text.split()
             if any(token.count(",") > 1 or "," in (token[0], token[-1]) for token in tokens):
                 if len(tokens) > 1 and not all(token.endswith(",") for token in tokens[:-1]):
-                    raise Problem(
-                        "commas group digits here, or stand between only some numbers. Remove them."
-                    )
+                    raise Problem("commas group digits here, or stand between only some numbers. Remove them.")
                 text = text.replace(",", " ")
             else:
                 self._note_decimal_mark(",", text)
@@ -171,9 +169,7 @@ class _Reader:
                 self._line_lengths[0] != _NOISE_ROW_LENGTH
             )
         elif self._in_noise_block:
-            raise Problem(
-                "a row above has five numbers, as a noise block has, but data go on. Correct that row."
-            )
+            raise Problem("a row above has five numbers, as a noise block has, but data go on. Correct that row.")
         return self._in_noise_block
 
     def _wrong_row_length(self) -> Problem:
@@ -216,7 +212,7 @@ class _Reader:
         rows[~(np.abs(rows) < _SCPI_NOT_A_NUMBER)] = np.nan
         if header.options.get("format", "ma") == "ma":
             self._refuse_first(
-                (rows[:, 1::2] < 0).any(axis=1),
+                np.fmin.reduce(rows[:, 1::2], axis=1) < 0,
                 "a magnitude is negative, so the data are not magnitude and angle. "
                 "State the format in an option line, such as '# Hz S RI R 50'.",
             )
@@ -251,8 +247,4 @@ def _is_cut_short(last_column: list[str]) -> bool:
             or len(final[1]) < min(len(parts[1]) for parts in above) - 1
             or (final[1] in ("+0", "-0", "-00"))
         )
-    return (
-        len(final) == 1
-        and len(final[0]) < min(len(parts[0]) for parts in above) - 3
-        and final[0].strip("-0") != ""
-    )
+    return len(final) == 1 and len(final[0]) < min(len(parts[0]) for parts in above) - 3 and final[0].strip("-0") != ""

@@ -49,9 +49,7 @@ def parse_touchstone(data: bytes, path: Path, ports: int = 2) -> skrf.Network:
     blocks = range(0, len(table.rows), _ROWS_AT_ONCE)
     s = np.concatenate([_parse_rows(table, table.rows[first : first + _ROWS_AT_ONCE]) for first in blocks])
     reference = table.header.references or [float(options.get("reference", NOMINAL_OHM))] * ports
-    network = make_network(
-        table.rows[:, 0] * UNITS[options.get("unit", "ghz")], s, np.tile(reference, (len(s), 1))
-    )
+    network = make_network(table.rows[:, 0] * UNITS[options.get("unit", "ghz")], s, np.tile(reference, (len(s), 1)))
     network.name, network.comments = path.stem, "\n".join(table.comments)
     return network
 
@@ -71,9 +69,7 @@ def _parse_rows(table: Table, rows: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(s), s, np.nan)
 
 
-def make_network(
-    frequency_hz: np.ndarray, s: np.ndarray, reference_ohm: ArrayLike = NOMINAL_OHM
-) -> skrf.Network:
+def make_network(frequency_hz: np.ndarray, s: np.ndarray, reference_ohm: ArrayLike = NOMINAL_OHM) -> skrf.Network:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a frequency may repeat at a segment boundary
         return skrf.Network(frequency=skrf.Frequency.from_f(frequency_hz, unit="Hz"), s=s, z0=reference_ohm)

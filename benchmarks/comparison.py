@@ -1,0 +1,88 @@
+"""Every method on one simulated bench."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import skrf
+
+import unfixture
+from benchmarks.earlier import ThruLine, by_continuity, nearest
+from benchmarks.synthetic import FIVE
+from unfixture.engine.design import require_sweep
+from unfixture.plan.schema import Plan
+from unfixture.sim.bench import Bench, Hookup
+from unfixture.sim.options import SimOptions
+from unfixture.sim.parts import Parts
+from unfixture.store.touchstone import make_network
+
+_PRODUCT: dict[str, tuple[str, dict[str, str]]] = {
+    "`fit`": ("fit", {step: step for step in FIVE}),
+    "`fit` without d": ("fit", {step: step for step in FIVE[:4]}),
+    "`trace`": ("trace", {step: step for step in FIVE}),
+    "TRL": ("trl", {step: step for step in ("thru", "short", "line", "c")}),
+    "SOLT": ("solt", {"c": "c"} | {name: f"coax_{name}" for name in ("open", "short", "load", "thru")}),
+}
+
+
+class _BenchWithSample(Bench):
+    def between_fixtures(self, hz: np.ndarray) -> skrf.Network:
+        if self.hookup.step == "sample":
+            return self.truth(hz) ** Parts(self.kit, hz).r_line()
+        return super().between_fixtures(hz)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    connections: int
+    s: np.ndarray
+    """Where the method leaves a sign open, the truth has chosen it."""
+    truth: np.ndarray
+    wrong_signs: float
+    """The share of points at which the method, left to itself, takes a wrong sign."""
+
+
+class Session:
+    def __init__(self, plan: Plan, options: SimOptions, day: int = 0) -> None:
+        sweep = require_sweep(plan)
+        self.plan, self.bench = plan, _BenchWithSample(plan, options, day)
+        self.hz = np.linspace(sweep.start_hz, sweep.stop_hz, sweep.points)
+        self.sweeps = {}
+        for step in (*self.bench.steps, "sample"):
+            self.bench.connect(Hookup(step))
+            s = self.bench.sweep(self.hz, sweep.if_bandwidth_hz, sweep.power_dbm, sweep.correction)
+            self.sweeps[step] = make_network(self.hz, s)
+
+    def result(self, label: str, smooth: int = 0) -> unfixture.Result:
+        method, steps = _PRODUCT[label]
+        given: dict[str, Any] = {name: self.sweeps[step] for name, step in steps.items()}
+        return unfixture.extract(self.plan, **given, method=method, smooth=smooth)
+
+    def outcomes(self) -> dict[str, Outcome]:
+        found, truth = {}, self.bench.truth(self.hz).s
+        for label, (method, steps) in _PRODUCT.items():
+            s, own_truth = (
+                self.result(label).network.s,
+                self.bench.truth(self.hz, at_connectors=method == "solt").s,
+            )
+            found[label] = Outcome(len(steps), s, own_truth, _flipped_share(s, own_truth))
+        parts = Parts(self.plan.kit, self.hz)
+        needed = {step: self.sweeps[step] for step in ("thru", "line", "c", "d", "sample")}
+        earlier = ThruLine(needed, parts.line(self.plan.kit.line.length_m).s[:, 1, 0])
+        for label, connections, candidates in (
+            ("after [46]", 3, earlier.transmission_only()),
+            ("after [47]", 4, earlier.four_candidates()),
+            ("after [48]", 4, earlier.with_known_sample(parts.r_line())),
+            ("after [49]", 4, earlier.two_candidates()),
+        ):
+            unaided = by_continuity(candidates, truth[0])
+            found[label] = Outcome(connections, nearest(candidates, truth), truth, _flipped_share(unaided, truth))
+        return found
+
+
+def _flipped_share(s: np.ndarray, truth: np.ndarray) -> float:
+    """Of the points where the device reflects enough for a sign to mean something."""
+    found, true = s[:, [0, 1], [0, 1]], truth[:, [0, 1], [0, 1]]
+    if np.isnan(found).all():
+        return float("nan")
+    return float(((found * true.conj()).real < 0).any(axis=1)[(np.abs(true) > 0.1).all(axis=1)].mean())

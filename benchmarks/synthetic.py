@@ -1,0 +1,96 @@
+"""Raw sweeps with a known truth, cascaded by scikit-rf. The tests use them too."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import skrf
+
+from unfixture.api.instruments import builtin_plan
+from unfixture.engine.design import require_sweep
+from unfixture.plan.schema import Plan
+from unfixture.sim.parts import Parts, two_port
+
+KITS = ("microstrip", "waveguide")
+FIVE = ("a", "b", "e", "c", "d")
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+@dataclass
+class Scene:
+    """Attributes may be replaced before `sweeps` is called."""
+
+    plan: Plan
+    hz: np.ndarray
+    x: skrf.Network
+    y: skrf.Network
+    line: skrf.Network
+    r_line: skrf.Network
+    device: skrf.Network
+    switch_terms: tuple[skrf.Network, skrf.Network] | None
+    random: np.random.Generator
+
+    def inner(self, step: str) -> skrf.Network:
+        pieces = {
+            "a": lambda: self.r_line,
+            "b": lambda: self.line**self.r_line,
+            "e": lambda: self.r_line**self.line,
+            "c": lambda: self.device,
+            "d": self.device.flipped,
+            "line": lambda: self.line,
+            "thru": lambda: two_port(self.hz, 0, 1, 1, 0),
+            "short": lambda: two_port(self.hz, -1, 0, 0, -1),
+        }
+        return pieces[step]()
+
+    def raw(self, inner: skrf.Network, noise: float = 0.0, scatter: float = 0.0) -> skrf.Network:
+        """`noise` is the RMS of complex white noise, and `scatter` that of each connector's reflection."""
+        if scatter:
+            inner = self._contact(scatter) ** inner ** self._contact(scatter)
+        network = self.x**inner**self.y
+        if self.switch_terms:
+            network = skrf.calibration.terminate(network, *self.switch_terms)
+        network.s = network.s + noise * self._normal(network.s.shape)
+        return network
+
+    def sweeps(self, steps: tuple[str, ...] = FIVE, noise: float = 0.0, scatter: float = 0.0) -> dict[str, Any]:
+        return {step: self.raw(self.inner(step), noise, scatter) for step in steps}
+
+    def _normal(self, shape: tuple[int, ...]) -> np.ndarray:
+        return np.asarray((self.random.normal(size=shape) + 1j * self.random.normal(size=shape)) / np.sqrt(2))
+
+    def _contact(self, scatter: float) -> skrf.Network:
+        s11, s22, s21 = scatter * self._normal((3,))
+        return two_port(self.hz, s11, 1 + s21, 1 + s21, s22)
+
+
+def scene(
+    kit: str | Plan,
+    points: int = 201,
+    seed: int = 0,
+    match_db: float = 18.0,
+    switch_terms: float = 0.0,
+    fixtures: bool = True,
+    loss_db: float = 2.0,
+) -> Scene:
+    """The kit's own sweep and model device, between unequal fixtures."""
+    plan = builtin_plan(kit) if isinstance(kit, str) else kit
+    sweep, random = require_sweep(plan), np.random.default_rng(seed)
+    hz = np.linspace(sweep.start_hz, sweep.stop_hz, points)
+
+    def turning(size: float) -> np.ndarray:
+        return np.asarray(size * np.exp(2j * np.pi * (random.uniform() - hz * random.uniform(0, 3e-9))))
+
+    def fixture() -> skrf.Network:
+        match, through = 10 ** (-match_db / 20), 10 ** (-loss_db / 20)
+        sizes = (match, through, through, match)
+        return two_port(hz, *map(turning, sizes)) if fixtures else two_port(hz, 0, 1, 1, 0)
+
+    parts = Parts(plan.kit, hz)
+    forward, reverse = (two_port(hz, turning(switch_terms), 0, 0, 0).s11 for _ in range(2))
+    terms = (forward, reverse) if switch_terms else None
+    line = parts.line(plan.kit.line.length_m)
+    return Scene(plan, hz, fixture(), fixture(), line, parts.r_line(), parts.device(None), terms, random)

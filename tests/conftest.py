@@ -1,0 +1,59 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+import unfixture
+from tests.helpers import ROOT, plan_text
+from unfixture.cli.commands import app
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--instrument", help="the VISA resource of a real FieldFox, for tests/test_hardware.py")
+
+
+@pytest.fixture
+def real_data():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the optional real data are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def plan_file():
+    """The microstrip plan with a short sweep."""
+    path = Path("plan.yaml")
+    path.write_text(plan_text())
+    return path
+
+
+@pytest.fixture
+def plan(plan_file):
+    return unfixture.load_plan(plan_file)
+
+
+@pytest.fixture
+def cli():
+    """Runs a command in this process, and asserts its exit status."""
+
+    def run(*words, exits=0):
+        result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+        assert result.exit_code == exits, result.output
+        if "--json" in words:
+            result.json = json.loads(result.stdout)
+        return result
+
+    return run

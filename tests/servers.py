@@ -1,0 +1,86 @@
+"""The simulator behind other links: one that fails on cue, and VXI-11."""
+
+import socket
+import struct
+import time
+
+from unfixture.sim.scpi import block
+from unfixture.sim.server import ScpiServer
+
+
+class FaultyServer(ScpiServer):
+    """Commits `fault` on the next `times` messages that hold `trigger`."""
+
+    fault, trigger, times = None, "", 0
+
+    def arm(self, fault, trigger, times=1):
+        self.fault, self.trigger, self.times = fault, trigger, times
+
+    def answer(self, message, peer):
+        if not self.times or self.trigger not in message:
+            return super().answer(message, peer)
+        self.times -= 1
+        reply = self.instrument.execute(message)
+        if self.fault == "reset":
+            peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            socket.close(peer.detach())
+            raise OSError
+        if self.fault == "closed":
+            raise OSError
+        if self.fault == "late":
+            time.sleep(0.8)
+        if self.fault == "preset":
+            self.instrument.execute('*RST;:INST "NA"')
+        if self.fault == "correction":
+            self.instrument.execute("CORR 0")
+        spoilt = {
+            "silent": b"",
+            "cut": reply[: len(reply) // 2],
+            "short": block(bytes(32)) + b"\n",
+            "twice": (reply + b"\n") * 2,
+        }
+        return peer.sendall(spoilt.get(self.fault, reply + b"\n"))
+
+
+class Vxi11Server(ScpiServer):
+    """The core channel of VXI-11 over ONC RPC. Like an instrument, it has one output queue for all links."""
+
+    CREATE_LINK, WRITE, READ, CLEAR = 10, 11, 12, 15
+    output, withhold = b"", None
+
+    @property
+    def resource(self):
+        return f"TCPIP::127.0.0.1,{self.port}::INSTR"
+
+    def serve(self, peer):
+        with peer.makefile("rb") as stream:
+            while mark := stream.read(4):
+                call = stream.read(int.from_bytes(mark) & 0x7FFFFFFF)
+                xid, *_, procedure = struct.unpack(">6I", call[:24])
+                reply = struct.pack(">6I", xid, 1, 0, 0, 0, 0) + self._result(procedure, call[40:])
+                peer.sendall((0x80000000 | len(reply)).to_bytes(4) + reply)
+
+    def _result(self, procedure, arguments):
+        if procedure == self.CREATE_LINK:
+            return struct.pack(">4I", 0, 1, 0, 4096)
+        if procedure == self.WRITE:
+            size = int.from_bytes(arguments[16:20])
+            self.last_message = arguments[20 : 20 + size].decode().strip()
+            reply = self.instrument.execute(self.last_message)
+            self.output += b"" if reply is None else reply + b"\n"
+            return struct.pack(">2I", 0, size)
+        if procedure == self.READ:
+            return self._read(*struct.unpack(">6I", arguments))
+        if procedure == self.CLEAR:
+            self.output = b""
+        return struct.pack(">I", 0)
+
+    def _read(self, link, size, timeout, lock_timeout, flags, terminator):
+        if late := self.withhold and self.withhold in self.last_message:
+            self.withhold = None
+        if late or not self.output:
+            return struct.pack(">3I", 15, 0, 0)
+        line_end = self.output.find(terminator, 0, size) + 1 if flags & 0x80 else 0
+        data, self.output = self.output[: line_end or size], self.output[line_end or size :]
+        reason = 2 * bool(line_end) + 4 * (not self.output) or 1
+        return struct.pack(">3I", 0, reason, len(data)) + data + bytes(-len(data) % 4)

@@ -101,8 +101,9 @@ def test_compare_gives_equation_41_and_the_worst_point(cli):
     zeros = dict.fromkeys(("s11_im", "s21_re", "s12_re", "s12_im", "s22_re", "s22_im"), 0)
     assert shown["rmse"] == pytest.approx({"s11_re": 0.01, "s21_im": 0.04, **zeros})
     assert shown["worst"] == {"parameter": "s21", "frequency_hz": 3e9, "difference": pytest.approx(0.08)}
-    Path("result.csv").write_text("frequency_hz,flags\n1,\n2,\n3,line\n4,\n")
-    assert cli("compare", "result.s2p", "reference.s2p", "--skip-flagged", "--json").json["rmse"]["s21_im"] == 0
+    for table in ("frequency_hz,flags\n1,\n2,\n3,line\n4,\n", "sep=;\nHz;Flags\n1,0;\n2,0;\n;\n3,0;r_line\n4,0;\n"):
+        Path("result.csv").write_text(table)
+        assert cli("compare", "result.s2p", "reference.s2p", "--skip-flagged", "--json").json["rmse"]["s21_im"] == 0
 
 
 def test_compare_interpolates_within_the_common_band_and_says_so(cli):

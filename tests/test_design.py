@@ -9,13 +9,12 @@ from tests.helpers import make_plan, plan_text, write_s2p
 from unfixture.sim.parts import two_port
 
 
-@pytest.mark.parametrize(("match_db", "stretches"), [(60, 3), (18, 1)])
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])
 @pytest.mark.parametrize("kit", KITS)
-def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps, match_db, stretches):
-    """A mismatch, which no plan knows, makes the gain ripple about the prediction; so then the band is the unit."""
+def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps):
+    """In each third of the band, between matched fixtures, as the prediction assumes."""
     plan = make_plan(kit, ("reverse: true", f"reverse: {'d' in steps}"), points=2001)
-    truth = scene(plan, 2001, match_db=match_db)
+    truth = scene(plan, 2001, match_db=60)
     sensor = truth.device
     write_s2p("device.s2p", sensor)
     port1, port2 = np.exp(2j * np.pi * truth.random.uniform(size=(2, 2001))) * 0.5**0.25
@@ -23,8 +22,18 @@ def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps, match_db, str
     for truth.device, named in ((sensor, "device.s2p"), (half_reflecting, None)):
         error = unfixture.extract(plan, **truth.sweeps(steps, 1e-3)).network.s - truth.device.s
         predicted = unfixture.design(plan, device=named).noise_gain
-        for part in np.array_split(np.arange(2001), stretches):
+        for part in np.array_split(np.arange(2001), 3):
             assert rms(predicted[part]) == pytest.approx(rms(error[part]) / 1e-3, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kit", KITS)
+def test_the_prediction_holds_on_the_simulators_mismatched_bench(kit, seed):
+    plan = make_plan(kit, points=1001)
+    measured = unfixture.measure(plan, f"sim:noise=0.001,seed={seed}", "run", report=False).network
+    device = scene(plan, 1001).device
+    predicted = unfixture.design(plan, device=write_s2p("device.s2p", device)).noise_gain
+    assert rms(predicted) == pytest.approx(rms(measured.s - device.s) / 1e-3, rel=0.1)
 
 
 @pytest.mark.parametrize(

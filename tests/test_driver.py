@@ -152,6 +152,15 @@ def test_unconfirmed_commands_may_be_refused(plan, kind):
     assert probe.usable and {"CORR", "CALC:OFFS:SLOP", "SYST:BATT:ABSC?"} < missing and len(missing) == 7
 
 
+def test_a_correction_that_will_not_switch_off_is_recorded_as_it_is():
+    plan = make_plan("microstrip", ("correction: factory", "correction: none"))
+    with serve(plan) as server:
+        headers, header = server.instrument.headers, KNOBS["correction"].header
+        headers[header] = headers[header]._replace(command=lambda argument: None)
+        assert "keeps CORR at 1" in run(plan, Hands(server))
+    assert {take["settings"]["correction_on"] for take in journal("run", "take")} == {1}
+
+
 def break_instrument(instrument, how):
     header = KNOBS["bandwidth"].header
     if how == "option":

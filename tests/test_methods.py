@@ -59,8 +59,7 @@ def test_no_sign_flips_and_a_corrupted_point_spoils_no_other(kit, method):
     bad = [0, 77, 5000, 9000]
     spoilt = unfixture.extract(truth.plan, **sweeps, method=method)
     assert np.abs(np.delete(spoilt.network.s - clean.network.s, bad, axis=0)).max() < 1e-12
-    assert set(np.flatnonzero(spoilt.flagged)) <= set(bad)
-    assert spoilt.flagged[bad if method == "fit" else [0, 9000]].all()
+    assert list(np.flatnonzero(spoilt.flagged)) == bad
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -7,6 +7,7 @@ restored and swept again, a bounded number of times.
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import TypeVar
@@ -15,7 +16,7 @@ import numpy as np
 
 from unfixture.bench.protocols import CommandTrial, Connection, Reading
 from unfixture.errors import InstrumentError
-from unfixture.plan.limits import usual_sweep_time_s
+from unfixture.plan.limits import LOWEST_HZ, usual_sweep_time_s
 from unfixture.plan.schema import Sweep
 from unfixture.store.journal import Identity, Settings
 from unfixture_drivers.link import Link, LinkFault
@@ -53,7 +54,7 @@ class FieldFox:
                     f"The {self._identity} lacks option {option} ({purpose}). All four S-parameters are "
                     "needed: install the option, or use another instrument."
                 )
-        self._sweep = sweep
+        self._sweep, self._watched = sweep, []
         return self._retrying(self._apply_settings)
 
     def expected_sweep_s(self) -> float:
@@ -143,26 +144,37 @@ class FieldFox:
 
     def _apply_settings(self) -> Settings:
         self._take_control()
-        first_time, watched, refused = not self._watched, [], []
+        self._link.command(f"FREQ:STAR {LOWEST_HZ:.0f}")  # so that the new stop cannot fall below the old start
+        accepted: list[Setting] = []
+        refused: list[Setting] = []
         for setting in settings_for(self._sweep):
             error = self._link.command(setting.command, 3 * self._connection.timeout_s)
             if error and setting.required:
                 raise _refusal(setting.command, error)
-            if error:
-                refused.append(setting.header)
-            elif setting.required or self._ask_if_known(setting.query) is not None:
-                watched.append(setting)
-        self._watched = watched
-        if refused and first_time:
-            self._connection.notify(
-                f"The instrument refuses {', '.join(dict.fromkeys(refused))}. If it has these functions, "
-                "set them on its panel: docs/instrument.md says how they should stand."
-            )
+            (refused if error else accepted).append(setting)
+        if not self._watched:
+            self._watched = [watched for setting in accepted if (watched := self._as_watched(setting))]
+            if refused:
+                self._connection.notify(
+                    f"The instrument refuses {', '.join(dict.fromkeys(setting.header for setting in refused))}. "
+                    "If it has these functions, set them on its panel as docs/instrument.md says."
+                )
         settings, wrong = self._read_back()
         if wrong:
             cure = "Turn on a user calibration, or" if "CORR:USER" in wrong else "Preset it, or"
             raise InstrumentError(f"The instrument did not take its settings: {wrong}. {cure} change the plan.")
         return settings
+
+    def _as_watched(self, setting: Setting) -> Setting | None:
+        """What the setting must read from now on; None if it cannot be read."""
+        if setting.required and setting.key:
+            return setting
+        reply = self._ask_if_known(setting.query)
+        if reply is not None and setting.key and not setting.holds(found := setting.parse(reply)):
+            # Any correction state will do for the method, as long as it is recorded and never changes.
+            self._connection.notify(f"The instrument keeps {setting.header} at {reply}, not {setting.value}.")
+            return replace(setting, value=found)
+        return None if reply is None else setting
 
     def _read_back(self) -> tuple[Settings, str]:
         """The recorded settings, and a description of any that are not as they should be."""

@@ -62,14 +62,14 @@ class Setting:
 
 def settings_for(sweep: Sweep) -> list[Setting]:
     """In the order of sending."""
-    user = Setting("CORR:USER", float(sweep.correction == "user"), key="user_correction")
-    any_correction = Setting("CORR", float(sweep.correction != "none"), required=False, key="correction_on")
+    user = Setting("CORR:USER", int(sweep.correction == "user"), key="user_correction")
+    any_correction = Setting("CORR", int(sweep.correction != "none"), required=False, key="correction_on")
     return [
         Setting("INIT:CONT", 0),
         Setting("FORM", "REAL,64"),
         # The source moves in steps of up to 5.4 Hz.
-        Setting("FREQ:STAR", sweep.start_hz, key="start_hz", tolerance=6),
         Setting("FREQ:STOP", sweep.stop_hz, key="stop_hz", tolerance=6),
+        Setting("FREQ:STAR", sweep.start_hz, key="start_hz", tolerance=6),
         Setting("SWE:POIN", sweep.points, key="points"),
         Setting("BWID", sweep.if_bandwidth_hz, key="if_bandwidth_hz"),
         Setting("SOUR:POW:ALC", "MAN"),

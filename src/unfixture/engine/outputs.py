@@ -1,6 +1,5 @@
 """A Result as .s2p and .csv."""
 
-import csv
 import io
 from collections.abc import Iterator
 from pathlib import Path
@@ -109,11 +108,12 @@ def read_flagged(table: Path, points: int) -> Array:
     cure = "Keep the .csv that unfixture wrote beside the result, unchanged."
     if not table.is_file():
         raise InputError(f"{table} is missing, and it holds the flags. {cure}")
-    try:
-        rows = csv.DictReader(io.StringIO(decode(read_bytes(table, 4 * LARGEST_SWEEP), str(table))))
-        flagged = np.array([bool(row["flags"].strip()) for row in rows], dtype=bool)
-    except (csv.Error, KeyError, AttributeError):
-        raise InputError(f"{table} has no column 'flags' in every row. {cure}") from None
+    text = decode(read_bytes(table, 4 * LARGEST_SWEEP), str(table))
+    if "flags" not in text.lower():
+        raise InputError(f"{table} has no column 'flags'. {cure}")
+    # A spreadsheet may have changed separators and decimal marks, but flags stay the only words in a row.
+    rows = (row for row in text.split("\n") if row.lstrip('" ')[:1].isdigit())
+    flagged = np.array([any(flag in row for flag in MEANING) for row in rows], dtype=bool)
     if flagged.size != points:
         raise InputError(f"{table} has {flagged.size} rows, but the result has {points} points. {cure}")
     return flagged

@@ -10,7 +10,7 @@ from unfixture.solve.resonance import Resonance
 _SWITCH_TERMS = {
     "given": "from the given files",
     "estimated": "estimated from the sweeps",
-    "none": "not corrected",
+    "none": "none applied",
     "included": "part of the calibration",
 }
 

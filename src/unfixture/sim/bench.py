@@ -105,14 +105,14 @@ class Bench:
         draw = self._draws[port]
         reflection = 10 ** (-self.options.match_db / 20) * np.exp(2j * np.pi * draw[0])
         through = np.sqrt(1 - abs(reflection) ** 2)
-        feed = 10 ** (-(0.2 + 0.3 * draw[1]) / 20) * _delay(hz, (0.15 + 0.5 * draw[2]) * 1e-9)
+        feed = 10 ** (-(0.25 + 0.1 * draw[1]) / 20) * _delay(hz, (0.15 + 0.5 * draw[2]) * 1e-9)
         return two_port(hz, -reflection.conjugate(), through * feed, through * feed, reflection * feed**2)
 
     def _cable(self, hz: np.ndarray, port: int, correction: str) -> skrf.Network:
         """With the analyzer's own errors, which are large while its correction is off."""
         draw = self._draws[port]
         stretch = np.exp(-1j * self.options.drift * self._sweeps)
-        through = 10 ** (-(1.2 + 0.6 * draw[3]) / 20) * _delay(hz, (3 + 2 * draw[4]) * 1e-9) * stretch
+        through = 10 ** (-(1.55 + 0.2 * draw[3]) / 20) * _delay(hz, (3 + 2 * draw[4]) * 1e-9) * stretch
         raw = correction == "none"
         directivity, match = ((0.1 if raw else 0.02) * np.exp(2j * np.pi * turn) for turn in draw[5:7])
         receiver = (0.8 + 0.3 * draw[7]) * np.exp(2j * np.pi * draw[8]) if raw else 1

@@ -31,8 +31,9 @@ def by_trace(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool) -> Solu
     if estimate_switch_terms:
         sweeps = remove_switch_terms(sweeps, switch_terms_of(solve_fit(sweeps, kit, True).values))
     standards = solve_standards(sweeps, kit)
-    device = solve_trace(sweeps, standards)
+    device, disagreement = solve_trace(sweeps, standards)
     flags = _flags(kit, device, standards.r_line.m11, standards.r_line.m21)
+    flags["residual"] = pooled_variance(disagreement, ~any_flag(flags))[1]
     return Solution(device, flags, measured_exponent(standards.line, kit.line_exponent))
 
 

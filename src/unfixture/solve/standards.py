@@ -43,6 +43,11 @@ def _with_determinant_of(reference: Matrix, s: Matrix) -> Matrix:
     return cascade_matrix(s).times(np.sqrt(reference.det() * s.m21 / s.m12))
 
 
+def anchor_error(thru: Matrix) -> Array:
+    """The factor by which the anchor is off: what a thru transmits when it is extracted as a device."""
+    return nearer_sign(np.sqrt(thru.m21 * thru.m12), thru.m21)
+
+
 def half_trace(without_line: Matrix, with_line: Matrix) -> Array:
     """cosh(γ·length) of the line by which two sweeps differ: equation (16), halved."""
     reference = cascade_matrix(without_line)

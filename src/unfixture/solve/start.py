@@ -3,9 +3,9 @@
 import numpy as np
 
 from unfixture.solve.kit import KitModel
-from unfixture.solve.standards import Standards, solve_standards
+from unfixture.solve.standards import Standards, anchor_error, solve_standards
 from unfixture.solve.switch import remove_switch_terms, switch_terms_from_reciprocity
-from unfixture.solve.twoport import Array, Matrix, Sweeps, cascade_matrix, nearer_sign
+from unfixture.solve.twoport import Array, Matrix, Sweeps, cascade_matrix
 
 Values = dict[str, Array]
 """Unknowns by name; sweep_model.py lists them."""
@@ -27,12 +27,11 @@ def starting_values(sweeps: Sweeps, kit: KitModel, with_switch_terms: bool = Fal
     values = _fixtures(standards)
     values.update(line=standards.line, r11=standards.r_line.m11, r21=standards.r_line.m21)
     if "thru" in sweeps:
-        thru = deembed(sweeps["thru"], values)
-        anchor_error = nearer_sign(np.sqrt(thru.m21 * thru.m12), thru.m21)
+        factor = anchor_error(deembed(sweeps["thru"], values))
         for name in ("tracking1", "tracking2", "forward", "match1", "match2"):
-            values[name] = values[name] * anchor_error
+            values[name] = values[name] * factor
         for name in ("r11", "r21"):
-            values[name] = values[name] / anchor_error
+            values[name] = values[name] / factor
     if "c" in sweeps:
         device = deembed(sweeps["c"], values)
         if "d" in sweeps:

@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from unfixture.solve.standards import Standards
-from unfixture.solve.twoport import Matrix, Sweeps, cascade_matrix, cascade_numerator, nearer_sign
+from unfixture.solve.standards import Standards, anchor_error
+from unfixture.solve.twoport import Array, Matrix, Sweeps, cascade_matrix, cascade_numerator
 
 
-def solve_trace(sweeps: Sweeps, standards: Standards) -> Matrix:
+def solve_trace(sweeps: Sweeps, standards: Standards) -> tuple[Matrix, Array]:
+    """The device; and at each point, the sum of squares of what ought to be zero."""
     traces = _FourTraces(standards)
     device = traces.device(sweeps["c"])
+    ratios = [sweeps[step].m12 / (sweeps[step].m21 * traces.determinant) - 1 for step in "be"]
+    gaps = [*ratios, standards.mb.trace_with(traces.ma_inverse) - standards.me.trace_with(traces.ma_inverse)]
     if "d" in sweeps:
-        device = device.mean_with(traces.device(sweeps["d"]).turned())
+        other = traces.device(sweeps["d"]).turned()
+        gaps += [mine - theirs for mine, theirs in zip(device, other, strict=True)]
+        device = device.mean_with(other)
     if "thru" in sweeps:
-        thru = traces.device(sweeps["thru"])
-        device = device.times(1 / nearer_sign(np.sqrt(thru.m21 * thru.m12), thru.m21))
-    return device
+        device = device.times(1 / anchor_error(traces.device(sweeps["thru"])))
+    return device, np.asarray(sum(np.abs(gap) ** 2 for gap in gaps))
 
 
 class _FourTraces:
@@ -22,13 +26,13 @@ class _FourTraces:
 
     def __init__(self, standards: Standards) -> None:
         self._line, self._inverse_line = standards.line, 1 / standards.line
-        self._determinant = standards.ma.det()
+        self.determinant, self.ma_inverse = standards.ma.det(), standards.ma.inverse()
         self._r = cascade_matrix(standards.r_line)
         zero = np.zeros_like(self._line)
         self._k = self._r @ Matrix(self._inverse_line, zero, zero, self._line) @ self._r.inverse()
         mb_inverse, me_inverse = standards.mb.inverse(), standards.me.inverse()
         self._partners = (
-            standards.ma.inverse(),  # (21)
+            self.ma_inverse,  # (21)
             mb_inverse,  # (18)
             me_inverse,  # (20)
             mb_inverse @ standards.ma @ me_inverse,  # the fourth trace
@@ -43,4 +47,4 @@ class _FourTraces:
         e22, ke22 = trace5 - e11, trace4 - ke11
         d = Matrix(e11, (ke22 - k.m22 * e22) / k.m21, (ke11 - k.m11 * e11) / k.m12, e22) @ self._r
         # S12 from the measured determinants: det D is several times noisier in a notch.
-        return Matrix(d.m12, sweep.m12 / self._determinant, sweep.m21, -d.m21).times(1 / d.m22)
+        return Matrix(d.m12, sweep.m12 / self.determinant, sweep.m21, -d.m21).times(1 / d.m22)

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint install-check benchmarks validation
+
+demo: .venv/product
+	$(BIN)/unfixture demo
+
+test: .venv/tools
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install-check: .venv/tools
+	$(BIN)/python .ci/install_check.py
+
+benchmarks: .venv/product
+	$(BIN)/python -m benchmarks
+
+validation: .venv/product
+	$(BIN)/python -m benchmarks.validation
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# An editable install copies configs/, so a change there needs a new one.
+INSTALLED_FROM := pyproject.toml $(wildcard configs/*)
+
+.venv/product: $(INSTALLED_FROM) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/tools: $(INSTALLED_FROM) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch .venv/product $@

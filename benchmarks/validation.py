@@ -63,6 +63,14 @@ def rmse_tables(kit: str, seeds: int) -> Iterator[str]:
     yield row("wrong signs", (_cell(sum(run[m].wrong_signs for run in runs) / seeds, 100, " %") for m in runs[0]))
 
 
+def known_substrate(seeds: int) -> Iterator[str]:
+    """The simulated substrate is exactly as declared, so refining it can only add the connectors' scatter."""
+    text = template("microstrip") + "  refine_permittivity: false\n"
+    sessions = (Session(parse_plan(text, Path("microstrip.yaml")), _options(seed)) for seed in range(seeds))
+    errors = np.concatenate([one.result("`fit`").network.s - one.bench.truth(one.hz).s for one in sessions])[:, 1, 0]
+    yield f"RMSE × 1000 of `fit`: Re S21 {_cell(rms(errors.real))}, Im S21 {_cell(rms(errors.imag))}."
+
+
 def two_lines(seeds: int) -> Iterator[str]:
     texts = (template("waveguide").replace("9.4 mm", length) for length in ("9.4 mm", "10.16 mm"))
     plans = [parse_plan(text, Path("waveguide.yaml")) for text in texts]
@@ -105,6 +113,7 @@ def main() -> None:
     parser.add_argument("--fr4", type=Path, default=_ROOT.parent / "shared" / "data" / "fr4")
     given = parser.parse_args()
     tables = {kit: rmse_tables(kit, given.seeds) for kit in KITS} | {"9.4 mm and 10.16 mm": two_lines(given.seeds)}
+    tables["Microstrip without refinement"] = known_substrate(given.seeds)
     tables["FR4"] = fr4_table(given.fr4) if given.fr4.is_dir() else iter([f"Skipped: {given.fr4} is absent."])
     for title, rows in tables.items():
         print(f"\n## {title}\n", *rows, sep="\n", flush=True)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+DEFAULT_DEVICE = "device"
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -17,7 +19,7 @@ class Finding:
     """Where new labels are the cure: for each step, the step whose sweep belongs there."""
 
     def __str__(self) -> str:
-        return self.message if self.device is None else f"Device {self.device}: {self.message}"
+        return self.message if self.device in (None, DEFAULT_DEVICE) else f"Device {self.device}: {self.message}"
 
 
 class UnfixtureError(Exception):

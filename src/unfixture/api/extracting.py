@@ -11,12 +11,11 @@ from unfixture.engine.extraction import checked, extract_result, missing_steps
 from unfixture.engine.outputs import write_result
 from unfixture.engine.result import Result, Results
 from unfixture.engine.sweeps import Source, load_sweeps
-from unfixture.errors import InputError
+from unfixture.errors import DEFAULT_DEVICE, InputError
 from unfixture.plan.load import as_plan
 from unfixture.plan.schema import Plan
 from unfixture.report import write_report
 from unfixture.store.files import PathLike
-from unfixture.store.names import DEFAULT_DEVICE
 
 
 @np.errstate(all="ignore")

@@ -16,12 +16,12 @@ from unfixture.bench.steps import DEVICE_STEPS, planned_slots, planned_steps, st
 from unfixture.engine.design import kit_warnings, require_sweep
 from unfixture.engine.result import Results
 from unfixture.engine.stored import findings_so_far, stored_plan, verify_takes
-from unfixture.errors import InputError
+from unfixture.errors import DEFAULT_DEVICE, InputError
 from unfixture.plan.load import as_plan, plan_files
 from unfixture.plan.schema import Plan
 from unfixture.store.files import PathLike
 from unfixture.store.journal import Device, Start
-from unfixture.store.names import DEFAULT_DEVICE, check_device_names
+from unfixture.store.names import check_device_names
 from unfixture.store.run import Run, Slot, create_run, locked_run, require_unused, sha256
 from unfixture.version import VERSION
 

@@ -45,7 +45,7 @@ def make_prompt(plan: Plan, slots: list[Slot], slot: Slot, previous: Slot | None
         diagram=_diagram(step),
         instruction=" ".join(filter(None, (_change(plan, slot, previous), _caution(plan, name)))),
         take=take,
-        previous_step=previous[1] if previous else None,
+        previous_step=previous[1] if previous and previous != slot else None,
     )
 
 

@@ -38,7 +38,7 @@ def _root(
 
 @app.command()
 def demo(
-    bench: Annotated[str, argument("[BENCH]", "microstrip (default) or waveguide.")] = "microstrip",
+    bench: Annotated[str, argument("BENCH", "microstrip (default) or waveguide.")] = "microstrip",
     out: Annotated[Path | None, option("RUN", "The new run folder. Default: demo-BENCH.", "--out")] = None,
     method: shared.Method = None,
     smooth: shared.Smooth = None,
@@ -54,8 +54,8 @@ def demo(
 
 @app.command()
 def init(
-    bench: Annotated[str, argument("[BENCH]", "microstrip (default), waveguide or coax.")] = "microstrip",
-    plan: Annotated[Path | None, argument("[PLAN]", "The new file. Default: plan.yaml.")] = None,
+    bench: Annotated[str, argument("BENCH", "microstrip (default), waveguide or coax.")] = "microstrip",
+    plan: Annotated[Path | None, argument("PLAN", "The new file. Default: plan.yaml.")] = None,
     json: shared.Json = False,
 ) -> None:
     """Write a commented plan to edit."""
@@ -177,7 +177,7 @@ def resume(
 
 @app.command()
 def replay(
-    runs: Annotated[list[Path], argument("RUN...", "Run folders.")],
+    runs: Annotated[list[Path], argument("RUN", "Run folders.")],
     plan: Annotated[Path | None, option("PLAN", "Use this plan in place of the stored one.", "--plan")] = None,
     out: Annotated[Path | None, option("DIR", "Write here, not into RUN/results.", "--out")] = None,
     method: shared.Method = None,

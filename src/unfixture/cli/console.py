@@ -12,8 +12,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from unfixture.bench.prompts import Prompt
 from unfixture.bench.protocols import Answer, Operator
 from unfixture.cli.output import Output
-from unfixture.errors import Finding, InputError, Interrupted
-from unfixture.store.names import DEFAULT_DEVICE, check_device_names
+from unfixture.errors import DEFAULT_DEVICE, Finding, InputError, Interrupted
+from unfixture.store.names import check_device_names
 
 
 def progress_bar(output: Output) -> Progress:

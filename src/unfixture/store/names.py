@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from unfixture.errors import InputError
 
-DEFAULT_DEVICE = "device"
 _LONGEST = 80
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³])(?=\.|$)", re.IGNORECASE)
 

@@ -1,0 +1,69 @@
+"""The docs' examples run. A `console` block needs hardware or never ends, so only its flags are checked."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+import unfixture
+from tests.helpers import ROOT, plan_text
+from unfixture.plan import schema
+from unfixture.sim.options import SimOptions
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(cli, page):
+    text = page.read_text(encoding="utf-8")
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, {})
+        elif language == "yaml":
+            Path("example.yaml").write_text(block)
+            cli("measure", "example.yaml", "--resource", "sim", "--out", "example", "--no-report")
+        elif language in ("sh", "console"):
+            for program, *words in (
+                shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()
+            ):
+                if program == "make":
+                    assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+                elif program == "unfixture":
+                    cli(*words, *(["--help"] if language == "console" else []))
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text):
+        assert (page.parent / target).exists(), target
+        assert not anchor or re.search(rf"(?im)^#+ {anchor.replace('-', '.')}$", text_of(target)), anchor
+
+
+def test_the_example_script():
+    Path("plan.yaml").write_text(plan_text(points=401))
+    shown = subprocess.check_output(
+        [sys.executable, ROOT / "docs/examples/automated_run.py", "plan.yaml", "run"], text=True
+    )
+    found = dict(re.findall(r"(\w+): ([\d.]+) GHz", shown))
+    assert {name: float(ghz) for name, ghz in found.items()} == pytest.approx(
+        {"air": 2.19, "ethanol": 2.168, "water": 2.146}, abs=1e-3
+    )
+
+
+def test_the_public_names_are_those_described():
+    text = text_of("automation.md")
+    assert [name for name in unfixture.__all__ if not re.search(rf"`{name}[`(]", text)] == []
+    described = re.findall(r"(?m)^\| `(\w+)\(", text.partition("| function |")[2].partition("###")[0])
+    assert sorted(described) == sorted(name for name in unfixture.__all__ if name[0].islower())
+    assert all(getattr(unfixture, name) for name in unfixture.__all__)
+
+
+def test_every_key_and_option_is_described():
+    sections = [kind for kind in vars(schema).values() if isinstance(kind, type) and BaseModel in kind.__mro__[1:]]
+    keys = {key for section in sections for key in section.keys_in_plan()}
+    assert [key for key in keys if not re.search(rf"[`.]{key}`", text_of("plan.md"))] == []
+    assert [key for key in SimOptions.model_fields if f"| `{key}` |" not in text_of("instrument.md")] == []

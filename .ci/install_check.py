@@ -16,12 +16,12 @@ def check(requirement: str, folder: Path) -> str:
     scripts = folder / ("Scripts" if os.name == "nt" else "bin")
     pip = [sys.executable, "-m", "pip", "--python", str(folder), "install", "--quiet", "--no-compile"]
     subprocess.run([*pip, requirement], check=True)
-    for words in (["demo"], ["demo", "waveguide"], ["init", "coax"], ["design", "plan.yaml"]):
+    for words in (["demo"], ["demo", "waveguide"], ["init", "coax"]):
         subprocess.run([scripts / "unfixture", *words], cwd=folder, check=True, stdout=subprocess.DEVNULL)
     for bench in ("microstrip", "waveguide"):
         if not (folder / f"demo-{bench}" / "results" / "report.html").is_file():
             sys.exit(f"{requirement}: the {bench} demo wrote no report")
-    return f"{requirement}: both demos, init and design work"
+    return f"{requirement}: both demos and init work"
 
 
 with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:

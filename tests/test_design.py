@@ -6,7 +6,9 @@ import pytest
 import unfixture
 from benchmarks.synthetic import FIVE, KITS, rms, scene
 from tests.helpers import make_plan, plan_text, write_s2p
+from unfixture.engine.kit import kit_model
 from unfixture.sim.parts import two_port
+from unfixture.solve.gain import typical_noise_gain
 
 
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])
@@ -62,8 +64,10 @@ def test_no_nearby_kit_that_reflects_enough_beats_the_proposal(kit):
                 update={"length_m": best.proposed_r_line_m * r_line}
             ),
         }
-        other = unfixture.design(plan.model_copy(update={"kit": plan.kit.model_copy(update=pieces)}))
-        assert other.noise_gain.max() > best.proposed_worst_gain or other.r_line_reflection.min() < weakest
+        other = kit_model(plan.kit.model_copy(update=pieces), best.frequency_hz)
+        assert (
+            typical_noise_gain(other, FIVE, 2).max() > best.proposed_worst_gain or min(abs(other.reflection)) < weakest
+        )
 
 
 def test_a_band_too_wide_for_one_line():

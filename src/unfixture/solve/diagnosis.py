@@ -6,7 +6,7 @@ import numpy as np
 
 from unfixture.solve.fit import solve_fit
 from unfixture.solve.kit import KitModel
-from unfixture.solve.standards import STANDARDS, half_trace
+from unfixture.solve.standards import STANDARDS, half_trace, line_root
 from unfixture.solve.start import deembed, starting_values
 from unfixture.solve.stats import median, spread_evenly
 from unfixture.solve.survey import Survey, relative_residual
@@ -66,14 +66,18 @@ def best_order(sweeps: Sweeps, declared: KitModel, delay_limit: float) -> tuple[
     """The plausible labelling that fits best, as the source of each step that moves; and its residual."""
     sweeps, kit = _few(sweeps, declared)
     steps, plausible = list(sweeps), []
+
+    def differ_by_the_line(first: str, second: str) -> bool:
+        line = line_root(half_trace(sweeps[first], sweeps[second]), kit.line_exponent)
+        return median(np.abs(np.angle(line * np.exp(kit.line_exponent)) / kit.line_exponent.imag)) < delay_limit
+
+    neighbours = {pair for pair in permutations(steps, 2) if differ_by_the_line(*pair)}
     for sources in permutations(steps):
         order = dict(zip(steps, sources, strict=True))
         if "d" in order and steps.index(order["c"]) > steps.index(order["d"]):
             continue  # nothing tells c from d: take the earlier sweep as c
         relabelled = {step: sweeps[source] for step, source in order.items()}
-        line = starting_values({step: relabelled[step] for step in STANDARDS}, kit)["line"]
-        delay_error = median(np.abs(np.angle(line * np.exp(kit.line_exponent)) / kit.line_exponent.imag))
-        if delay_error < delay_limit and swap_evidence(relabelled, kit) < 0:
+        if {(order["a"], order["b"]), (order["a"], order["e"])} <= neighbours and swap_evidence(relabelled, kit) < 0:
             values = starting_values(relabelled, kit, with_switch_terms=True)
             cost = sum(np.abs(row.residual) ** 2 for row in rows(relabelled, values, kit.asymmetry, False))
             plausible.append((median(np.asarray(cost)), order, relabelled))

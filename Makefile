@@ -16,7 +16,7 @@ lint: .venv/tools
 	$(BIN)/lint-imports --no-logo
 
 install-check: .venv/tools
-	$(BIN)/python .ci/install_check.py
+	$(BIN)/python tests/install_check.py
 
 benchmarks: .venv/product
 	$(BIN)/python -m benchmarks

@@ -19,7 +19,6 @@ _ORDER = (
     *("match1", "match2", "load1", "load2", "r11", "r21", *REPORTED),
 )
 _BLOCK_POINTS = 3500  # keeps the temporaries in the cache, and the memory bounded
-_MOST_STEPS = 20
 _LEAST_DAMPING = 1e-10
 
 
@@ -38,13 +37,15 @@ class Fit:
         return Matrix(*(self.values[name] for name in DEVICE))
 
 
-def solve_fit(sweeps: Sweeps, kit: KitModel, with_switch_terms: bool = False, start: Values | None = None) -> Fit:
+def solve_fit(
+    sweeps: Sweeps, kit: KitModel, with_switch_terms: bool = False, start: Values | None = None, most_steps: int = 20
+) -> Fit:
     blocks = []
     for first in range(0, kit.asymmetry.size, _BLOCK_POINTS):
         block = slice(first, first + _BLOCK_POINTS)
         some_sweeps, some_kit = sweeps_at(sweeps, block), kit.at(block)
         values = _at(start, block) if start else starting_values(some_sweeps, some_kit, with_switch_terms)
-        blocks.append(_descend(some_sweeps, some_kit, {name: v.copy() for name, v in values.items()}))
+        blocks.append(_descend(some_sweeps, some_kit, {name: v.copy() for name, v in values.items()}, most_steps))
     return Fit(
         {name: np.concatenate([fit.values[name] for fit in blocks]) for name in blocks[0].values},
         np.concatenate([fit.variance for fit in blocks]),
@@ -68,14 +69,14 @@ def _at(values: Values, index: Index) -> Values:
     return {name: value[index] for name, value in values.items()}
 
 
-def _descend(sweeps: Sweeps, kit: KitModel, values: Values) -> Fit:
+def _descend(sweeps: Sweeps, kit: KitModel, values: Values, most_steps: int) -> Fit:
     """Levenberg-Marquardt, in place. A good point leaves after one step; only the rest go on."""
     unknowns, points = _unknowns(sweeps, kit, values), kit.asymmetry.size
     reported = sum(name in values for name in REPORTED)
     cost, damping = np.empty(points), np.full(points, _LEAST_DAMPING)
     modes = np.full((reported, reported, points), np.nan, dtype=complex)
     active = np.arange(points)
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         index: Index = active if active.size < points else slice(None)
         measured, current, asymmetry = sweeps_at(sweeps, index), _at(values, index), kit.asymmetry[index]
         normal = NormalEquations(rows(measured, current, asymmetry, True), unknowns, damping[index])

@@ -15,6 +15,7 @@ from unfixture.solve.switch import remove_switch_terms
 from unfixture.solve.twoport import Array, Sweeps, sweeps_at
 
 SURVEY_POINTS = 161
+_MOST_STEPS = 6  # right connections need two or three, and wrong ones never settle
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ def survey(sweeps: Sweeps, declared: KitModel) -> Survey:
     if good.any():
         sweeps, kit, declared = sweeps_at(sweeps, good), kit.at(good), declared.at(good)
 
-    fit, gain = solve_fit(sweeps, kit), 1.0
+    fit, gain = solve_fit(sweeps, kit, most_steps=_MOST_STEPS), 1.0
     if clipped_mean(fit.variance) > ROUNDING_VARIANCE**2:
-        switched = solve_fit(sweeps, kit, with_switch_terms=True)
+        switched = solve_fit(sweeps, kit, with_switch_terms=True, most_steps=_MOST_STEPS)
         # Without switch terms both fits estimate the same variance; the margin is their sampling scatter.
         margin = 1.15 + 3 / np.sqrt(switched.freedom * kit.asymmetry.size)
         ratio = float(np.divide(clipped_mean(fit.variance), clipped_mean(switched.variance)))

@@ -17,9 +17,8 @@ from skrf.vi.vna.keysight import FieldFox as OutsideFieldFox
 
 import unfixture
 from benchmarks.synthetic import KITS, scene
-from unfixture.api.instruments import builtin_plan
 from unfixture.bench.protocols import Connection
-from unfixture.engine.design import require_sweep
+from unfixture.plan.load import builtin_plan, require_sweep
 from unfixture.store.touchstone import format_touchstone
 from unfixture_drivers.fieldfox import FieldFox
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import skrf
 
-from unfixture.api.instruments import builtin_plan
-from unfixture.engine.design import require_sweep
+from unfixture.plan.load import builtin_plan, require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.sim.parts import Parts, two_port
 

@@ -11,9 +11,8 @@ import unfixture
 from benchmarks.comparison import Outcome, Session
 from benchmarks.figures import draw_all
 from benchmarks.synthetic import FIVE, KITS, rms
-from unfixture.api.instruments import builtin_plan
 from unfixture.engine.compare import PARAMETERS
-from unfixture.plan.load import parse_plan, template
+from unfixture.plan.load import builtin_plan, parse_plan, template
 from unfixture.sim.options import SimOptions
 from unfixture.solve.smooth import rolling_average
 

@@ -98,6 +98,11 @@ def test_replay_with_another_plan(cli, plan, plan_file):
     assert (shown["anchor"], shown["smooth"]) == ("s11", 3)
 
 
+@pytest.mark.parametrize("out", ["x" * 300, "plan.yaml/run"], ids=["too long", "inside a file"])
+def test_a_folder_that_cannot_be_made(cli, plan_file, out):
+    assert "cannot be written" in cli("measure", plan_file, "--resource", "sim", "--out", out, exits=2).stderr
+
+
 def test_wrong_usage_gives_json_too():
     done = run("measure", "--json")
     assert (done.returncode, json.loads(done.stdout)["ok"]) == (2, False)

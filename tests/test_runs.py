@@ -79,6 +79,13 @@ def test_quit_resume_and_retakes_keep_every_take(plan):
     assert results["device"].sources["c"]["file"] == "raw/008_c_device.s2p"
 
 
+def test_d_may_be_taken_ahead_of_c(plan):
+    with pytest.raises(unfixture.Interrupted):
+        measure(plan, operator=Scripted(connect=[None, None, None, "quit"]))
+    assert simulator_error(plan, unfixture.resume("run", retake=["d"], report=False).network) < 0.02
+    assert steps_taken("run") == list("abedc")
+
+
 MISTAKES = {
     "nothing_connected": ("nothing_connected", "ab"),
     "not_reconnected": ("not_reconnected", "abe"),

@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from unfixture.api.comparing import compare
     from unfixture.api.designing import design
     from unfixture.api.extracting import extract
-    from unfixture.api.instruments import probe, simulate
     from unfixture.api.measuring import measure, resume
+    from unfixture.api.probing import probe
     from unfixture.api.replaying import replay
+    from unfixture.api.simulating import simulate
     from unfixture.bench.prompts import Prompt
     from unfixture.bench.protocols import Operator
     from unfixture.engine.result import Result, Results
@@ -36,8 +37,8 @@ _HOMES = {
     "compare": "api.comparing",
     "design": "api.designing",
     "extract": "api.extracting",
-    "probe": "api.instruments",
-    "simulate": "api.instruments",
+    "probe": "api.probing",
+    "simulate": "api.simulating",
     "measure": "api.measuring",
     "resume": "api.measuring",
     "replay": "api.replaying",

@@ -6,18 +6,18 @@ from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
 
-from unfixture.api.instruments import Station
 from unfixture.api.replaying import publish, withdraw_results
+from unfixture.api.station import Station
 from unfixture.bench.prompts import Prompt
 from unfixture.bench.protocols import Analyzer, Answer, Connection, Operator
 from unfixture.bench.reuse import age, copy_standards, require_same_bench
 from unfixture.bench.sequencer import Sequencer, missing_slots
 from unfixture.bench.steps import DEVICE_STEPS, planned_slots, planned_steps, standard_steps
-from unfixture.engine.design import kit_warnings, require_sweep
+from unfixture.engine.design import kit_warnings
 from unfixture.engine.result import Results
 from unfixture.engine.stored import findings_so_far, stored_plan, verify_takes
 from unfixture.errors import DEFAULT_DEVICE, InputError
-from unfixture.plan.load import as_plan, plan_files
+from unfixture.plan.load import as_plan, plan_files, require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.store.files import PathLike
 from unfixture.store.journal import Device, Start

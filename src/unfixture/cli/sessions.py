@@ -1,6 +1,7 @@
 """A measuring session on the command line: who operates, what is logged, and how to go on after a stop."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -76,7 +77,8 @@ class Session:
                     report=self.report,
                 )
         except (UnfixtureError, KeyboardInterrupt) as error:
-            if not isinstance(error, InputError) and (self.folder / JOURNAL_FILE).exists():
+            # Path.exists would raise on the very names that may have caused the error.
+            if not isinstance(error, InputError) and os.path.exists(self.folder / JOURNAL_FILE):  # noqa: PTH110
                 self._advise(error, new_resource)
             raise
         show_results(self.output, results)

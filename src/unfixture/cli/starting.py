@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import unfixture
-from unfixture.api.instruments import builtin_plan
 from unfixture.cli.console import Narrator
 from unfixture.cli.output import Output, command_line
 from unfixture.cli.summaries import show_results
 from unfixture.errors import InputError
-from unfixture.plan.load import template
+from unfixture.plan.load import builtin_plan, template
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.options import SimOptions
 from unfixture.store.files import write_whole, writing

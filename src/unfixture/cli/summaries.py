@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from unfixture.api.instruments import Probe
+from unfixture.api.probing import Probe
 from unfixture.cli.output import Output
 from unfixture.engine.compare import PARAMETERS, Comparison
 from unfixture.engine.design import Design

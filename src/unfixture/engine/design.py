@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from unfixture.bench.steps import planned_steps
+from unfixture.engine.bands import describe_flags
 from unfixture.engine.inspection import FIT_STEPS
 from unfixture.engine.kit import kit_model
-from unfixture.engine.outputs import describe_flags
-from unfixture.errors import InputError
+from unfixture.plan.load import require_sweep
 from unfixture.plan.models import line_model
-from unfixture.plan.schema import Kit, Plan, Sweep
+from unfixture.plan.schema import Kit, Plan
 from unfixture.plan.tables import NetworkFile
 from unfixture.solve.flags import LINE_MARGIN_DEG, any_flag, line_fails, predicted_flags, ranges
 from unfixture.solve.gain import noise_gain, typical_noise_gain
@@ -71,12 +71,6 @@ class Design:
             "one_line_covers_band": self.one_line_covers_band,
             "warnings": self.warnings,
         }
-
-
-def require_sweep(plan: Plan) -> Sweep:
-    if plan.sweep is None:
-        raise InputError("The plan has no sweep section. Add one, like: sweep: {start: 1.5 GHz, stop: 2.5 GHz}")
-    return plan.sweep
 
 
 def _axis(plan: Plan) -> Array:

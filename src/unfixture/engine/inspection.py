@@ -70,7 +70,8 @@ def inspect(plan: Plan, data: SweepSet, device: str | None = None) -> Inspection
 
 
 def sweeps_for_fit(sweeps: Sweeps) -> Sweeps:
-    return {step: sweeps[step] for step in FIT_STEPS if step in sweeps}
+    """A d that was retaken ahead of its c has to wait for it."""
+    return {step: sweeps[step] for step in FIT_STEPS if step in sweeps and (step != "d" or "c" in sweeps)}
 
 
 def _survey_points(plan: Plan, data: SweepSet) -> Array:

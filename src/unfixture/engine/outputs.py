@@ -6,17 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from unfixture.engine.bands import describe_flags
 from unfixture.engine.compare import PARAMETERS
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
-from unfixture.plan.units import format_band
-from unfixture.solve.flags import MEANING, ranges
+from unfixture.solve.flags import MEANING
 from unfixture.solve.twoport import Array
 from unfixture.store.files import decode, read_bytes, write_whole
 from unfixture.store.touchstone import LARGEST_SWEEP, RESULT_MARK, format_touchstone, read_sweep
 from unfixture.version import VERSION
-
-_MOST_RANGES = 6
 
 
 def write_result(result: Result, path: Path) -> list[Path]:
@@ -40,17 +38,6 @@ def _is_foreign_sweep(path: Path) -> bool:
             return RESULT_MARK.encode() not in file.read(100) and bool(read_sweep(path))
     except (OSError, InputError):
         return False
-
-
-def describe_bands(bands: list[tuple[float, float]]) -> str:
-    more = f" and {len(bands) - _MOST_RANGES} more" if len(bands) > _MOST_RANGES else ""
-    return ", ".join(format_band(*band) for band in bands[:_MOST_RANGES]) + more if bands else "none"
-
-
-def describe_flags(frequency_hz: Array, flags: dict[str, Array]) -> list[str]:
-    return [
-        f"{describe_bands(ranges(frequency_hz, mask))}: {MEANING[flag]}" for flag, mask in flags.items() if mask.any()
-    ]
 
 
 def _comments(result: Result) -> Iterator[str]:

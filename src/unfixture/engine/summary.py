@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from unfixture.engine.outputs import describe_bands, describe_flags
+from unfixture.engine.bands import describe_bands, describe_flags
 from unfixture.engine.result import Result, Results
 from unfixture.plan.units import FREQUENCY
 from unfixture.solve.resonance import Resonance

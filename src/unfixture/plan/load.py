@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from unfixture.errors import InputError
 from unfixture.plan.document import Unreadable, parse_document
 from unfixture.plan.rules import Problems, broken_rules
-from unfixture.plan.schema import Extraction, Plan
+from unfixture.plan.schema import Extraction, Plan, Sweep
 from unfixture.store.files import MEGABYTE, PathLike, decode, read_bytes
 from unfixture.store.run import PLAN_FILE
 
@@ -111,3 +111,13 @@ def _stated(plan: Plan) -> Iterator[str]:
 def template(bench: str) -> str:
     """The commented plan that ships for a bench."""
     return resources.files("unfixture_configs").joinpath(f"{bench}.yaml").read_text(encoding="utf-8")
+
+
+def builtin_plan(bench: str) -> Plan:
+    return parse_plan(template(bench), Path(f"{bench}.yaml"))
+
+
+def require_sweep(plan: Plan) -> Sweep:
+    if plan.sweep is None:
+        raise InputError("The plan has no sweep section. Add one, like: sweep: {start: 1.5 GHz, stop: 2.5 GHz}")
+    return plan.sweep

@@ -1,0 +1,18 @@
+"""Stretches of the band, in words."""
+
+from unfixture.plan.units import format_band
+from unfixture.solve.flags import MEANING, ranges
+from unfixture.solve.twoport import Array
+
+_MOST_RANGES = 6
+
+
+def describe_bands(bands: list[tuple[float, float]]) -> str:
+    more = f" and {len(bands) - _MOST_RANGES} more" if len(bands) > _MOST_RANGES else ""
+    return ", ".join(format_band(*band) for band in bands[:_MOST_RANGES]) + more if bands else "none"
+
+
+def describe_flags(frequency_hz: Array, flags: dict[str, Array]) -> list[str]:
+    return [
+        f"{describe_bands(ranges(frequency_hz, mask))}: {MEANING[flag]}" for flag, mask in flags.items() if mask.any()
+    ]

@@ -3,6 +3,7 @@
 from itertools import permutations
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import unfixture
@@ -65,6 +66,18 @@ def test_each_mistake_is_named_with_its_step(kit):
         found = failure(truth.plan, sweeps | changed)
         assert (found.check, step in found.steps) == (check, True), (step, found)
         assert len(found.steps) <= 2 or check == "loose_connector"
+
+
+@pytest.mark.parametrize("kit", KITS)
+def test_the_swap_shows_through_a_12_db_mismatch_of_any_phase(kit):
+    truth = scene(kit, 21)
+    for phase in np.exp(2j * np.pi * np.arange(16) / 16):
+        truth.x = two_port(truth.hz, 0.1, 0.8, 0.8, 0.25 * phase)
+        for other in (1, 1j, -1, -1j):
+            truth.y = two_port(truth.hz, 0.25 * other, 0.8, 0.8, 0.1)
+            sweeps = truth.sweeps(FIVE[:4], NOISE)
+            assert worst(unfixture.extract(truth.plan, **sweeps).network, truth.device) < 0.03
+            assert failure(truth.plan, sweeps | {"b": sweeps["e"], "e": sweeps["b"]}).check == "swapped_b_e"
 
 
 def test_a_thru_settles_the_swap_where_the_fixtures_match_is_no_guide():

@@ -54,7 +54,7 @@ def check_consistency(survey: Survey, declared: KitModel, sweeps: Sweeps) -> lis
     # Only a swap of b and e leaves the residual as it is. Any other relabelling must clearly lower it.
     lowers_it = order.keys() == {"b", "e"} or residual < survey.residual / 2
     if order and lowers_it and residual < RESIDUAL_LIMIT:
-        return [_wrong_order(order)]
+        return [fatal[0] if fatal[0].relabel == order else _wrong_order(order)]
     if survey.residual > RESIDUAL_LIMIT:
         fatal = [finding for finding in fatal if finding.check != "swapped_b_e"]
     return [_with_suspects(fatal[0], survey) if fatal[0].check == "loose_connector" else fatal[0]]
@@ -62,13 +62,14 @@ def check_consistency(survey: Survey, declared: KitModel, sweeps: Sweeps) -> lis
 
 def _swapped_line_sides(survey: Survey) -> Iterator[Finding]:
     evidence = swap_evidence(survey.sweeps, survey.kit)
+    doubt = "Make sure that the line was at port 1 in step b, or measure a thru, which settles it."
     if evidence > 0.25:
         yield _wrong_order({"b": "e", "e": "b"})
+    elif evidence > 0:
+        message = f"Steps b and e seem to be swapped, though the fixtures reflect too much to be sure. {doubt}"
+        yield Finding("swapped_b_e", ("b", "e"), message, relabel={"b": "e", "e": "b"})
     elif evidence > -0.1:
-        message = (
-            "The fixtures reflect so much that a swap of steps b and e cannot be ruled out. "
-            "Make sure that the line was at port 1 in step b, or measure a thru, which settles it."
-        )
+        message = f"The fixtures reflect so much that a swap of steps b and e cannot be ruled out. {doubt}"
         yield Finding("swapped_b_e", ("b", "e"), message, fatal=False)
 
 

@@ -44,20 +44,15 @@ def rmse_tables(kit: str, seeds: int) -> Iterator[str]:
     def each(source: list[dict[str, Outcome]], window: int) -> list[np.ndarray]:
         return [_errors([run[method] for run in source], window) for method in runs[0]]
 
-    plain, smoothed = each(runs, 0), each(runs, _WINDOW)
+    def rmse(label: str, errors: list[list[np.ndarray]], entry: tuple[int, int], take: Any) -> str:
+        pairs = ([rms(take(one[:, *entry])) for one in pair] for pair in zip(*errors, strict=True))
+        return row(label, ("-" if np.isnan(a) else f"{_cell(a)} / {_cell(b)}" for a, b in pairs))
+
+    scattered, unscattered = ([each(source, 0), each(source, _WINDOW)] for source in (runs, quiet))
     for part, take in (("Re", np.real), ("Im", np.imag)):
-        for name, (i, j) in PARAMETERS.items():
-            pairs = ((rms(take(a[:, i, j])), rms(take(b[:, i, j]))) for a, b in zip(plain, smoothed, strict=True))
-            yield row(
-                f"{part} {name.upper()}",
-                ("-" if np.isnan(a) else f"{_cell(a)} / {_cell(b)}" for a, b in pairs),
-            )
-    for label, columns in (("S11", (0, 0)), ("S21", (1, 0))):
-        pairs = (
-            (rms(a[:, *columns]), rms(b[:, *columns]))
-            for a, b in zip(each(quiet, 0), each(quiet, _WINDOW), strict=True)
-        )
-        yield row(f"{label}, no scatter", ("-" if np.isnan(a) else f"{_cell(a)} / {_cell(b)}" for a, b in pairs))
+        yield from (rmse(f"{part} {name.upper()}", scattered, entry, take) for name, entry in PARAMETERS.items())
+    for name in ("s11", "s21"):
+        yield rmse(f"{name.upper()}, no scatter", unscattered, PARAMETERS[name], np.abs)
     yield row("connections", (str(outcome.connections) for outcome in runs[0].values()))
     yield row("wrong signs", (_cell(sum(run[m].wrong_signs for run in runs) / seeds, 100, " %") for m in runs[0]))
 

@@ -84,3 +84,11 @@ class Vxi11Server(ScpiServer):
         data, self.output = self.output[: line_end or size], self.output[line_end or size :]
         reason = 2 * bool(line_end) + 4 * (not self.output) or 1
         return struct.pack(">3I", 0, reason, len(data)) + data + bytes(-len(data) % 4)
+
+
+def is_released(instrument):
+    for _ in range(200):  # the last command has no reply to wait for
+        if instrument.state["continuous"] and not instrument.panel_locked:
+            return True
+        time.sleep(0.01)
+    return False

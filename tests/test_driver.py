@@ -1,7 +1,6 @@
 """The FieldFox driver through real PyVISA, on loopback."""
 
 import socket
-import time
 from contextlib import closing
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 
 import unfixture
 from tests.helpers import Scripted, journal, make_plan, simulator_error, steps_taken
-from tests.servers import FaultyServer, Vxi11Server
+from tests.servers import FaultyServer, Vxi11Server, is_released
 from unfixture.bench.protocols import Connection
 from unfixture.sim.bench import Bench
 from unfixture.sim.instrument import SimulatedFieldFox
@@ -40,14 +39,6 @@ def run(plan, hands):
     results = unfixture.measure(plan, hands.server.resource, "run", hands, report=False, timeout_s=TIMEOUT_S)
     assert simulator_error(plan, results.network) < 1e-9
     return " ".join(hands.notes)
-
-
-def is_released(instrument):
-    for _ in range(200):  # the last command has no reply to wait for
-        if instrument.state["continuous"] and not instrument.panel_locked:
-            return True
-        time.sleep(0.01)
-    return False
 
 
 @pytest.mark.parametrize("kind", [FaultyServer, Vxi11Server])

@@ -8,7 +8,7 @@ import pytest
 
 import unfixture
 from tests.helpers import journal, simulator_error, steps_taken
-from tests.test_driver import is_released
+from tests.servers import is_released
 
 pexpect = pytest.importorskip("pexpect", reason="pseudo-terminals need a POSIX system")
 

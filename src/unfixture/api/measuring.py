@@ -10,7 +10,7 @@ from unfixture.api.replaying import publish, withdraw_results
 from unfixture.api.station import Station
 from unfixture.bench.prompts import Prompt
 from unfixture.bench.protocols import Analyzer, Answer, Connection, Operator
-from unfixture.bench.reuse import age, copy_standards, require_same_bench
+from unfixture.bench.reuse import age, copy_standards, require_same_instrument, require_same_settings
 from unfixture.bench.sequencer import Sequencer, missing_slots
 from unfixture.bench.steps import DEVICE_STEPS, planned_slots, planned_steps, standard_steps
 from unfixture.engine.design import kit_warnings
@@ -62,7 +62,9 @@ def measure(
         analyzer, instrument = station.open()
         settings = analyzer.configure(sweep)
         if earlier:
-            require_same_bench(earlier, instrument, settings, "Use its instrument and sweep, or leave out --standards.")
+            cure = "Use its instrument and sweep, or leave out --standards."
+            require_same_instrument(earlier, instrument, cure)
+            require_same_settings(earlier, settings, cure)
         files = plan_files(plan)
         start = Start(
             run_id=uuid.uuid4().hex,
@@ -124,8 +126,8 @@ def resume(
         def analyzer() -> Analyzer:
             opened, instrument = station.open()
             cure = "Connect that instrument, or start a new run."
-            require_same_bench(stored, instrument, stored.start.settings, cure)  # before changing a stranger's
-            require_same_bench(stored, instrument, opened.configure(require_sweep(plan)), cure)
+            require_same_instrument(stored, instrument, cure)  # before changing a stranger's
+            require_same_settings(stored, opened.configure(require_sweep(plan)), cure)
             stored.note(f"Resumed by unfixture {VERSION} at {connection.resource}.")
             return opened
 

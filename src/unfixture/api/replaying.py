@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from unfixture.engine.methods import SOLVERS
 from unfixture.engine.outputs import write_result
 from unfixture.engine.result import Results
 from unfixture.engine.stored import extract_run, stored_plan, verify_takes
@@ -65,9 +66,8 @@ def publish(plan: Plan, run: Run, folder: Path, accept: bool, report: bool) -> R
 
 def withdraw_results(run: Run) -> None:
     """Results that a retake or another method has outdated must not be taken for current ones."""
-    stems = [
-        f"{method}{file_stem(device)}" for device in run.devices for method in ("", "trl/", "solt/", "fit/", "trace/")
-    ]
+    folders = ("", *(f"{method}/" for method in SOLVERS))
+    stems = [folder + file_stem(device) for device in run.devices for folder in folders]
     for name in (_REPORT, *(stem + suffix for stem in stems for suffix in (".s2p", ".csv"))):
         path = inside(run.folder, f"results/{name}")
         with suppress(OSError):  # writing it anew reports the cause

@@ -7,11 +7,14 @@ from unfixture.store.journal import Identity, Settings, Take
 from unfixture.store.run import Run
 
 
-def require_same_bench(run: Run, instrument: Identity, settings: Settings, cure: str) -> None:
-    then = run.start
-    if (then.instrument.model, then.instrument.serial) != (instrument.model, instrument.serial):
-        raise InputError(f"{run.folder} was measured on the {then.instrument}, but this is the {instrument}. {cure}")
-    if differences := setting_differences(then.settings, settings):
+def require_same_instrument(run: Run, instrument: Identity, cure: str) -> None:
+    then = run.start.instrument
+    if (then.model, then.serial) != (instrument.model, instrument.serial):
+        raise InputError(f"{run.folder} was measured on the {then}, but this is the {instrument}. {cure}")
+
+
+def require_same_settings(run: Run, settings: Settings, cure: str) -> None:
+    if differences := setting_differences(run.start.settings, settings):
         raise InputError(f"{run.folder} was measured with other settings ({differences}). {cure}")
 
 

@@ -1,7 +1,7 @@
 """Stretches of the band, in words."""
 
 from unfixture.plan.units import format_band
-from unfixture.solve.flags import MEANING, ranges
+from unfixture.solve.flags import MEANING, flagged_ranges
 from unfixture.solve.twoport import Array
 
 _MOST_RANGES = 6
@@ -13,6 +13,4 @@ def describe_bands(bands: list[tuple[float, float]]) -> str:
 
 
 def describe_flags(frequency_hz: Array, flags: dict[str, Array]) -> list[str]:
-    return [
-        f"{describe_bands(ranges(frequency_hz, mask))}: {MEANING[flag]}" for flag, mask in flags.items() if mask.any()
-    ]
+    return [f"{describe_bands(bands)}: {MEANING[flag]}" for flag, bands in flagged_ranges(frequency_hz, flags).items()]

@@ -14,7 +14,7 @@ from unfixture.plan.load import require_sweep
 from unfixture.plan.models import line_model
 from unfixture.plan.schema import Kit, Plan
 from unfixture.plan.tables import NetworkFile
-from unfixture.solve.flags import LINE_MARGIN_DEG, any_flag, line_fails, predicted_flags, ranges
+from unfixture.solve.flags import LINE_MARGIN_DEG, any_flag, flagged_ranges, line_fails, predicted_flags
 from unfixture.solve.gain import noise_gain, typical_noise_gain
 from unfixture.solve.kit import KitModel
 from unfixture.solve.twoport import Array, Matrix
@@ -59,9 +59,7 @@ class Design:
         return {
             **{name: getattr(self, name).tolist() for name in arrays},
             "worst_noise_gain": float(self.noise_gain.max()),
-            "failing_bands_hz": {
-                flag: ranges(self.frequency_hz, mask) for flag, mask in self.flags.items() if mask.any()
-            },
+            "failing_bands_hz": flagged_ranges(self.frequency_hz, self.flags),
             "proposal": {
                 "line_length_m": self.proposed_line_m,
                 "reflecting_line_length_m": self.proposed_r_line_m,

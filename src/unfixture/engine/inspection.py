@@ -10,7 +10,7 @@ from unfixture.bench.steps import CLOSING, DEVICE_STEPS, all_steps, line_lengths
 from unfixture.engine.kit import kit_model
 from unfixture.engine.sweeps import SweepSet
 from unfixture.errors import Finding, InputError
-from unfixture.plan.models import line_model
+from unfixture.plan.models import Propagation, line_model
 from unfixture.plan.schema import Plan
 from unfixture.plan.units import format_band
 from unfixture.solve import raw_checks
@@ -19,7 +19,7 @@ from unfixture.solve.noise import ROUNDING_VARIANCE
 from unfixture.solve.standards import STANDARDS, delay_scale, half_trace
 from unfixture.solve.stats import median, spread_evenly
 from unfixture.solve.survey import SURVEY_POINTS, Survey, survey
-from unfixture.solve.twoport import Array, Sweeps, sweeps_at
+from unfixture.solve.twoport import Sweeps, sweeps_at
 
 FIT_STEPS = ("thru", *STANDARDS, *DEVICE_STEPS)
 
@@ -37,12 +37,13 @@ class Inspection:
 @np.errstate(all="ignore")
 def inspect(plan: Plan, data: SweepSet, device: str | None = None) -> Inspection:
     steps = [step for step in all_steps(plan) if step in data.sweeps]
-    index = _survey_points(plan, data)
+    index = spread_evenly(data.frequency_hz.size, SURVEY_POINTS)
     frequency_hz, few = (
         data.frequency_hz[index],
         sweeps_at({step: data.sweeps[step] for step in steps}, index),
     )
     line = line_model(plan.kit, frequency_hz)
+    _require_usable(data, line)
     result = Inspection([*data.findings, *_raw_findings(plan, data.sweeps, few)])
 
     for step, length_m in line_lengths_m(plan).items():
@@ -74,10 +75,8 @@ def sweeps_for_fit(sweeps: Sweeps) -> Sweeps:
     return {step: sweeps[step] for step in FIT_STEPS if step in sweeps and (step != "d" or "c" in sweeps)}
 
 
-def _survey_points(plan: Plan, data: SweepSet) -> Array:
-    index = spread_evenly(data.frequency_hz.size, SURVEY_POINTS)
-    propagates = np.isfinite(line_model(plan.kit, data.frequency_hz[index[-1:]]).gamma_per_m).all()
-    if not propagates:
+def _require_usable(data: SweepSet, line: Propagation) -> None:
+    if not np.isfinite(line.gamma_per_m[-1]):
         raise InputError(
             f"The sweeps cover {format_band(*data.frequency_hz[[0, -1]])}, which is below the cutoff of the "
             "plan's medium. Check the plan, and the frequency unit of the files."
@@ -85,7 +84,6 @@ def _survey_points(plan: Plan, data: SweepSet) -> Array:
     for step, sweep in data.sweeps.items():
         if not np.isfinite(sum(sweep)).any():
             raise InputError(f"{data.sources[step].label} (step {step}) holds no valid point. Measure it again.")
-    return index
 
 
 def _raw_findings(plan: Plan, whole: Sweeps, few: Sweeps) -> Iterator[Finding]:

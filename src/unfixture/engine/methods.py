@@ -13,12 +13,9 @@ from unfixture.errors import InputError
 from unfixture.plan.models import Propagation, line_model, with_permittivity
 from unfixture.plan.schema import Kit, Plan
 from unfixture.solve.calibrations import by_solt, by_trl
-from unfixture.solve.fit import solve_fit
 from unfixture.solve.kit import KitModel
-from unfixture.solve.solution import Solution, by_fit, by_trace
+from unfixture.solve.solution import Solution, by_fit, by_trace, without_estimated_switch_terms
 from unfixture.solve.stats import median
-from unfixture.solve.sweep_model import switch_terms_of
-from unfixture.solve.switch import remove_switch_terms
 from unfixture.solve.twoport import Matrix
 
 _IDEAL_COAX = {"open": np.eye(2), "short": -np.eye(2), "load": np.zeros((2, 2)), "thru": 1 - np.eye(2)}
@@ -67,8 +64,7 @@ def _trl(setup: Setup) -> Solution:
     if setup.switch_terms == "estimated":
         if setup.model is None:
             raise InputError("TRL's own sweeps cannot give switch terms. Give their files, or steps a, b and e too.")
-        fit = solve_fit(sweeps_for_fit(sweeps), setup.model, with_switch_terms=True)
-        sweeps = remove_switch_terms(sweeps, switch_terms_of(fit.values))
+        sweeps = without_estimated_switch_terms(sweeps, sweeps_for_fit(sweeps), setup.model)
     declared, scales = line_model(setup.plan.kit, setup.data.frequency_hz), setup.inspection.delay_scales
     lengths_m = line_lengths_m(setup.plan)
     return by_trl(sweeps, {step: declared.gamma_per_m * lengths_m[step] * scales[step] for step in lengths_m})

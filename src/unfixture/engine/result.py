@@ -13,7 +13,7 @@ import skrf
 
 from unfixture.engine.compare import Comparison, compare_arrays
 from unfixture.errors import Finding, InputError
-from unfixture.solve.flags import any_flag, ranges
+from unfixture.solve.flags import any_flag, flagged_ranges, ranges
 from unfixture.solve.resonance import Resonance, find_resonances
 from unfixture.solve.stats import median
 from unfixture.solve.twoport import Array
@@ -101,7 +101,7 @@ class Result:
             **{key: getattr(self, key) for key in ("name", "method", "reference", "switch_terms", "anchor", "smooth")},
             "points": len(self.network.f),
             "flagged_points": int(self.flagged.sum()),
-            "flagged_bands_hz": {flag: ranges(self.network.f, mask) for flag, mask in self.flags.items() if mask.any()},
+            "flagged_bands_hz": flagged_ranges(self.network.f, self.flags),
             "usable_bands_hz": self.usable_bands_hz,
             "typical_uncertainty": self.typical_uncertainty,
             "line": self.line and {key: getattr(self.line, key) for key in line_keys},

@@ -62,7 +62,7 @@ def finish(axes: Axes, frequency_hz: Array, flagged: Array, label: str, least_sp
     curves = [np.asarray(line.get_ydata()) for line in axes.lines]
     shown = np.concatenate([y[~flagged] if y.size == flagged.size and not flagged.all() else y for y in curves])
     shown = shown[np.isfinite(shown)]
-    if shown.size and axes.get_yscale() == "linear":
+    if shown.size:
         margin = max(0.06 * np.ptp(shown), (least_span - np.ptp(shown)) / 2, 1e-9)
         axes.set_ylim(shown.min() - margin, shown.max() + margin)
     half_step = np.ptp(frequency_hz) / max(frequency_hz.size - 1, 1) / 2

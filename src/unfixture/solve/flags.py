@@ -41,3 +41,8 @@ def ranges(frequency_hz: Array, mask: Array) -> list[tuple[float, float]]:
     """The first and last frequency of each unbroken stretch of a mask."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return list(zip(frequency_hz[edges[::2]].tolist(), frequency_hz[edges[1::2] - 1].tolist(), strict=True))
+
+
+def flagged_ranges(frequency_hz: Array, flags: dict[str, Array]) -> dict[str, list[tuple[float, float]]]:
+    """For each flag that is raised anywhere."""
+    return {flag: ranges(frequency_hz, mask) for flag, mask in flags.items() if mask.any()}

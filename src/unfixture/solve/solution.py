@@ -27,9 +27,14 @@ class Solution:
     """Independent complex errors of P0 and the device, shape (mode, unknown, points)."""
 
 
+def without_estimated_switch_terms(sweeps: Sweeps, fitted: Sweeps, kit: KitModel) -> Sweeps:
+    """For the methods that cannot estimate them themselves. `fitted` are the sweeps that `fit` takes."""
+    return remove_switch_terms(sweeps, switch_terms_of(solve_fit(fitted, kit, with_switch_terms=True).values))
+
+
 def by_trace(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool) -> Solution:
     if estimate_switch_terms:
-        sweeps = remove_switch_terms(sweeps, switch_terms_of(solve_fit(sweeps, kit, True).values))
+        sweeps = without_estimated_switch_terms(sweeps, sweeps, kit)
     standards = solve_standards(sweeps, kit)
     device, disagreement = solve_trace(sweeps, standards)
     flags = _flags(kit, device, standards.r_line.m11, standards.r_line.m21)

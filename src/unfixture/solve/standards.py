@@ -20,6 +20,8 @@ class Standards:
     ma: Matrix
     mb: Matrix
     me: Matrix
+    ma_inverse: Matrix
+    mb_inverse: Matrix
     line: Array
     """P0, the line's S21."""
     r_line: Matrix
@@ -29,13 +31,13 @@ class Standards:
 def solve_standards(sweeps: Sweeps, kit: KitModel) -> Standards:
     ma = cascade_matrix(sweeps["a"])
     mb, me = (_with_determinant_of(ma, sweeps[step]) for step in "be")
-    ma_inverse = ma.inverse()
+    ma_inverse, mb_inverse = ma.inverse(), mb.inverse()
     line = line_root((mb.trace_with(ma_inverse) + me.trace_with(ma_inverse)) / 4, kit.line_exponent)  # (16)
-    omega2_squared = (me.trace_with(mb.inverse()) - 2) / (line - 1 / line) ** 2  # (17), (25)
+    omega2_squared = (me.trace_with(mb_inverse) - 2) / (line - 1 / line) ** 2  # (17), (25)
     s11_over_s21 = nearer_sign(np.sqrt(omega2_squared / kit.asymmetry), kit.reflection / kit.transmission)
     s21 = kit.transmission if kit.anchor == "s21" else kit.reflection / s11_over_s21
     s11 = s11_over_s21 * s21
-    return Standards(ma, mb, me, line, Matrix(s11, s21, s21, kit.asymmetry * s11))
+    return Standards(ma, mb, me, ma_inverse, mb_inverse, line, Matrix(s11, s21, s21, kit.asymmetry * s11))
 
 
 def _with_determinant_of(reference: Matrix, s: Matrix) -> Matrix:

@@ -55,7 +55,7 @@ def deembed(sweep: Matrix, values: Values) -> Matrix:
 
 def _fixtures(standards: Standards) -> Values:
     """Mb Ma⁻¹ = X L X⁻¹ and Ma⁻¹ Me = Y⁻¹ L Y give X and Y but for scales, which Ma = X R Y fixes."""
-    ma_inverse = standards.ma.inverse()
+    ma_inverse = standards.ma_inverse
     x = _eigenvectors(standards.mb @ ma_inverse, standards.line)
     y_inverse = _eigenvectors(ma_inverse @ standards.me, standards.line)
     scaled_r, r = x.inverse() @ standards.ma @ y_inverse, cascade_matrix(standards.r_line)

@@ -11,7 +11,7 @@ def solve_trace(sweeps: Sweeps, standards: Standards) -> tuple[Matrix, Array]:
     traces = _FourTraces(standards)
     device = traces.device(sweeps["c"])
     ratios = [sweeps[step].m12 / (sweeps[step].m21 * traces.determinant) - 1 for step in "be"]
-    gaps = [*ratios, standards.mb.trace_with(traces.ma_inverse) - standards.me.trace_with(traces.ma_inverse)]
+    gaps = [*ratios, standards.mb.trace_with(standards.ma_inverse) - standards.me.trace_with(standards.ma_inverse)]
     if "d" in sweeps:
         other = traces.device(sweeps["d"]).turned()
         gaps += [mine - theirs for mine, theirs in zip(device, other, strict=True)]
@@ -26,13 +26,13 @@ class _FourTraces:
 
     def __init__(self, standards: Standards) -> None:
         self._line, self._inverse_line = standards.line, 1 / standards.line
-        self.determinant, self.ma_inverse = standards.ma.det(), standards.ma.inverse()
+        self.determinant = standards.ma.det()
         self._r = cascade_matrix(standards.r_line)
         zero = np.zeros_like(self._line)
         self._k = self._r @ Matrix(self._inverse_line, zero, zero, self._line) @ self._r.inverse()
-        mb_inverse, me_inverse = standards.mb.inverse(), standards.me.inverse()
+        mb_inverse, me_inverse = standards.mb_inverse, standards.me.inverse()
         self._partners = (
-            self.ma_inverse,  # (21)
+            standards.ma_inverse,  # (21)
             mb_inverse,  # (18)
             me_inverse,  # (20)
             mb_inverse @ standards.ma @ me_inverse,  # the fourth trace

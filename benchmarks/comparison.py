@@ -9,12 +9,12 @@ import skrf
 import unfixture
 from benchmarks.earlier import ThruLine, by_continuity, nearest
 from benchmarks.synthetic import FIVE
+from unfixture.formats.touchstone import make_network
 from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.options import SimOptions
 from unfixture.sim.parts import Parts
-from unfixture.store.touchstone import make_network
 
 _PRODUCT: dict[str, tuple[str, dict[str, str]]] = {
     "`fit`": ("fit", {step: step for step in FIVE}),

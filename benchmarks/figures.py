@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.comparison import Session
-from unfixture.engine.compare import PARAMETERS
+from unfixture.readout.comparison import PARAMETERS
 from unfixture.report import plots
 from unfixture.report.axes import STYLE, decibels, legend_above, panels
 

@@ -18,8 +18,8 @@ from skrf.vi.vna.keysight import FieldFox as OutsideFieldFox
 import unfixture
 from benchmarks.synthetic import KITS, scene
 from unfixture.bench.protocols import Connection
+from unfixture.formats.touchstone import format_touchstone
 from unfixture.plan.load import builtin_plan, require_sweep
-from unfixture.store.touchstone import format_touchstone
 from unfixture_drivers.fieldfox import FieldFox
 
 _EMPTY_TYPER = "import typer; app = typer.Typer(); app.command()(lambda: None); app()"

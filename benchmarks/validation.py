@@ -11,10 +11,10 @@ import unfixture
 from benchmarks.comparison import Outcome, Session
 from benchmarks.figures import draw_all
 from benchmarks.synthetic import FIVE, KITS, rms
-from unfixture.engine.compare import PARAMETERS
 from unfixture.plan.load import builtin_plan, parse_plan, template
+from unfixture.readout.comparison import PARAMETERS
+from unfixture.readout.smoothing import rolling_average
 from unfixture.sim.options import SimOptions
-from unfixture.solve.smooth import rolling_average
 
 _ROOT = Path(__file__).parent.parent
 _NOISE, _SCATTER, _WINDOW = 1e-3, 0.003, 10

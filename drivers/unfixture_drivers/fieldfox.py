@@ -18,7 +18,7 @@ from unfixture.bench.protocols import CommandTrial, Connection, Reading
 from unfixture.errors import InstrumentError
 from unfixture.plan.limits import LOWEST_HZ, usual_sweep_time_s
 from unfixture.plan.schema import Sweep
-from unfixture.store.journal import Identity, Settings
+from unfixture.runs.journal import Identity, Settings
 from unfixture_drivers.link import Link, LinkFault
 from unfixture_drivers.settings import TRACES, Setting, settings_for
 

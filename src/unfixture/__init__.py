@@ -19,36 +19,36 @@ from unfixture.errors import (
 from unfixture.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from unfixture.api.comparing import compare
-    from unfixture.api.designing import design
-    from unfixture.api.extracting import extract
-    from unfixture.api.measuring import measure, resume
-    from unfixture.api.probing import probe
-    from unfixture.api.replaying import replay
-    from unfixture.api.simulating import simulate
+    from unfixture.api.compare import compare
+    from unfixture.api.design import design
+    from unfixture.api.extract import extract
+    from unfixture.api.measure import measure, resume
+    from unfixture.api.probe import probe
+    from unfixture.api.replay import replay
+    from unfixture.api.simulate import simulate
     from unfixture.bench.prompts import Prompt
     from unfixture.bench.protocols import Operator
     from unfixture.engine.result import Result, Results
+    from unfixture.formats.touchstone import read_sweep
     from unfixture.plan.load import load_plan
     from unfixture.plan.schema import Plan
-    from unfixture.store.touchstone import read_sweep
 
 _HOMES = {
-    "compare": "api.comparing",
-    "design": "api.designing",
-    "extract": "api.extracting",
-    "probe": "api.probing",
-    "simulate": "api.simulating",
-    "measure": "api.measuring",
-    "resume": "api.measuring",
-    "replay": "api.replaying",
+    "compare": "api.compare",
+    "design": "api.design",
+    "extract": "api.extract",
+    "probe": "api.probe",
+    "simulate": "api.simulate",
+    "measure": "api.measure",
+    "resume": "api.measure",
+    "replay": "api.replay",
     "Prompt": "bench.prompts",
     "Operator": "bench.protocols",
     "Result": "engine.result",
     "Results": "engine.result",
     "load_plan": "plan.load",
     "Plan": "plan.schema",
-    "read_sweep": "store.touchstone",
+    "read_sweep": "formats.touchstone",
 }
 
 __all__ = [

@@ -8,12 +8,12 @@ from unfixture.bench.protocols import Analyzer, Connection, Operator, find_drive
 from unfixture.errors import InputError
 from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
+from unfixture.runs.journal import Identity
 from unfixture.sim.bench import Bench
 from unfixture.sim.hands import Hands
 from unfixture.sim.instrument import SimulatedFieldFox
 from unfixture.sim.options import is_simulated, parse_options
 from unfixture.sim.server import ScpiServer
-from unfixture.store.journal import Identity
 
 
 class Station:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from unfixture.bench.steps import Step, all_steps
-from unfixture.plan.models import is_symmetric
+from unfixture.kit.connections import Step, all_steps
+from unfixture.kit.pieces import is_symmetric
 from unfixture.plan.schema import Plan
-from unfixture.store.run import Slot
+from unfixture.runs.folder import Slot
 
 _CHANGES = {
     ("a", "b"): "Add the line between port 1 and the R-line.",

@@ -11,7 +11,7 @@ import numpy as np
 from unfixture.bench.prompts import Prompt
 from unfixture.errors import Finding, InputError
 from unfixture.plan.schema import Sweep
-from unfixture.store.journal import Identity, Settings
+from unfixture.runs.journal import Identity, Settings
 
 Answer = str | tuple[str, str] | None
 """An action, or an action and the step or device that it is for. None is the default action."""

@@ -9,12 +9,12 @@ from typing import Literal
 
 from unfixture.bench.prompts import make_prompt
 from unfixture.bench.protocols import Analyzer, Answer, Operator
-from unfixture.bench.steps import CLOSING, planned_slots, slot_of
 from unfixture.errors import CheckError, Finding, InputError, Interrupted
+from unfixture.kit.connections import CLOSING, planned_slots, slot_of
 from unfixture.plan.schema import Plan
-from unfixture.store.journal import Decision, Device
-from unfixture.store.names import check_device_names
-from unfixture.store.run import Run, Slot
+from unfixture.runs.folder import Run, Slot
+from unfixture.runs.journal import Decision, Device
+from unfixture.runs.names import check_device_names
 
 
 def missing_slots(plan: Plan, run: Run) -> list[Slot]:

@@ -11,8 +11,8 @@ import unfixture
 from unfixture.cli.console import progress_bar
 from unfixture.cli.output import Output, describe_error
 from unfixture.cli.summaries import show_results, unless_accepted
-from unfixture.engine.summary import verdict
 from unfixture.errors import UnfixtureError
+from unfixture.report.facts import verdict
 
 _MOST_WORKERS = 60  # Windows waits on at most 63 handles
 

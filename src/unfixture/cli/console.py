@@ -13,7 +13,7 @@ from unfixture.bench.prompts import Prompt
 from unfixture.bench.protocols import Answer, Operator
 from unfixture.cli.output import Output
 from unfixture.errors import DEFAULT_DEVICE, Finding, InputError, Interrupted
-from unfixture.store.names import check_device_names
+from unfixture.runs.names import check_device_names
 
 
 def progress_bar(output: Output) -> Progress:

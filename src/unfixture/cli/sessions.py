@@ -17,9 +17,9 @@ from unfixture.cli.console import ConsoleOperator, Narrator
 from unfixture.cli.output import Output, command_line
 from unfixture.cli.summaries import show_results
 from unfixture.errors import CheckError, InputError, UnfixtureError
+from unfixture.formats.files import writing
+from unfixture.runs.folder import JOURNAL_FILE, Run
 from unfixture.sim.options import is_simulated
-from unfixture.store.files import writing
-from unfixture.store.run import JOURNAL_FILE, Run
 
 
 @contextmanager

@@ -10,11 +10,11 @@ from unfixture.cli.console import Narrator
 from unfixture.cli.output import Output, command_line
 from unfixture.cli.summaries import show_results
 from unfixture.errors import InputError
+from unfixture.formats.files import write_whole, writing
+from unfixture.formats.touchstone import format_touchstone
 from unfixture.plan.load import builtin_plan, template
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.options import SimOptions
-from unfixture.store.files import write_whole, writing
-from unfixture.store.touchstone import format_touchstone
 
 _BENCHES = ("microstrip", "waveguide", "coax")
 

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from unfixture.api.probing import Probe
+from unfixture.api.probe import Probe
 from unfixture.cli.output import Output
-from unfixture.engine.compare import PARAMETERS, Comparison
 from unfixture.engine.design import Design
 from unfixture.engine.result import Results
-from unfixture.engine.summary import facts, shift_table, verdict
 from unfixture.errors import CheckError, InstrumentError
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
+from unfixture.readout.comparison import PARAMETERS, Comparison
+from unfixture.report.facts import facts, shift_table, verdict
 from unfixture.solve.flags import any_flag
-from unfixture.solve.stats import spread_evenly
+from unfixture.twoport.stats import spread_evenly
 
 _DESIGN_ROWS = 11
 

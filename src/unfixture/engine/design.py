@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from unfixture.bench.steps import planned_steps
-from unfixture.engine.bands import describe_flags
-from unfixture.engine.inspection import FIT_STEPS
-from unfixture.engine.kit import kit_model
+from unfixture.checks.flag_words import describe_flags
+from unfixture.checks.inspection import FIT_STEPS
+from unfixture.kit.connections import planned_steps
+from unfixture.kit.model import KitModel
+from unfixture.kit.pieces import line_model
 from unfixture.plan.load import require_sweep
-from unfixture.plan.models import line_model
 from unfixture.plan.schema import Kit, Plan
 from unfixture.plan.tables import NetworkFile
 from unfixture.solve.flags import LINE_MARGIN_DEG, any_flag, flagged_ranges, line_fails, predicted_flags
 from unfixture.solve.gain import noise_gain, typical_noise_gain
-from unfixture.solve.kit import KitModel
-from unfixture.solve.twoport import Array, Matrix
+from unfixture.solve.refinement import kit_model
+from unfixture.twoport.matrix import Array, Matrix
 
 _SEARCH_POINTS, _CANDIDATES, _ROUNDS = 15, 13, 3
 _WANTED_CONTRAST = 0.5

@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from unfixture.bench.steps import needed_steps
-from unfixture.engine.inspection import Inspection, inspect
-from unfixture.engine.kit import anchor_modes
+from unfixture.checks.inspection import Inspection, inspect
+from unfixture.engine.loading import SweepSet
 from unfixture.engine.methods import SOLVERS, Setup, set_up
 from unfixture.engine.result import LineResult, Result
-from unfixture.engine.sweeps import SweepSet
 from unfixture.errors import CheckError, Finding, InputError
-from unfixture.plan.models import effective_permittivity, line_model
+from unfixture.formats.touchstone import NOMINAL_OHM, make_network
+from unfixture.kit.connections import needed_steps
+from unfixture.kit.pieces import effective_permittivity, line_model
 from unfixture.plan.schema import Plan, Tolerance
 from unfixture.plan.units import IMPEDANCE, LENGTH
+from unfixture.readout.smoothing import rolling_average
 from unfixture.solve.flags import any_flag
 from unfixture.solve.reference import Rereference
-from unfixture.solve.smooth import rolling_average
+from unfixture.solve.refinement import anchor_modes
 from unfixture.solve.solution import Solution
-from unfixture.solve.stats import median
-from unfixture.store.touchstone import NOMINAL_OHM, make_network
+from unfixture.twoport.stats import median
 
 _CLEAR_SWITCH_TERM_GAIN = 2.5
 

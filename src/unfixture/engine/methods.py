@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.bench.steps import SOLT_STEPS, line_lengths_m
-from unfixture.engine.inspection import Inspection, sweeps_for_fit
-from unfixture.engine.kit import kit_model, refined_permittivity
-from unfixture.engine.sweeps import SweepSet
+from unfixture.checks.inspection import Inspection, sweeps_for_fit
+from unfixture.engine.loading import SweepSet
 from unfixture.errors import InputError
-from unfixture.plan.models import Propagation, line_model, with_permittivity
+from unfixture.kit.connections import SOLT_STEPS, line_lengths_m
+from unfixture.kit.model import KitModel
+from unfixture.kit.pieces import Propagation, line_model, with_permittivity
 from unfixture.plan.schema import Kit, Plan
 from unfixture.solve.calibrations import by_solt, by_trl
-from unfixture.solve.kit import KitModel
+from unfixture.solve.refinement import kit_model, refined_permittivity
 from unfixture.solve.solution import Solution, by_fit, by_trace, without_estimated_switch_terms
-from unfixture.solve.stats import median
-from unfixture.solve.twoport import Matrix
+from unfixture.twoport.matrix import Matrix
+from unfixture.twoport.stats import median
 
 _IDEAL_COAX = {"open": np.eye(2), "short": -np.eye(2), "load": np.zeros((2, 2)), "thru": 1 - np.eye(2)}
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import skrf
 
-from unfixture.engine.compare import Comparison, compare_arrays
 from unfixture.errors import Finding, InputError
+from unfixture.readout.comparison import Comparison, compare_arrays
+from unfixture.readout.resonances import Resonance, find_resonances
 from unfixture.solve.flags import any_flag, flagged_ranges, ranges
-from unfixture.solve.resonance import Resonance, find_resonances
-from unfixture.solve.stats import median
-from unfixture.solve.twoport import Array
+from unfixture.twoport.matrix import Array
+from unfixture.twoport.stats import median
 
 
 @dataclass(frozen=True)

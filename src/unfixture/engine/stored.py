@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 
-from unfixture.bench.reuse import setting_differences
 from unfixture.bench.sequencer import files_in_question
-from unfixture.bench.steps import DEVICE_STEPS, all_steps
+from unfixture.checks.inspection import inspect
+from unfixture.checks.repeats import is_same_connection
 from unfixture.engine.extraction import checked, extract_result, missing_steps
-from unfixture.engine.inspection import inspect
+from unfixture.engine.loading import Loaded, SweepSet, combine
 from unfixture.engine.result import Result
-from unfixture.engine.sweeps import Loaded, SweepSet, combine
 from unfixture.errors import Finding, InputError
+from unfixture.kit.connections import DEVICE_STEPS, all_steps
 from unfixture.plan.load import read_plan
 from unfixture.plan.schema import Plan
-from unfixture.solve.raw_checks import is_same_connection
-from unfixture.solve.stats import median
-from unfixture.solve.twoport import Matrix
-from unfixture.store.run import PLAN_FILE, Run
+from unfixture.runs.folder import PLAN_FILE, Run
+from unfixture.runs.reuse import setting_differences
+from unfixture.twoport.matrix import Matrix
+from unfixture.twoport.stats import median
 
 
 def stored_plan(run: Run) -> Plan:

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, ValidationInfo
 
 from unfixture.errors import InputError
+from unfixture.formats.files import inside
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER, POWER, Dimension, parse_count
-from unfixture.store.files import inside
 
 
 def _within(dimension: Dimension, least: float, most: float) -> BeforeValidator:

@@ -9,11 +9,11 @@ import yaml
 from pydantic import ValidationError
 
 from unfixture.errors import InputError
+from unfixture.formats.files import MEGABYTE, PathLike, decode, read_bytes
 from unfixture.plan.document import Unreadable, parse_document
 from unfixture.plan.rules import Problems, broken_rules
 from unfixture.plan.schema import Extraction, Plan, Sweep
-from unfixture.store.files import MEGABYTE, PathLike, decode, read_bytes
-from unfixture.store.run import PLAN_FILE
+from unfixture.runs.folder import PLAN_FILE
 
 _LARGEST_PLAN = MEGABYTE
 _MOST_PROBLEMS = 40

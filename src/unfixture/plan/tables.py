@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from unfixture.errors import InputError
+from unfixture.formats.files import read_bytes
+from unfixture.formats.touchstone import LARGEST_SWEEP, parse_touchstone
 from unfixture.plan.units import format_band
-from unfixture.store.files import read_bytes
-from unfixture.store.grid import same_grid, tolerance_hz
-from unfixture.store.touchstone import LARGEST_SWEEP, parse_touchstone
+from unfixture.twoport.grid import same_grid, tolerance_hz
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from unfixture.engine.result import Results
+from unfixture.formats.files import write_whole
 from unfixture.plan.schema import Plan
-from unfixture.store.files import write_whole
-from unfixture.store.run import Run
+from unfixture.runs.folder import Run
 
 
 def write_report(path: Path, plan: Plan, results: Results, run: Run | None = None) -> None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from unfixture.solve.flags import ranges
-from unfixture.solve.twoport import Array
+from unfixture.twoport.matrix import Array
 
 STYLE: Any = {
     "font.size": 8.5,

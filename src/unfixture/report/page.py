@@ -13,14 +13,14 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from unfixture.bench.reuse import age
 from unfixture.engine.result import Result, Results
-from unfixture.engine.summary import facts, shift_table, verdict
 from unfixture.plan.load import plan_files
 from unfixture.plan.schema import Plan
 from unfixture.report import axes, plots
-from unfixture.store.journal import Decision, Note
-from unfixture.store.run import PLAN_FILE, Run
+from unfixture.report.facts import facts, shift_table, verdict
+from unfixture.runs.folder import PLAN_FILE, Run
+from unfixture.runs.journal import Decision, Note
+from unfixture.runs.reuse import age
 from unfixture.version import VERSION
 
 

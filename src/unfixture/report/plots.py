@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
-from unfixture.engine.compare import PARAMETERS
 from unfixture.engine.result import Result, Results
+from unfixture.readout.comparison import PARAMETERS
 from unfixture.report.axes import LOOKS, band, decibels, finish, legend_above, panels, smith_grid
-from unfixture.solve.stats import spread_evenly
-from unfixture.solve.twoport import Array
+from unfixture.twoport.matrix import Array
+from unfixture.twoport.stats import spread_evenly
 
 _LONGEST_LEGEND_NAME = 24
 

@@ -8,9 +8,9 @@ import skrf
 from scipy.constants import c as LIGHT_M_PER_S
 from skrf.media import MLine, RectangularWaveguide
 
+from unfixture.formats.touchstone import make_network
 from unfixture.plan.schema import Kit
 from unfixture.plan.tables import NetworkFile, interpolate
-from unfixture.store.touchstone import make_network
 
 SENSOR_HZ, SENSOR_LOADED_Q = 2.19e9, 30.0
 SLAB_HZ, SLAB_LOADED_Q = 11.87e9, 80.0

@@ -11,7 +11,7 @@ from skrf.calibration import SOLT, TRL
 from unfixture.solve.flags import line_fails
 from unfixture.solve.solution import Solution
 from unfixture.solve.standards import half_trace, line_root, measured_exponent
-from unfixture.solve.twoport import Array, Matrix, Sweeps
+from unfixture.twoport.matrix import Array, Matrix, Sweeps
 
 _SHORT = -1
 

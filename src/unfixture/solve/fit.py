@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.solve.kit import KitModel
+from unfixture.kit.model import KitModel
 from unfixture.solve.normal import NormalEquations
 from unfixture.solve.start import DEVICE, Values, starting_values
 from unfixture.solve.sweep_model import RELATIVE, rows
-from unfixture.solve.twoport import Array, Index, Matrix, Sweeps, sweeps_at
+from unfixture.twoport.matrix import Array, Index, Matrix, Sweeps, sweeps_at
 
 REPORTED = ("line", *DEVICE)
 """The unknowns whose errors are kept."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from unfixture.solve.kit import KitModel
-from unfixture.solve.twoport import Array
+from unfixture.kit.model import KitModel
+from unfixture.twoport.matrix import Array
 
 LINE_MARGIN_DEG = 20
 LEAST_R_LINE_CONTRAST = 0.15

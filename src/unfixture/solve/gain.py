@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
+from unfixture.kit.model import KitModel
 from unfixture.solve.fit import noise_modes
-from unfixture.solve.kit import KitModel
 from unfixture.solve.start import DEVICE
-from unfixture.solve.twoport import Array, Matrix
+from unfixture.twoport.matrix import Array, Matrix
 
 
 def noise_gain(kit: KitModel, steps: Sequence[str], device: Matrix, fixture_loss_db: float) -> Array:

@@ -6,8 +6,8 @@ stands far above its neighbours keeps its own level and stays out of theirs.
 
 import numpy as np
 
-from unfixture.solve.stats import median
-from unfixture.solve.twoport import Array
+from unfixture.twoport.matrix import Array
+from unfixture.twoport.stats import median
 
 ROUNDING_VARIANCE = 1e-10
 """A residual below this is the rounding of noise-free data."""

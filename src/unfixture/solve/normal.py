@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from unfixture.solve.sweep_model import Row
-from unfixture.solve.twoport import Array
+from unfixture.twoport.matrix import Array
 
 
 class NormalEquations:

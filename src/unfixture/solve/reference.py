@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.solve.twoport import Array, Matrix
+from unfixture.twoport.matrix import Array, Matrix
 
 _SMALL = 1e-6
 

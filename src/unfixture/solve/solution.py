@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unfixture.kit.model import KitModel
 from unfixture.solve.fit import solve_fit
 from unfixture.solve.flags import any_flag, predicted_flags, r_line_fails
-from unfixture.solve.kit import KitModel
 from unfixture.solve.noise import pooled_variance
 from unfixture.solve.standards import measured_exponent, solve_standards
 from unfixture.solve.sweep_model import switch_terms_of
-from unfixture.solve.switch import remove_switch_terms
 from unfixture.solve.trace import solve_trace
-from unfixture.solve.twoport import Array, Matrix, Sweeps
+from unfixture.twoport.matrix import Array, Matrix, Sweeps
+from unfixture.twoport.switch import remove_switch_terms
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.solve.kit import KitModel
-from unfixture.solve.stats import median
-from unfixture.solve.twoport import Array, Matrix, Sweeps, cascade_matrix, nearer_sign
+from unfixture.kit.model import KitModel
+from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, nearer_sign
+from unfixture.twoport.stats import median
 
 STANDARDS = ("a", "b", "e")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from unfixture.solve.kit import KitModel
+from unfixture.kit.model import KitModel
 from unfixture.solve.standards import Standards, anchor_error, solve_standards
-from unfixture.solve.switch import remove_switch_terms, switch_terms_from_reciprocity
-from unfixture.solve.twoport import Array, Matrix, Sweeps, cascade_matrix
+from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix
+from unfixture.twoport.switch import remove_switch_terms, switch_terms_from_reciprocity
 
 Values = dict[str, Array]
 """Unknowns by name; sweep_model.py lists them."""

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unfixture.kit.model import KitModel
 from unfixture.solve.fit import Fit, solve_fit
 from unfixture.solve.flags import any_flag, predicted_flags
-from unfixture.solve.kit import KitModel
 from unfixture.solve.noise import ROUNDING_VARIANCE
 from unfixture.solve.standards import delay_scale, half_trace
-from unfixture.solve.stats import clipped_mean, median
 from unfixture.solve.sweep_model import switch_terms_of
-from unfixture.solve.switch import remove_switch_terms
-from unfixture.solve.twoport import Array, Sweeps, sweeps_at
+from unfixture.twoport.matrix import Array, Sweeps, sweeps_at
+from unfixture.twoport.stats import clipped_mean, median
+from unfixture.twoport.switch import remove_switch_terms
 
 SURVEY_POINTS = 161
 _MOST_STEPS = 6  # right connections need two or three, and wrong ones never settle

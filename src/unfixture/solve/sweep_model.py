@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unfixture.solve.start import DEVICE, Values
-from unfixture.solve.switch import SwitchTerms
-from unfixture.solve.twoport import Array, Matrix, Sweeps
+from unfixture.twoport.matrix import Array, Matrix, Sweeps
+from unfixture.twoport.switch import SwitchTerms
 
 Gradient = dict[str, Array]
 

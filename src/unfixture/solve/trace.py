@@ -3,7 +3,7 @@
 import numpy as np
 
 from unfixture.solve.standards import Standards, anchor_error
-from unfixture.solve.twoport import Array, Matrix, Sweeps, cascade_matrix, cascade_numerator
+from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, cascade_numerator
 
 
 def solve_trace(sweeps: Sweeps, standards: Standards) -> tuple[Matrix, Array]:

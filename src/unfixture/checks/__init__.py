@@ -1,0 +1,1 @@
+"""Every check, as a row of table.py."""

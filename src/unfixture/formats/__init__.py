@@ -1,0 +1,1 @@
+"""Sweep files in and out, one file a format."""

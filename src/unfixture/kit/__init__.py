@@ -1,0 +1,1 @@
+"""The pieces, their models, and the one table of connections."""

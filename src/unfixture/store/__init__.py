@@ -1,1 +1,0 @@
-"""Touchstone files in and out, and the run folder."""

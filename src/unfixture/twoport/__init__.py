@@ -1,0 +1,1 @@
+"""The algebra of two-ports over frequency, and of the frequency axis."""

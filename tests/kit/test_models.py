@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+import skrf
+from skrf.media import RectangularWaveguide
+
+import unfixture
+from benchmarks.synthetic import scene
+from tests.helpers import make_plan, worst, write_s2p
+from unfixture.kit.pieces import effective_permittivity, line_model, r_line_model
+
+FROM_FILE = ("    length: 9.7 mm\n    width: 10 mm", "    file: r.s2p")
+
+
+@pytest.mark.parametrize(("width", "permittivity", "ohm"), [("3 mm", 3.263, 50.6), ("10 mm", 3.618, 21.9)])
+def test_microstrip_against_the_papers_figures(width, permittivity, ohm):
+    kit, hz = (
+        make_plan("microstrip", ("width: 10 mm", "width: 1 mm"), ("width: 3 mm", f"width: {width}")).kit,
+        np.array([2e9]),
+    )
+    line = line_model(kit, hz)
+    assert effective_permittivity(kit.medium, hz, line.gamma_per_m)[0].real == pytest.approx(permittivity, rel=0.025)
+    assert line.impedance_ohm[0].real == pytest.approx(ohm, rel=0.025)
+
+
+def test_the_waveguide_r_line_against_scikit_rf():
+    kit, axis = make_plan("waveguide", ("0.0003", "0")).kit, skrf.Frequency(8.2, 12.4, 11, "GHz")
+    air = RectangularWaveguide(axis, a=22.86e-3, b=10.16e-3, rho=None)
+    filled = RectangularWaveguide(axis, a=22.86e-3, b=10.16e-3, rho=None, ep_r=2.26, z0_port=air.z0)
+    expected = (air.line(3.85, "mm") ** filled.line(3.85, "mm")).s
+    model = r_line_model(kit, axis.f, line_model(kit, axis.f))
+    np.testing.assert_allclose(
+        [model.s11, model.s21, model.s11 * model.asymmetry], expected[:, [0, 1, 1], [0, 0, 1]].T, atol=1e-8
+    )
+
+
+def test_a_quarter_wave_tem_r_line_transforms_the_impedance():
+    kit, hz = make_plan("coax").kit, np.array([299792458 / 0.12])
+    model = r_line_model(kit, hz, line_model(kit, hz))
+    np.testing.assert_allclose([model.s11[0], model.s21[0]], [(12.5 - 50) / (12.5 + 50), -0.8j], atol=1e-12)
+
+
+def test_an_r_line_file_is_interpolated_but_never_extrapolated():
+    write_s2p("r.s2p", scene("microstrip", 23).r_line)
+    plan, truth = make_plan("microstrip", FROM_FILE), scene("microstrip", 101)
+    assert worst(unfixture.extract(plan, **truth.sweeps()).network, truth.device) < 1e-6
+    wider = ("stop: 2.5 GHz", "stop: 2.6 GHz")
+    with pytest.raises(unfixture.InputError, match="never extrapolated"):
+        unfixture.extract(plan, **scene(make_plan("microstrip", wider)).sweeps())
+    with pytest.raises(unfixture.InputError, match=r"line \d+: kit.reflecting_line.file: .*never extrapolated"):
+        make_plan("microstrip", FROM_FILE, wider)

@@ -9,7 +9,7 @@ import skrf
 import unfixture
 from benchmarks.earlier import ThruLine, by_continuity, nearest
 from benchmarks.synthetic import FIVE
-from unfixture.formats.touchstone import make_network
+from unfixture.formats.sweep import make_network
 from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.sim.bench import Bench, Hookup

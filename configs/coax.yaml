@@ -10,6 +10,7 @@ sweep:
   power: -15 dBm
   averages: 1
   correction: factory       # factory, none or user
+  analyzer: auto            # or fieldfox, pna, znb, librevna
 
 kit:
   medium:
@@ -32,6 +33,6 @@ sequence:
   cross_check: []           # [trl] or [solt]: measure their standards too
 
 extraction:
-  method: fit               # fit, trace, trl or solt
+  method: fit               # fit, joint, trace, trl or solt
   smooth: 0                 # points in the rolling average; it blunts sharp notches
   switch_terms: auto        # auto, estimate or none

@@ -10,13 +10,14 @@ sweep:
   power: -15 dBm
   averages: 1
   correction: factory       # factory, none or user
+  analyzer: auto            # or fieldfox, pna, znb, librevna
 
 kit:
   medium:
     type: microstrip
     height: 1.6 mm          # of the substrate
     thickness: 35 um        # of the copper
-    permittivity: 4.3       # the data sheet's; refined from the measured line
+    permittivity: 4.3       # the data sheet's; refined from the sweeps
     loss_tangent: 0.025
   line:                     # the length that boards b and e have more than a
     length: 9.7 mm
@@ -34,6 +35,6 @@ sequence:
   cross_check: []           # [trl] or [solt]: measure their standards too
 
 extraction:
-  method: fit               # fit, trace, trl or solt
+  method: fit               # fit, joint, trace, trl or solt
   smooth: 0                 # points in the rolling average; it blunts sharp notches
   switch_terms: auto        # auto, estimate or none

@@ -10,6 +10,7 @@ sweep:
   power: -15 dBm
   averages: 1
   correction: factory       # factory, none or user
+  analyzer: auto            # or fieldfox, pna, znb, librevna
 
 kit:
   medium:
@@ -33,6 +34,9 @@ sequence:
   cross_check: []           # [trl] or [solt]: measure their standards too
 
 extraction:
-  method: fit               # fit, trace, trl or solt
+  method: fit               # fit, joint, trace, trl or solt
   smooth: 0                 # points in the rolling average; it blunts sharp notches
   switch_terms: auto        # auto, estimate or none
+
+# For the permittivity of a plain slab that fills the guide:
+# sample: {length: 2 mm, offset_1: 0 mm, offset_2: 0 mm}

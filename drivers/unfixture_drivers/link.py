@@ -7,15 +7,14 @@ After any failure the link is closed, never reused: a late reply would answer th
 import logging
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import pyvisa
 
-from unfixture.bench.protocols import Connection
-from unfixture.errors import InputError, InstrumentError
+from unfixture.bench.protocols import Connection, InputError, InstrumentError
 
 _log = logging.getLogger("unfixture.scpi")
 logging.getLogger("pyvisa").addHandler(logging.NullHandler())
@@ -27,11 +26,17 @@ class LinkFault(InstrumentError):
     """Something that a new connection may cure."""
 
 
+class NoReply(LinkFault):
+    """The time ran out."""
+
+
 class Link:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._is_socket = connection.resource.upper().endswith("::SOCKET")
         self._resource: Any = None
+        self._after_block = False
+        """On a socket, the line end of a block may or may not be still to come."""
         try:
             self._manager = pyvisa.ResourceManager(connection.visa_library)
         except (OSError, ValueError) as error:
@@ -45,7 +50,7 @@ class Link:
             except ValueError:
                 raise InputError(
                     f"{connection.resource!r} is not a VISA resource. Write it like "
-                    "TCPIP0::HOST::inst0::INSTR or TCPIP0::HOST::5025::SOCKET, or give sim."
+                    "TCPIP0::HOST::inst0::INSTR or TCPIP0::HOST::5025::SOCKET, or give folder:DIR or sim."
                 ) from None
 
     @property
@@ -66,10 +71,18 @@ class Link:
             )
             self._resource.timeout = 1000 * self._connection.timeout_s
             if not self._is_socket:
-                self._resource.clear()  # here a reply can outlive the connection that asked for it
+                self._clear()
+
+    def _clear(self) -> None:
+        """Off a socket, a reply can outlive the connection that asked for it. pyvisa-py cannot clear over USB."""
+        try:
+            self._resource.clear()
+        except pyvisa.VisaIOError as error:
+            if error.error_code != pyvisa.constants.StatusCode.error_nonsupported_operation:
+                raise
 
     def close(self) -> None:
-        resource, self._resource = self._resource, None
+        resource, self._resource, self._after_block = self._resource, None, False
         if resource is not None:
             with suppress(Exception):
                 resource.close()
@@ -89,7 +102,7 @@ class Link:
             if isinstance(error, Exception) and not isinstance(error, LinkFault):
                 timed_out = getattr(error, "error_code", None) == pyvisa.constants.StatusCode.error_timeout
                 cause = "no reply in time" if timed_out else " ".join(str(error).split())[:300] or repr(error)
-                raise LinkFault(f"{cause}, while {doing}") from error
+                raise (NoReply if timed_out else LinkFault)(f"{cause}, while {doing}") from error
             raise
 
     def write(self, message: str) -> None:
@@ -102,6 +115,9 @@ class Link:
             _log.debug("> %s", line)
         with self._guard(f"asking {message[:40].splitlines()[0]}", timeout_s):
             reply = str(self._resource.query(message)).strip()
+            if self._after_block and not reply:
+                reply = str(self._resource.read()).strip()
+            self._after_block = False
         _log.debug("< %s", reply)
         return reply
 
@@ -109,11 +125,57 @@ class Link:
         """A block of little-endian doubles."""
         _log.debug("> %s", message)
         with self._guard(f"asking {message[:40]}", self._connection.timeout_s * (1 + count / 20_000)):
-            values = np.array(self._resource.query_binary_values(message, datatype="d", container=np.array))
+            self._resource.write(message)
+            values = np.frombuffer(self._read_block(), "<f8").copy()
             _log.debug("< block of %d numbers", values.size)
             if values.size != count:
                 raise LinkFault(f"a block held {values.size} numbers instead of {count}")
         return values
+
+    def _read_block(self) -> bytes:
+        """It may end in LF, CR LF or nothing."""
+        if self._is_socket:
+            while (mark := self._resource.read_bytes(1)) in b"\r\n":
+                pass
+            head = mark + self._resource.read_bytes(1)
+            self._after_block = True
+            return bytes(self._resource.read_bytes(int(self._resource.read_bytes(_length_digits(head)))))
+        self._resource.read_termination = None  # the message has an end of its own, and an LF may be data
+        data = self._resource.read_raw()
+        self._resource.read_termination = "\n"
+        start = 2 + _length_digits(data[:2])
+        return bytes(data[start : start + int(data[2:start])])
+
+    def read_line(self) -> str:
+        """A further line of a reply that has several."""
+        with self._guard("reading a reply"):
+            line = str(self._resource.read()).strip()
+        _log.debug("< %s", line)
+        return line
+
+    def query_all(self, units: Sequence[str]) -> list[str]:
+        """One reply for each query among the units."""
+        message, wanted = ";:".join(units), sum("?" in unit for unit in units)
+        if len(replies := self.query(message).split(";")) != wanted:
+            raise self.out_of_step(";".join(replies), message)
+        return replies
+
+    def ask_if_known(self, query: str) -> str | None:
+        """None if it is refused. The error is asked for in the same message, since a queue may belong to its connection.
+
+        *OPC? goes first, so that there is a reply even from an instrument that drops the rest of a message at an error.
+        """
+        first, _, rest = self.query(f"*OPC?;:{query};:SYST:ERR?").partition(";")
+        if first.lstrip("+") != "1":
+            raise self.out_of_step(first, "*OPC?")
+        if not rest or _ERROR_REPLY.fullmatch(rest):
+            self.errors()
+            return None
+        if not (match := re.fullmatch(rf"(.*?);({_ERROR_REPLY.pattern})", rest)):
+            raise self.out_of_step(rest, query)
+        if int(match[3]):
+            self.errors()
+        return None if int(match[3]) else match[1].strip()
 
     def command(self, message: str, timeout_s: float | None = None) -> str | None:
         """Send a command, and return the error that it caused, if any.
@@ -145,3 +207,9 @@ class Link:
     def out_of_step(self, reply: str, query: str) -> LinkFault:
         self.close()
         return LinkFault(f"the reply {reply[:40]!r} does not answer {query[:40]}")
+
+
+def _length_digits(head: bytes) -> int:
+    if not re.fullmatch(rb"#[1-9]", head):
+        raise LinkFault(f"a reply that starts with {head!r} came in place of a block")
+    return int(head[1:])

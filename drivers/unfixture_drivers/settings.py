@@ -1,25 +1,12 @@
-"""Every FieldFox setting that the driver makes, as data."""
+"""A setting that a driver makes, and an analyzer's limits, as data."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isclose
+from math import inf, isclose
 
-from unfixture.plan.schema import Sweep
+from unfixture.bench.protocols import Sweep
 
-TRACES = {1: (0, 0), 2: (1, 0), 3: (0, 1), 4: (1, 1)}
-"""The row and column of S that each trace shows."""
-
-# Each could alter the data silently. Firmware that refuses one lacks the feature, or names it otherwise.
-_NEUTRAL_PER_TRACE: dict[str, str | float] = {
-    "CALC:SMO": 0,
-    "CALC:TRAN:TIME:STAT": 0,
-    "CALC:FILT:TIME:STAT": 0,
-    "CALC:CORR:EDEL:TIME": 0,
-    "CALC:CORR:OFFS:PHAS": 0,
-    "CALC:OFFS:MAGN": 0,
-    "CALC:OFFS:SLOP": 0,
-    "CALC:MATH:FUNC": "NORM",
-    "CALC:CONV:FUNC": "OFF",
-}
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -29,24 +16,31 @@ class Setting:
     required: bool = True
     key: str | None = None
     """Its name in the journal, if it is recorded."""
-    trace: int | None = None
-    """The trace to select first."""
+    select: str = ""
+    """A command to send first, such as the one that selects its trace."""
     tolerance: float = 0.0
+    exact: bool = True
+    """If not, any value that the instrument settles on will do, as long as it is recorded and never changes."""
+    watched: bool = True
+    subject: str = ""
+    """A first argument, which the query takes too."""
 
     @property
-    def _selection(self) -> str:
-        return f"CALC:PAR{self.trace}:SEL;:" if self.trace else ""
-
-    @property
-    def command(self) -> str:
-        return f"{self._selection}{self.header} {self.value if isinstance(self.value, str) else f'{self.value:.12g}'}"
+    def units(self) -> list[str]:
+        """Of its query."""
+        return [*filter(None, [self.select]), f"{self.header}? {self.subject}".strip()]
 
     @property
     def query(self) -> str:
-        return f"{self._selection}{self.header}?"
+        return ";:".join(self.units)
+
+    @property
+    def command(self) -> str:
+        value = self.value if isinstance(self.value, str) else f"{self.value:.12g}"
+        return ";:".join(filter(None, [self.select, " ".join(filter(None, [self.header, self.subject, value]))]))
 
     def parse(self, reply: str) -> str | float:
-        text = reply.replace(" ", "").replace("+", "").strip('"').upper()
+        text = reply.replace(" ", "").replace("+", "").strip("\"'").upper()
         if isinstance(self.value, str):
             return text
         try:
@@ -56,34 +50,45 @@ class Setting:
 
     def holds(self, found: str | float) -> bool:
         if isinstance(self.value, str) or isinstance(found, str):
-            return str(found).startswith(str(self.value))  # a reply may be the long form
+            return str(found).startswith(str(self.value).upper())  # a reply may be the long form
         return isclose(found, self.value, abs_tol=self.tolerance)
 
 
-def settings_for(sweep: Sweep) -> list[Setting]:
-    """In the order of sending."""
-    user = Setting("CORR:USER", int(sweep.correction == "user"), key="user_correction")
-    any_correction = Setting("CORR", int(sweep.correction != "none"), required=False, key="correction_on")
-    return [
-        Setting("INIT:CONT", 0),
-        Setting("FORM", "REAL,64"),
-        # The source moves in steps of up to 5.4 Hz.
-        Setting("FREQ:STOP", sweep.stop_hz, key="stop_hz", tolerance=6),
-        Setting("FREQ:STAR", sweep.start_hz, key="start_hz", tolerance=6),
-        Setting("SWE:POIN", sweep.points, key="points"),
-        Setting("BWID", sweep.if_bandwidth_hz, key="if_bandwidth_hz"),
-        Setting("SOUR:POW:ALC", "MAN"),
-        Setting("SOUR:POW", sweep.power_dbm, key="power_dbm", tolerance=0.051),
-        Setting("AVER:MODE", "SWE"),
-        Setting("AVER:COUN", sweep.averages, key="averages"),
-        Setting("CALC:PAR:COUN", len(TRACES)),
-        *(Setting(f"CALC:PAR{trace}:DEF", f"S{i + 1}{j + 1}") for trace, (i, j) in TRACES.items()),
-        # Either may switch the other, so the one that defines the state comes last.
-        *((user, any_correction) if sweep.correction == "none" else (any_correction, user)),
-        Setting("CORR:EXT", 0, required=False),
-        *(
-            Setting(header, value, required=False, trace=trace)
-            for trace in TRACES
-            for header, value in _NEUTRAL_PER_TRACE.items()
-        ),
-    ]
+def band_settings(start: str, stop: str, sweep: Sweep, tolerance_hz: float) -> Iterator[Setting]:
+    """The start comes twice, so that neither end is refused for lying beyond the other's old value."""
+    yield Setting(start, sweep.start_hz, required=False, watched=False)
+    yield Setting(stop, sweep.stop_hz, key="stop_hz", tolerance=tolerance_hz)
+    yield Setting(start, sweep.start_hz, key="start_hz", tolerance=tolerance_hz)
+
+
+def parameters(sweep: Sweep) -> dict[str, tuple[int, int]]:
+    """The analyzer's name for each row and column of the result, in Touchstone's order."""
+    return {f"S{sweep.ports[i]}{sweep.ports[j]}": (i, j) for j in (0, 1) for i in (0, 1)}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What is not known is left wide: the instrument then refuses the value itself, or reads it back otherwise."""
+
+    frequency_hz: Span = (0, inf)
+    points: float = inf
+    power_dbm: Span = (-inf, inf)
+    averages: float = inf
+    ports: float = 9
+    bandwidth_hz: Span = (0, inf)
+    bandwidths_hz: tuple[int, ...] = ()
+
+    def broken_by(self, sweep: Sweep) -> Iterator[str]:
+        for key, value, (least, most), unit, factor in (
+            ("start", sweep.start_hz, self.frequency_hz, " GHz", 1e9),
+            ("stop", sweep.stop_hz, self.frequency_hz, " GHz", 1e9),
+            ("points", sweep.points, (2, self.points), "", 1),
+            ("if_bandwidth", sweep.if_bandwidth_hz, self.bandwidth_hz, " Hz", 1),
+            ("power", sweep.power_dbm, self.power_dbm, " dBm", 1),
+            ("averages", sweep.averages, (1, self.averages), "", 1),
+            ("ports", max(sweep.ports), (1, self.ports), "", 1),
+        ):
+            if not least <= value <= most:
+                yield f"sweep.{key}: {value / factor:g}{unit} is out of range. Give {least / factor:g} to {most / factor:g}{unit}."
+        if self.bandwidths_hz and sweep.if_bandwidth_hz not in self.bandwidths_hz:
+            yield f"sweep.if_bandwidth: it has no such one. Choose from {', '.join(f'{hz} Hz' for hz in self.bandwidths_hz)}."

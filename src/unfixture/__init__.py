@@ -22,16 +22,22 @@ if TYPE_CHECKING:
     from unfixture.api.compare import compare
     from unfixture.api.design import design
     from unfixture.api.extract import extract
-    from unfixture.api.measure import measure, resume
+    from unfixture.api.extract_many import extract_many
+    from unfixture.api.material import material
+    from unfixture.api.measure import measure
     from unfixture.api.probe import probe
     from unfixture.api.replay import replay
+    from unfixture.api.resume import resume
     from unfixture.api.simulate import simulate
     from unfixture.bench.prompts import Prompt
     from unfixture.bench.protocols import Operator
     from unfixture.engine.result import Result, Results
-    from unfixture.formats.touchstone import read_sweep
+    from unfixture.formats.reading import read_sweep
+    from unfixture.plan.fields import MethodName, SwitchTermChoice
     from unfixture.plan.load import load_plan
     from unfixture.plan.schema import Plan
+    from unfixture.readout.material import Material
+    from unfixture.readout.resonances import Resonance
 
 _HOMES = {
     "compare": "api.compare",
@@ -40,7 +46,13 @@ _HOMES = {
     "probe": "api.probe",
     "simulate": "api.simulate",
     "measure": "api.measure",
-    "resume": "api.measure",
+    "resume": "api.resume",
+    "extract_many": "api.extract_many",
+    "material": "api.material",
+    "Material": "readout.material",
+    "Resonance": "readout.resonances",
+    "MethodName": "plan.fields",
+    "SwitchTermChoice": "plan.fields",
     "replay": "api.replay",
     "Prompt": "bench.prompts",
     "Operator": "bench.protocols",
@@ -48,7 +60,7 @@ _HOMES = {
     "Results": "engine.result",
     "load_plan": "plan.load",
     "Plan": "plan.schema",
-    "read_sweep": "formats.touchstone",
+    "read_sweep": "formats.reading",
 }
 
 __all__ = [
@@ -57,18 +69,24 @@ __all__ = [
     "InputError",
     "InstrumentError",
     "Interrupted",
+    "Material",
+    "MethodName",
     "Operator",
     "Plan",
     "Prompt",
+    "Resonance",
     "Result",
     "Results",
     "StorageError",
+    "SwitchTermChoice",
     "UnfixtureError",
     "__version__",
     "compare",
     "design",
     "extract",
+    "extract_many",
     "load_plan",
+    "material",
     "measure",
     "probe",
     "read_sweep",

@@ -2,6 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from unfixture.engine.result import Results
 
 DEFAULT_DEVICE = "device"
 
@@ -17,6 +21,12 @@ class Finding:
     device: str | None = None
     relabel: dict[str, str] = field(default_factory=dict)
     """Where new labels are the cure: for each step, the step whose sweep belongs there."""
+    omit: tuple[str, ...] = ()
+    """Where doing without some steps is the cure: those steps."""
+
+    @property
+    def to_retake(self) -> tuple[str, ...]:
+        return self.steps if self.omit else tuple(self.relabel) or self.steps[:1]
 
     def __str__(self) -> str:
         return self.message if self.device in (None, DEFAULT_DEVICE) else f"Device {self.device}: {self.message}"
@@ -26,6 +36,8 @@ class UnfixtureError(Exception):
     """The base of all errors. `exit_code` is the command line's exit status."""
 
     exit_code = 2
+    results: "Results | None" = None
+    """Of the devices that passed, where others did not."""
 
 
 class InputError(UnfixtureError):
@@ -34,6 +46,8 @@ class InputError(UnfixtureError):
 
 class StorageError(UnfixtureError):
     """A file cannot be written, or another process holds the run."""
+
+    last_sweep_is_stored = True
 
 
 class InstrumentError(UnfixtureError):

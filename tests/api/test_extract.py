@@ -10,7 +10,7 @@ import skrf
 import unfixture
 from benchmarks.synthetic import FIVE, scene
 from tests.helpers import make_plan, step_flags, worst, write_s2p
-from unfixture.formats.touchstone import make_network
+from unfixture.formats.sweep import make_network
 from unfixture.sim.parts import two_port
 
 

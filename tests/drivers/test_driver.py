@@ -12,9 +12,9 @@ from tests.helpers import Scripted, journal, make_plan, simulator_error, steps_t
 from tests.servers import FaultyServer, Vxi11Server, is_released
 from unfixture.bench.protocols import Connection
 from unfixture.sim.bench import Bench
-from unfixture.sim.instrument import SimulatedFieldFox
+from unfixture.sim.fieldfox import SimulatedFieldFox
+from unfixture.sim.fieldfox_panel import KNOBS, TRACE_KNOBS
 from unfixture.sim.options import SimOptions
-from unfixture.sim.panel import KNOBS, TRACE_KNOBS
 from unfixture_drivers.fieldfox import FieldFox
 
 TIMEOUT_S = 0.4

@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from unfixture.solve.gain import typical_noise_gain
 
 import unfixture
 from benchmarks.synthetic import FIVE, KITS, rms, scene
 from tests.helpers import make_plan, plan_text, write_s2p
 from unfixture.sim.parts import two_port
-from unfixture.solve.gain import typical_noise_gain
 from unfixture.solve.refinement import kit_model
 
 

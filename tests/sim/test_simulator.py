@@ -12,7 +12,7 @@ import unfixture
 from benchmarks.synthetic import scene
 from tests.helpers import make_plan, worst, write_s2p
 from unfixture.sim.bench import Bench, Hookup
-from unfixture.sim.instrument import SimulatedFieldFox
+from unfixture.sim.fieldfox import SimulatedFieldFox
 from unfixture.sim.options import SimOptions
 
 

@@ -9,11 +9,11 @@ import skrf
 from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
-from unfixture.plan.tables import interpolate
 from unfixture.plan.units import format_band
 from unfixture.readout.comparison import Comparison, compare_arrays
 from unfixture.report.result_files import read_flagged
 from unfixture.twoport.grid import same_grid
+from unfixture.twoport.interpolation import interpolate
 
 
 def compare(result: Result | Source, reference: Result | Source, *, skip_flagged: bool = False) -> Comparison:
@@ -33,7 +33,8 @@ def compare(result: Result | Source, reference: Result | Source, *, skip_flagged
         if not common.size:
             raise InputError(
                 f"The result covers {format_band(*mine.f[[0, -1]])} and the reference "
-                f"{format_band(*theirs.f[[0, -1]])}: they share no band. Check the files and their units."
+                f"{format_band(*theirs.f[[0, -1]])}: they share no band, or the reference is too coarse there "
+                "to follow its phase. Check the files and their units."
             )
         notes.append(f"The reference was interpolated onto the result's grid within {format_band(*common[[0, -1]])}.")
     used = np.isfinite(mine.s - expected).all(axis=(1, 2))
@@ -43,7 +44,8 @@ def compare(result: Result | Source, reference: Result | Source, *, skip_flagged
         raise InputError("No valid, unflagged point is left to compare. Leave out --skip-flagged, or check the files.")
     if not used.all():
         notes.append(
-            f"{(~used).sum()} of {used.size} points are left out: flagged, invalid or outside the common band."
+            f"{(~used).sum()} of {used.size} points are left out: flagged, invalid, outside the common band, "
+            "or where the reference has a gap or too few points."
         )
     if not np.allclose(mine.z0[0], theirs.z0[0]):
         notes.append("The two are labelled with different reference impedances. Neither was renormalised.")

@@ -1,21 +1,22 @@
 """A kit judged before it is made."""
 
-from pathlib import Path
-
+from unfixture.api.arguments import as_number
 from unfixture.engine.design import Design, design_kit
-from unfixture.errors import InputError
-from unfixture.formats.files import PathLike
+from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.load import as_plan
 from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
 
 
-def design(plan: Plan | PathLike, *, fixture_loss_db: float = 2.0, device: PathLike | None = None) -> Design:
+def design(
+    plan: Plan | PathLike, *, fixture_loss_db: float = 2.0, device: PathLike | None = None, noise: float = 1e-3
+) -> Design:
     """Predict how the plan's kit performs over its sweep, and propose lengths.
 
     `fixture_loss_db` is that of each fixture with its cable. `device` is a .s2p like the one expected;
-    without it the gain is that of a device that reflects half the power.
+    without it the gain is that of a device that reflects half the power. `noise` is the RMS on each reading, for the budget.
     """
-    if not 0 <= fixture_loss_db <= 60:
-        raise InputError(f"A fixture loss of {fixture_loss_db} dB is out of range. Give 0 to 60.")
-    return design_kit(as_plan(plan), fixture_loss_db, None if device is None else NetworkFile.read(Path(device)))
+    loss_db, noise = as_number(fixture_loss_db, "A fixture loss in dB", 0, 60), as_number(noise, "A noise", 0, 1)
+    return design_kit(
+        as_plan(plan), loss_db, None if device is None else NetworkFile.read(as_path(device, "device")), noise
+    )

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from unfixture.bench.prompts import Prompt
-from unfixture.bench.protocols import Answer, Operator
+from unfixture.bench.protocols import Answer, Attendant, Operator
 from unfixture.errors import Finding, InputError, InstrumentError
 
 _STANDARD_ERROR = 2
@@ -31,7 +31,7 @@ class CommandOperator(Operator):
         return None
 
 
-class CompleteOperator(Operator):
+class CompleteOperator(Attendant):
     """A user's operator, with defaults for the methods it lacks, and a hook for once a connection is made."""
 
     def __init__(self, given: object | None, connected: Callable[[Prompt], None] | None = None) -> None:
@@ -64,3 +64,13 @@ class CompleteOperator(Operator):
 
     def notify(self, message: str) -> None:
         self._method("notify")(message)
+
+    def stored(self, description: str) -> None:
+        self._method("stored")(description)
+
+    def choose(self, files: Sequence[str]) -> str | None:
+        answer: str | None = self._method("choose")(files)
+        return answer
+
+    def try_again(self, problem: str) -> bool:
+        return bool(self._method("try_again")(problem))

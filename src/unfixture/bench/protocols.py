@@ -6,12 +6,29 @@ from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from unfixture.bench.prompts import Prompt
-from unfixture.errors import Finding, InputError
+from unfixture.errors import Finding, InputError, InstrumentError
 from unfixture.plan.schema import Sweep
+from unfixture.runs.folder import Reading
 from unfixture.runs.journal import Identity, Settings
+
+__all__ = [
+    "Analyzer",
+    "Answer",
+    "Attendant",
+    "CommandTrial",
+    "Connection",
+    "Finding",
+    "Identity",
+    "InputError",
+    "InstrumentError",
+    "Operator",
+    "Prompt",
+    "Reading",
+    "Settings",
+    "Sweep",
+    "find_driver",
+]
 
 Answer = str | tuple[str, str] | None
 """An action, or an action and the step or device that it is for. None is the default action."""
@@ -24,7 +41,7 @@ class Operator(Protocol):
         """Make the connection. Answer "measure" (or None), "retake" for the previous step, or "quit"."""
 
     def decide(self, finding: Finding) -> Answer:
-        """A check failed. Answer "stop" (or None), "accept", "relabel", "retake" or ("retake", step)."""
+        """A check failed. Answer "stop" (or None), "accept", "relabel", "omit", "retake" or ("retake", step)."""
         return None
 
     def finish(self, devices: Sequence[str], last_step: str | None) -> Answer:
@@ -40,12 +57,20 @@ class Operator(Protocol):
         return
 
 
-class Reading(NamedTuple):
-    frequency_hz: np.ndarray
-    s: np.ndarray
-    """Shape (points, 2, 2)."""
-    settings: Settings
-    """As read back with this sweep."""
+class Attendant(Operator, Protocol):
+    """What an operator may also offer."""
+
+    def stored(self, description: str) -> None:
+        """A sweep is on disk. The description says what it shows."""
+        return
+
+    def choose(self, files: Sequence[str]) -> str | None:
+        """Several files have changed in the watched folder. Answer the right one; None stops."""
+        return None
+
+    def try_again(self, problem: str) -> bool:
+        """The watched folder holds no usable new file. True repeats the prompt; False stops."""
+        return False
 
 
 class CommandTrial(NamedTuple):
@@ -65,7 +90,9 @@ class Connection:
     notify: Callable[[str], None] = lambda message: None
 
     def __post_init__(self) -> None:
-        if not 0 < self.timeout_s <= 3600:
+        if not isinstance(self.resource, str) or not isinstance(self.visa_library, str):
+            raise InputError('The resource and the VISA library should be text, like "sim" and "@py".')
+        if not isinstance(self.timeout_s, int | float) or not 0 < self.timeout_s <= 3600:
             raise InputError(f"The timeout of {self.timeout_s} s is out of range. Give more than 0 and up to 3600.")
 
 
@@ -85,7 +112,7 @@ class Analyzer(Protocol):
     def probe(self) -> list[CommandTrial]: ...
 
     def close(self) -> None:
-        """Hand the instrument back, sweeping and with its panel free. Never raises."""
+        """Hand the instrument back as it was found, with its panel free. Never raises."""
 
 
 def find_driver(name: str) -> Callable[[Connection], Analyzer]:

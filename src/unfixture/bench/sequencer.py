@@ -5,53 +5,45 @@ What is left to do is always derived from the run folder, so a resumed run takes
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
+from unfixture.bench.glance import describe_reading
 from unfixture.bench.prompts import make_prompt
-from unfixture.bench.protocols import Analyzer, Answer, Operator
-from unfixture.errors import CheckError, Finding, InputError, Interrupted
-from unfixture.kit.connections import CLOSING, planned_slots, slot_of
+from unfixture.bench.protocols import Analyzer, Answer, Attendant
+from unfixture.bench.slots import is_closing, missing_slots, planned_slots, slot_of
+from unfixture.bench.watched_folder import NoUsableFile, WatchedFolder
+from unfixture.errors import CheckError, Finding, InputError, InstrumentError, Interrupted
 from unfixture.plan.schema import Plan
-from unfixture.runs.folder import Run, Slot
-from unfixture.runs.journal import Decision, Device
+from unfixture.runs.folder import Reading, Run, Slot
+from unfixture.runs.journal import Action, Decision, Device
 from unfixture.runs.names import check_device_names
-
-
-def missing_slots(plan: Plan, run: Run) -> list[Slot]:
-    """A closing sweep closes nothing once a take has followed it."""
-    current = run.current_takes()
-    if run.takes and run.takes[-1].step != CLOSING:
-        current.pop((None, CLOSING), None)
-    return [slot for slot in planned_slots(plan, run.devices) if slot not in current]
-
-
-def files_in_question(run: Run, finding: Finding) -> dict[str, str]:
-    takes = run.takes_for(finding.device)
-    return {step: takes[step].file for step in finding.steps}
 
 
 @dataclass
 class Sequencer:
     plan: Plan
+    steps: Sequence[str]
     run: Run
-    analyzer: Callable[[], Analyzer]
+    analyzer: Callable[[], Analyzer | WatchedFolder]
     """Called only when there is something to sweep."""
-    operator: Operator
+    operator: Attendant
     check: Callable[[str], list[Finding]]
     """The findings on the standards and one device, as far as they are measured."""
     accept: bool = False
     retakes: list[Slot] = field(default_factory=list)
+    take_cures: bool = False
+    """Whether to do as a check proposes without asking, even where its failure was accepted."""
     _previous: Slot | None = None
     _passed: set[tuple[tuple[str, str], ...]] = field(default_factory=set)
-    _told: set[str] = field(default_factory=set)
+    _cured: set[tuple[tuple[str, str], ...]] = field(default_factory=set)
+    _told: set[tuple[str, str | None]] = field(default_factory=set)
 
     def complete(self) -> None:
         finished = False
         while True:
             if not self.retakes:
                 self._review()
-            todo = self.retakes or missing_slots(self.plan, self.run)
-            if not finished and all(step == CLOSING for _, step in todo):
+            todo = self.retakes or missing_slots(self.steps, self.run)
+            if not finished and all(is_closing(step) for _, step in todo):
                 finished = self._offer_more()
             elif todo:
                 self._visit(todo[0])
@@ -59,10 +51,12 @@ class Sequencer:
                 return
 
     def _visit(self, slot: Slot) -> None:
-        analyzer = self.analyzer()
-        take = 1 + sum((take.device, take.step) == slot for take in self.run.takes)
-        slots = planned_slots(self.plan, self.run.devices)
-        prompt = make_prompt(self.plan, slots, slot, self._previous, take)
+        analyzer, takes = self.analyzer(), self.run.takes
+        take = 1 + sum((take.device, take.step) == slot for take in takes)
+        slots = planned_slots(self.steps, self.run.devices)
+        prompt = make_prompt(self.plan, slots, slot, self._previous, take, takes[0].step if takes else None)
+        if isinstance(analyzer, WatchedFolder):
+            prompt = analyzer.with_request(prompt)
         action, _ = _split(self.operator.connect(prompt), ("measure", "retake", "quit"))
         if action == "quit":
             self.run.note(f"The operator quit before step {prompt.step}.")
@@ -71,11 +65,26 @@ class Sequencer:
             self._retake_previous()
             return
         self.run.require_room(int(self.run.start.settings.get("points", 0)))
-        with self.operator.sweeping(analyzer.expected_sweep_s()):
-            reading = analyzer.sweep()
-            self.run.add_take(slot, reading.frequency_hz, reading.s, reading.settings)
+        try:
+            with self.operator.sweeping(analyzer.expected_sweep_s()):
+                reading = self._sweep(analyzer, slot)
+                self.run.add_take(slot, reading)
+        except NoUsableFile as problem:
+            if isinstance(analyzer, WatchedFolder) and self.operator.try_again(str(problem)):
+                return
+            raise InstrumentError(str(problem)) from None
+        self.operator.stored(describe_reading(reading, is_device=slot[0] is not None))
         self._previous = slot
         self.retakes = [other for other in self.retakes if other != slot]
+
+    def _sweep(self, analyzer: Analyzer | WatchedFolder, slot: Slot) -> Reading:
+        if not isinstance(analyzer, WatchedFolder):
+            return analyzer.sweep()
+        others = (
+            take for other, take in self.run.current_takes().items() if other != slot and other not in self.retakes
+        )
+        earlier = next((self.run.sweep(take.file, take.sha256).f for take in others), None)
+        return analyzer.take(slot[1], earlier, self.operator.choose)
 
     def _retake_previous(self) -> None:
         if self._previous is None:
@@ -89,51 +98,51 @@ class Sequencer:
         if action == "retake":
             self._retake_previous()
         elif action == "device":
-            check_device_names([*self.run.devices, name])
+            check_device_names([*self.run.named_devices, name])
             self.run.record(Device(name=name))
         return action == "done"
 
     def _review(self) -> None:
         for device in self.run.devices:
             while (state := self._state(device)) not in self._passed:
-                failures = self._failures(device)
-                if not failures:
+                findings = self.check(device)
+                cure = next((one for one in findings if one.fatal and (one.relabel or one.omit)), None)
+                if self.take_cures and cure and state not in self._cured:
+                    self._cured.add(state)
+                    self.operator.notify(f"Taking the proposed cure. {cure}")
+                    self._record("relabel" if cure.relabel else "omit", cure)
+                elif failures := [one for one in findings if one.fatal and not self.run.is_accepted(one)]:
+                    self._settle(failures)
+                    if self.retakes:
+                        return
+                else:
+                    self._warn(findings)
                     self._passed.add(state)
-                    continue
-                self._settle(failures)
-                if self.retakes:
-                    return
 
     def _state(self, device: str) -> tuple[tuple[str, str], ...]:
         return tuple((step, take.file) for step, take in self.run.takes_for(device).items())
 
-    def _failures(self, device: str) -> list[Finding]:
-        findings = self.check(device)
-        failures = [
-            finding
-            for finding in findings
-            if finding.fatal and not self.run.is_accepted(finding.check, files_in_question(self.run, finding))
-        ]
+    def _warn(self, findings: list[Finding]) -> None:
         for finding in findings:
-            if not failures and not finding.fatal and finding.check not in self._told:
-                self._told.add(finding.check)
+            if not finding.fatal and (finding.check, finding.device) not in self._told:
+                self._told.add((finding.check, finding.device))
                 self.operator.notify(f"Warning: {finding}")
-        return failures
 
     def _settle(self, failures: list[Finding]) -> None:
         """The first failure is the likely cause, and the rest follow from it."""
         cause = failures[0]
-        choices = ("stop", "accept", "retake", *(("relabel",) if cause.relabel else ()))
+        choices = ("stop", "accept", "retake", *["relabel"] * bool(cause.relabel), *["omit"] * bool(cause.omit))
         action, step = ("accept", "") if self.accept else _split(self.operator.decide(cause), choices)
         if action == "accept":
             for finding in failures:
                 self._record("accept", finding)
-        elif action == "relabel":
-            self._record("relabel", cause)
+        elif action in ("relabel", "omit"):
+            self._record("relabel" if action == "relabel" else "omit", cause)
         elif action == "retake":
-            steps = [step] if step else list(cause.relabel or cause.steps[:1])
-            slots = planned_slots(self.plan, self.run.devices)
-            self.retakes = [slot for slot in slots if slot in {slot_of(name, cause.device) for name in steps}]
+            wanted = {
+                slot_of(name, cause.device) for name in self.steps if name in ([step] if step else cause.to_retake)
+            }
+            self.retakes = [slot for slot in planned_slots(self.steps, self.run.devices) if slot in wanted]
             if not self.retakes:
                 raise InputError(f"The operator asked to retake {step!r}. Choose from {', '.join(cause.steps)}.")
             self._record("retake", cause)
@@ -141,18 +150,14 @@ class Sequencer:
             self._record("stop", cause)
             raise CheckError([cause])
 
-    def _record(self, action: Literal["accept", "retake", "relabel", "stop"], finding: Finding) -> None:
-        files = files_in_question(self.run, finding)
+    def _record(self, action: Action, finding: Finding) -> None:
+        files = self.run.files_in_question(finding)
         if action == "relabel":
             files = {step: files[source] for step, source in finding.relabel.items()}
+        elif action == "omit":
+            files = {step: files[step] for step in finding.omit}
         self.run.record(
-            Decision(
-                action=action,
-                check=finding.check,
-                message=finding.message,
-                device=finding.device,
-                takes=files,
-            )
+            Decision(action=action, check=finding.check, message=finding.message, device=finding.device, takes=files)
         )
 
 

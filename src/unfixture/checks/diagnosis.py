@@ -4,12 +4,14 @@ from itertools import permutations
 
 import numpy as np
 
+from unfixture.kit.connections import connection, steps_of
 from unfixture.kit.model import KitModel
-from unfixture.solve.fit import solve_fit
-from unfixture.solve.standards import STANDARDS, half_trace, line_root
-from unfixture.solve.start import deembed, starting_values
+from unfixture.solve.least_squares import solve_fit
+from unfixture.solve.lines import half_trace, line_root
+from unfixture.solve.start import starting_values
 from unfixture.solve.survey import Survey, relative_residual
 from unfixture.solve.sweep_model import rows
+from unfixture.solve.terms import deembed
 from unfixture.twoport.matrix import Sweeps, sweeps_at
 from unfixture.twoport.stats import median, spread_evenly
 
@@ -22,7 +24,7 @@ def swap_evidence(sweeps: Sweeps, kit: KitModel) -> float:
     The swap leaves no residual: it moves the R-line into both fixtures. A thru then reads as two
     R-lines. Without one, the fixtures' mismatch loss grows by the R-line's own, on average over phase.
     """
-    standards = {step: sweeps[step] for step in STANDARDS}
+    standards = {step: sweeps[step] for step in steps_of("r_line")}
     given = starting_values(standards, kit)
     swapped = starting_values(standards | {"b": sweeps["e"], "e": sweeps["b"]}, kit)
     if "thru" in sweeps:
@@ -46,13 +48,14 @@ def _few(sweeps: Sweeps, kit: KitModel) -> tuple[Sweeps, KitModel]:
 def suspect_steps(survey: Survey, residual_limit: float) -> tuple[str, ...]:
     """The steps without which the others agree, the likeliest first."""
     sweeps, kit = _few(survey.sweeps, survey.kit)
-    # One of b and e that alone misreads the line spoils the start of every fit below, but gives itself away.
-    declared = np.cosh(survey.declared.line_exponent)
-    off = {step: median(np.abs(half_trace(survey.sweeps["a"], survey.sweeps[step]) - declared)) for step in "be"}
-    if max(off.values()) > max(4 * min(off.values()), residual_limit):
-        return (max(off, key=off.__getitem__),)
+    if "a" in sweeps:
+        # One of b and e that alone misreads the line spoils the start of every fit below, but gives itself away.
+        declared = np.cosh(survey.declared.line_exponent)
+        off = {step: median(np.abs(half_trace(survey.sweeps["a"], survey.sweeps[step]) - declared)) for step in "be"}
+        if max(off.values()) > max(4 * min(off.values()), residual_limit):
+            return (max(off, key=off.__getitem__),)
     steps = [step for step in sweeps if step != "c" or "d" in sweeps]  # c alone contradicts nothing
-    if len(steps) == len(STANDARDS):
+    if len(steps) <= 3 and all(connection(step).is_standard for step in steps):
         return tuple(steps)
     start, left = starting_values(sweeps, kit), {}
     for step in steps:
@@ -78,11 +81,11 @@ def best_order(sweeps: Sweeps, declared: KitModel, delay_limit: float) -> tuple[
             continue  # nothing tells c from d: take the earlier sweep as c
         relabelled = {step: sweeps[source] for step, source in order.items()}
         if {(order["a"], order["b"]), (order["a"], order["e"])} <= neighbours and swap_evidence(relabelled, kit) < 0:
-            values = starting_values(relabelled, kit, with_switch_terms=True)
-            cost = sum(np.abs(row.residual) ** 2 for row in rows(relabelled, values, kit.asymmetry, False))
+            values = starting_values(relabelled, kit, estimate_switch_terms=True)
+            cost = sum(np.abs(row.residual) ** 2 for row in rows(relabelled, values, kit, False))
             plausible.append((median(np.asarray(cost)), order, relabelled))
     if not plausible:
         return {}, np.inf
     _, order, relabelled = min(plausible, key=lambda candidate: candidate[0])
-    residual = median(relative_residual(solve_fit(relabelled, kit, with_switch_terms=True), relabelled))
+    residual = median(relative_residual(solve_fit(relabelled, kit, estimate_switch_terms=True), relabelled))
     return {step: source for step, source in order.items() if step != source}, residual

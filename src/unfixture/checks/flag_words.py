@@ -1,9 +1,17 @@
-"""Stretches of the band, in words."""
+"""Flags and stretches of the band, in words."""
 
 from unfixture.plan.units import format_band
-from unfixture.solve.flags import MEANING, flagged_ranges
+from unfixture.solve.flags import LINE_MARGIN_DEG
+from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array
 
+MEANING = {
+    "invalid": "a sweep or the kit's model has no valid value",
+    "line": f"the line's phase is within {LINE_MARGIN_DEG} degrees of 0 or 180",
+    "r_line": "the R-line hardly reflects",
+    "residual": "the sweeps disagree far more than elsewhere, as under interference",
+    "sign": "the model cannot settle the sign of S11 and S22",
+}
 _MOST_RANGES = 6
 
 

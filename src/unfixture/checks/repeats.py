@@ -1,95 +1,72 @@
-"""Mistakes that show in the raw sweeps themselves, whatever the method."""
+"""Sweeps that are alike where they should differ."""
 
-from collections.abc import Collection, Iterator
 from itertools import combinations
 
 import numpy as np
 
-from unfixture.errors import Finding
-from unfixture.twoport.matrix import Array, Matrix, Sweeps
+from unfixture.checks.evidence import Evidence, Fault, Faults
+from unfixture.kit.connections import connection
+from unfixture.solve.lines import line_pairs
+from unfixture.solve.noise import ROUNDING_VARIANCE
+from unfixture.twoport.matrix import Matrix
 from unfixture.twoport.stats import median, quantile
 
-SAME_CONNECTION = 0.03
+_SAME_CONNECTION = 0.03
 """Sweeps closer than this share of the fixtures' transmission show the same connection."""
-DRIFT_WARNING = 0.02
 
 
-def check_transmission(step: str, sweep: Matrix, is_device: bool) -> Iterator[Finding]:
-    """For a step that should transmit. A device need do so only somewhere in the band."""
-    both_ways = np.fmax(np.abs(sweep.m21), np.abs(sweep.m12))
-    level = quantile(both_ways, 1) if is_device else median(both_ways)
-    only_noise = level < 1e-6 or (level < 0.05 and _is_noise(sweep.m21) and _is_noise(sweep.m12))
-    # Open ends still leak a little, but then they reflect far more than they pass.
-    only_leakage = level < 0.01 and min(median(np.abs(sweep.m11)), median(np.abs(sweep.m22))) > 50 * level
-    if only_noise or only_leakage:
-        message = f"Nothing is connected in step {step}: no signal passes between the ports. Connect it and retake."
-        yield Finding("nothing_connected", (step,), message)
+def is_same_connection(first: Matrix, second: Matrix, transmission: float, share_of_band: float = 0.95) -> bool:
+    return quantile(first.distance(second), share_of_band) < _SAME_CONNECTION * transmission
 
 
-def _is_noise(values: Array) -> bool:
-    """A signal turns by much the same angle from each point to the next; noise does not."""
-    turns = values[1:] * values[:-1].conj()
-    turns = turns[np.isfinite(turns)]
-    return bool(turns.size > 20 and abs(turns.sum()) < (0.1 + 3 / np.sqrt(turns.size)) * np.abs(turns).sum())
+def _pairs_that_differ(evidence: Evidence) -> list[tuple[str, str]]:
+    """The device may be one of the standards, to verify the bench; but not the R-line's last, just connected."""
+    standards = [step for step in evidence.few if connection(step).is_standard]
+    same_by_design = {("coax_thru", "thru"), ("coax_short", "short"), ("coax_open", "short")}
+    pairs = [pair for pair in combinations(standards, 2) if pair not in same_by_design]
+    if evidence.has("c", "e"):
+        pairs.append((standards[-1], "c"))
+    return pairs
 
 
-def check_isolation(step: str, sweep: Matrix, transmission: float) -> Iterator[Finding]:
-    """For a step that ends both ports. `transmission` is that of a step that joins them."""
-    if median(np.abs(sweep.m21)) > 0.3 * transmission:
-        message = f"Step {step} should end both ports, but a signal passes between them. Connect it and retake."
-        yield Finding("wrong_order", (step,), message)
-
-
-def check_changed(sweeps: Sweeps, pairs: Collection[tuple[str, str]], transmission: float) -> Iterator[Finding]:
-    """`pairs` are the (earlier, later) steps that must differ."""
-    for earlier, later in pairs:
-        if _is_copy(sweeps[earlier], sweeps[later]):
-            yield _stale(earlier, later)
-        elif is_same_connection(sweeps[earlier], sweeps[later], transmission):
-            message = (
-                f"Nothing was reconnected for step {later}: it shows the same connection as step {earlier}. "
-                f"Make the connection and retake {later}."
-            )
-            yield Finding("not_reconnected", (later, earlier), message)
-
-
-def is_same_connection(first: Matrix, second: Matrix, transmission: float) -> bool:
-    return quantile(first.distance(second), 0.95) < SAME_CONNECTION * transmission
-
-
-def check_fresh(sweeps: Sweeps) -> Iterator[Finding]:
-    """For noisy data, where no two sweeps can share even one trace."""
-    for earlier, later in combinations(sweeps, 2):
-        for first, second in zip(sweeps[earlier], sweeps[later], strict=True):
-            if np.array_equal(first, second, equal_nan=True) and np.any(first != first[0]):
-                yield _stale(earlier, later)
-                return
-
-
-def _is_copy(first: Matrix, second: Matrix) -> bool:
-    return np.array_equal(first, second, equal_nan=True)
-
-
-def _stale(earlier: str, later: str) -> Finding:
-    message = (
-        f"Step {later} is a stale trace: it repeats step {earlier} to the last digit. The analyzer was "
-        f"on hold, or one file was given twice. Retake {later}, or give the right file."
-    )
-    return Finding("stale_trace", (later, earlier), message)
-
-
-def drift(opening: Matrix, closing: Matrix) -> float:
-    """The typical change between two sweeps of one standard, as a share of its transmission."""
-    return median(opening.distance(closing) / np.abs(opening.m21))
-
-
-def check_drift(change: float, step: str) -> Iterator[Finding]:
-    if change > 10 * DRIFT_WARNING:
-        message = "The closing sweep does not show what step a showed. Connect the R-line as in a, and retake."
-        yield Finding("drift", (step, "a"), message)
-    elif change > DRIFT_WARNING:
-        message = (
-            f"The bench drifted by {100 * change:.1f} % between step a and the closing sweep, and later "
-            "devices carry an error of about that size. Let the analyzer warm up, and retake the standards."
+def stale_traces(evidence: Evidence) -> Faults:
+    few = evidence.few
+    copies = [
+        pair for pair in _pairs_that_differ(evidence) if np.array_equal(few[pair[0]], few[pair[1]], equal_nan=True)
+    ]
+    # In noisy data no two sweeps can share even one trace.
+    shared = [
+        (earlier, later)
+        for earlier, later in combinations(few, 2)
+        for first, second in zip(few[earlier], few[later], strict=True)
+        if first[-1] == second[-1] and np.array_equal(first, second, equal_nan=True) and np.any(first != first[0])
+    ]
+    if not copies and shared and any(median(found.fit.variance) > ROUNDING_VARIANCE for found in evidence.surveys):
+        copies = shared
+    for earlier, later in copies[:1]:
+        yield Fault(
+            (later, earlier),
+            f"Step {later} is a stale trace: it repeats step {earlier} to the last digit. The analyzer was "
+            f"on hold, or one file was given twice. Retake {later}, or give the right file.",
         )
-        yield Finding("drift", ("a", step), message, fatal=False)
+
+
+def not_reconnected(evidence: Evidence) -> Faults:
+    few, through = evidence.few, evidence.through_steps
+    transmission = median(np.abs(few[through[0]].m21)) if through else 0.1
+    for earlier, later in _pairs_that_differ(evidence):
+        if is_same_connection(few[earlier], few[later], transmission) and not _alike_by_plan(evidence, earlier, later):
+            yield Fault(
+                (later, earlier),
+                f"Nothing was reconnected for step {later}: it shows the same connection as step {earlier}. "
+                f"Make the connection and retake {later}.",
+            )
+
+
+def _alike_by_plan(evidence: Evidence, first: str, second: str) -> bool:
+    """One of several lines may be all but invisible in this band."""
+    pairs = line_pairs(evidence.few)
+    if len({pair.line for pair in pairs}) < 2:
+        return False
+    exponents = [pair.exponent(evidence.declared) for pair in pairs if pair.step in (first, second)]
+    return any(quantile(np.abs(np.sinh(exponent)), 0.95) < 0.1 for exponent in exponents)

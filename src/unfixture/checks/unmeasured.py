@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from unfixture.errors import InputError
+from unfixture.kit.connections import connection, is_device_step
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 
 _ZERO, _FLOOR, _UNITY = "zero", "-200 dB", "0 dB at 0 degrees"
@@ -39,19 +40,19 @@ def _filler(values: Array) -> str | None:
 def _is_ideal(step: str, filler: Mapping[str, str | None], sweeps: Sweeps) -> bool:
     reflections, transmissions = {filler["S11"], filler["S22"]}, {filler["S21"], filler["S12"]}
     one_path = not filler["S11"] and filler["S12"] and filler["S22"]
-    if step in ("a", "b", "e") or one_path:
+    if connection(step).role in ("r_line", "drift") or one_path:
         return False
-    if reflections != {None} and not (step.startswith("coax") or _fixtures_are_matched(sweeps)):
+    if reflections != {None} and not (not connection(step).in_fixtures or _fixtures_are_matched(sweeps)):
         return False
     isolated = transmissions <= {_ZERO, _FLOOR}
-    if step in ("short", "coax_open", "coax_short", "coax_load"):
+    if not connection(step).transmits:
         return isolated or (transmissions == {None} and _UNITY not in reflections)
     if _UNITY in reflections:
         return False
     if _UNITY in transmissions and not reflections <= {_ZERO, _FLOOR}:
         return False
     if transmissions & {_ZERO, _FLOOR}:
-        return step in ("c", "d") and _FLOOR not in transmissions and _is_noise_free(sweeps)
+        return is_device_step(step) and _FLOOR not in transmissions and _is_noise_free(sweeps)
     return True
 
 

@@ -14,7 +14,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe may lack a name's letters
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # hand the instrument back, as Ctrl-C does
     try:
-        app(prog_name="unfixture")
+        app(prog_name="unfixture", windows_expand_args=False)  # it would read sample1.s2p for sample[1].s2p
     except SystemExit as stop:
         if stop.code == 2 and "--json" in sys.argv and not isinstance(stop, Finished):
             print_usage_error_as_json()

@@ -12,7 +12,8 @@ from unfixture.cli.console import progress_bar
 from unfixture.cli.output import Output, describe_error
 from unfixture.cli.summaries import show_results, unless_accepted
 from unfixture.errors import UnfixtureError
-from unfixture.report.facts import verdict
+from unfixture.report.facts import grade, verdict
+from unfixture.runs.names import distinct
 
 _MOST_WORKERS = 60  # Windows waits on at most 63 handles
 
@@ -32,7 +33,7 @@ def replay_runs(output: Output, runs: list[Path], out: Path | None, **settings: 
     try:
         jobs = [
             pool.submit(_replay_one, run, out and out / name, settings)
-            for run, name in zip(runs, _subfolders(runs), strict=True)
+            for run, name in zip(runs, distinct(run.resolve().name for run in runs), strict=True)
         ]
         with progress_bar(output) as bar:
             for _ in bar.track(as_completed(jobs), len(jobs), description="Replaying"):
@@ -43,7 +44,7 @@ def replay_runs(output: Output, runs: list[Path], out: Path | None, **settings: 
     for run, job in zip(runs, jobs, strict=True):
         error = job.exception()
         text, outcome = _failure(error) if error else job.result()
-        output.say(f"{run}: {text}", "  ", "", error=bool(error))
+        output.say(f"{run}: {text}", "  ", "", error=not outcome["ok"])
         outcomes.append({"run": str(run), **outcome})
     output.exit_code = max(outcome["exit_code"] for outcome in outcomes)
     output.say(f"{sum(outcome['ok'] for outcome in outcomes)} of {len(runs)} runs replayed.")
@@ -51,8 +52,16 @@ def replay_runs(output: Output, runs: list[Path], out: Path | None, **settings: 
 
 
 def _replay_one(run: Path, out: Path | None, settings: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    results = unfixture.replay(run, out=out, **settings)
-    worst = max(results.values(), key=lambda result: (bool(result.accepted), bool(result.warnings)))
+    try:
+        results = unfixture.replay(run, out=out, **settings)
+    except UnfixtureError as error:
+        text, outcome = _failure(error)
+        return (
+            (f"{text} The other devices are written.", outcome | error.results.summary())
+            if error.results
+            else (text, outcome)
+        )
+    worst = max(results.values(), key=lambda result: ("passed", "warned", "failed").index(grade(result)))
     return f"{verdict(worst)}. See {results.files[0].parent}", {
         "ok": True,
         "exit_code": 0,
@@ -63,16 +72,3 @@ def _replay_one(run: Path, out: Path | None, settings: dict[str, Any]) -> tuple[
 def _failure(raised: BaseException) -> tuple[str, dict[str, Any]]:
     error = raised if isinstance(raised, UnfixtureError) else UnfixtureError(f"{raised!r}. Replay it alone to see why.")
     return f"FAILED. {error}", {"ok": False, "exit_code": error.exit_code, "error": describe_error(error)}
-
-
-def _subfolders(runs: list[Path]) -> list[str]:
-    """Each run's own name, numbered where two share one."""
-    names: list[str] = []
-    for run in runs:
-        name = stem = run.resolve().name
-        number = 1
-        while name.casefold() in map(str.casefold, names):
-            number += 1
-            name = f"{stem}-{number}"
-        names.append(name)
-    return names

@@ -7,6 +7,7 @@ import typer
 
 import unfixture
 from unfixture.cli import options as shared
+from unfixture.cli.arguments import StrictCommand, expanded
 from unfixture.cli.options import argument, option
 from unfixture.cli.output import reporting
 
@@ -19,6 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+command = app.command(cls=StrictCommand)
 
 
 def _print_version(asked: bool) -> None:
@@ -36,7 +38,7 @@ def _root(
     pass
 
 
-@app.command()
+@command
 def demo(
     bench: Annotated[str, argument("BENCH", "microstrip (default) or waveguide.")] = "microstrip",
     out: Annotated[Path | None, option("RUN", "The new run folder. Default: demo-BENCH.", "--out")] = None,
@@ -52,7 +54,7 @@ def demo(
         run_demo(output, bench, out, method=method, smooth=smooth, accept=accept)
 
 
-@app.command()
+@command
 def init(
     bench: Annotated[str, argument("BENCH", "microstrip (default), waveguide or coax.")] = "microstrip",
     plan: Annotated[Path | None, argument("PLAN", "The new file. Default: plan.yaml.")] = None,
@@ -65,35 +67,38 @@ def init(
         write_plan(output, bench, plan)
 
 
-@app.command()
+@command
 def design(
     plan: shared.PlanFile,
     fixture_loss: Annotated[
         float, option("DB", "The loss of each fixture and cable. Default: 2.", "--fixture-loss")
     ] = 2.0,
     device: Annotated[Path | None, option("FILE", "Predict for this .s2p as the device.", "--device")] = None,
+    noise: Annotated[float, option("RMS", "The noise on each reading. Default: 0.001.", "--noise")] = 1e-3,
     json: shared.Json = False,
 ) -> None:
     """Say where the kit works, and propose lengths."""
     with reporting(json) as output:
         from unfixture.cli.summaries import show_design
 
-        show_design(output, unfixture.design(plan, fixture_loss_db=fixture_loss, device=device), fixture_loss)
+        show_design(
+            output,
+            unfixture.design(plan, fixture_loss_db=fixture_loss, device=device, noise=noise),
+            fixture_loss,
+            noise,
+        )
 
 
-@app.command()
+@command
 def probe(
     resource: shared.Resource,
     transcript: shared.Transcript = None,
-    analyzer: Annotated[str, option("NAME", "The driver. Default: fieldfox.", "--analyzer")] = "fieldfox",
+    analyzer: Annotated[str, option("NAME", "The driver. Default: auto, by *IDN?.", "--analyzer")] = "auto",
     visa_library: shared.VisaLibrary = "@py",
     timeout: shared.Timeout = 3.0,
     json: shared.Json = False,
 ) -> None:
-    """Test what the driver needs of an instrument.
-
-    This changes the instrument's sweep settings.
-    """
+    """Test what the driver needs of an instrument."""
     with reporting(json) as output:
         from unfixture.cli.sessions import logging_traffic
         from unfixture.cli.summaries import show_probe
@@ -105,7 +110,7 @@ def probe(
             )
 
 
-@app.command()
+@command
 def measure(
     plan: shared.PlanFile,
     resource: shared.Resource,
@@ -120,6 +125,7 @@ def measure(
     switch_terms: shared.SwitchTerms = None,
     accept: shared.Accept = False,
     no_report: shared.NoReport = False,
+    fixtures: shared.Fixtures = False,
     transcript: shared.Transcript = None,
     visa_library: shared.VisaLibrary = "@py",
     timeout: shared.Timeout = 3.0,
@@ -138,10 +144,11 @@ def measure(
             smooth=smooth,
             switch_terms=switch_terms,
             accept=accept,
+            fixtures=fixtures,
         )
 
 
-@app.command()
+@command
 def resume(
     run: Annotated[Path, argument("RUN", "The run folder.")],
     resource: Annotated[str | None, option("R", "The instrument, if its address has changed.", "--resource")] = None,
@@ -149,12 +156,15 @@ def resume(
     device: Annotated[
         list[str] | None, option("NAME", "Add a device, or say whose step to retake.", "--device")
     ] = None,
+    drop: Annotated[list[str] | None, option("NAME", "Leave this device out. Repeatable.", "--drop")] = None,
+    relabel: Annotated[bool, typer.Option("--relabel", help="Take the cure that a failed check proposed.")] = False,
     on_step: shared.OnStep = None,
     method: shared.Method = None,
     smooth: shared.Smooth = None,
     switch_terms: shared.SwitchTerms = None,
     accept: shared.Accept = False,
     no_report: shared.NoReport = False,
+    fixtures: shared.Fixtures = False,
     transcript: shared.Transcript = None,
     visa_library: shared.VisaLibrary = "@py",
     timeout: shared.Timeout = 3.0,
@@ -167,15 +177,18 @@ def resume(
         Session(output, run, on_step, transcript, visa_library, timeout, not no_report).resume(
             resource,
             retake=retake or (),
+            drop=drop or (),
+            relabel=relabel,
             devices=device or (),
             method=method,
             smooth=smooth,
             switch_terms=switch_terms,
             accept=accept,
+            fixtures=fixtures,
         )
 
 
-@app.command()
+@command
 def replay(
     runs: Annotated[list[Path], argument("RUN", "Run folders.")],
     plan: Annotated[Path | None, option("PLAN", "Use this plan in place of the stored one.", "--plan")] = None,
@@ -185,6 +198,7 @@ def replay(
     switch_terms: shared.SwitchTerms = None,
     accept: shared.Accept = False,
     no_report: shared.NoReport = False,
+    fixtures: shared.Fixtures = False,
     json: shared.Json = False,
 ) -> None:
     """Extract again from stored runs."""
@@ -193,7 +207,7 @@ def replay(
 
         replay_runs(
             output,
-            runs,
+            expanded(runs),
             out,
             plan=plan,
             method=method,
@@ -201,63 +215,109 @@ def replay(
             switch_terms=switch_terms,
             accept=accept,
             report=not no_report,
+            fixtures=fixtures,
         )
 
 
-@app.command()
+@command
 def extract(
     plan: shared.PlanFile,
-    out: Annotated[Path, option("FILE", "The result, a .s2p. A .csv goes beside it.", "--out")],
+    out: Annotated[Path, option("PATH", "A .s2p, with a .csv beside it; or a folder, for several devices.", "--out")],
     a: Annotated[Path | None, option("F", "The R-line.", "-a")] = None,
-    b: Annotated[Path | None, option("F", "The line, then the R-line.", "-b")] = None,
-    e: Annotated[Path | None, option("F", "The R-line, then the line.", "-e")] = None,
-    c: Annotated[Path | None, option("F", "The device.", "-c")] = None,
-    d: Annotated[Path | None, option("F", "The device turned round. Optional.", "-d")] = None,
-    thru: Annotated[Path | None, option("F", "The thru. Optional for fit and trace.", "--thru")] = None,
-    line: Annotated[list[Path] | None, option("F", "For trl. Repeat it for kit.extra_lines.", "--line")] = None,
-    short: Annotated[Path | None, option("F", "For trl and solt.", "--short")] = None,
+    b: Annotated[
+        list[Path] | None, option("F", "The line, then the R-line. For joint, one for each line.", "-b")
+    ] = None,
+    e: Annotated[list[Path] | None, option("F", "The R-line, then the line. Likewise.", "-e")] = None,
+    c: Annotated[list[Path] | None, option("F", "The device. Repeat it for several.", "-c")] = None,
+    d: Annotated[list[Path] | None, option("F", "The device turned round: one for each -c, or none.", "-d")] = None,
+    thru: Annotated[Path | None, option("F", "The thru. Optional beside an R-line.", "--thru")] = None,
+    line: Annotated[
+        list[Path] | None, option("F", "For trl and joint. Repeat it for kit.extra_lines.", "--line")
+    ] = None,
+    short: Annotated[
+        Path | None, option("F", "The short, or the plan's other reflect.", "--short", "--reflect")
+    ] = None,
     open: Annotated[Path | None, option("F", "For solt.", "--open")] = None,
     load: Annotated[Path | None, option("F", "For solt.", "--load")] = None,
     switch_forward: Annotated[Path | None, option("F", "a2/b2 while port 1 drives.", "--switch-forward")] = None,
     switch_reverse: Annotated[Path | None, option("F", "a1/b1 while port 2 drives.", "--switch-reverse")] = None,
+    ports: Annotated[str | None, option("I,J", "Two ports of larger files, like 1,3.", "--ports")] = None,
     method: shared.Method = None,
     smooth: shared.Smooth = None,
     switch_terms: shared.SwitchTerms = None,
     accept: shared.Accept = False,
-    report: Annotated[bool, typer.Option("--report", help="Also write a .html report beside the result.")] = False,
+    report: Annotated[
+        bool | None,
+        typer.Option(
+            "--report/--no-report", help="Write a .html report. Default: only in a folder.", show_default=False
+        ),
+    ] = None,
+    fixtures: shared.Fixtures = False,
     json: shared.Json = False,
 ) -> None:
     """Extract from sweeps that were saved elsewhere."""
     with reporting(json) as output:
-        from unfixture.cli.summaries import show_results, unless_accepted
+        from unfixture.cli.offline import extract_files
 
-        page = out.parent / f"{out.stem}.html" if report else None
-        with unless_accepted():
-            result = unfixture.extract(
-                plan,
-                a,
-                b,
-                e,
-                c,
-                d,
-                thru=thru,
-                line=line,
-                short=short,
-                open=open,
-                load=load,
-                switch_forward=switch_forward,
-                switch_reverse=switch_reverse,
-                method=method,
-                smooth=smooth,
-                switch_terms=switch_terms,
-                accept=accept,
-                out=out,
-                report=page,
-            )
-        show_results(output, unfixture.Results({result.name: result}, result.files))
+        extract_files(
+            output,
+            plan,
+            expanded(c),
+            expanded(d),
+            out,
+            report,
+            a=a,
+            b=expanded(b) or None,
+            e=expanded(e) or None,
+            thru=thru,
+            line=expanded(line),
+            short=short,
+            open=open,
+            load=load,
+            switch_forward=switch_forward,
+            switch_reverse=switch_reverse,
+            ports=ports,
+            method=method,
+            smooth=smooth,
+            switch_terms=switch_terms,
+            accept=accept,
+            fixtures=fixtures,
+        )
 
 
-@app.command()
+@command
+def material(
+    file: Annotated[Path, argument("FILE", "A calibrated two-port of the slab.")],
+    length: Annotated[str, option("L", "The slab's length, like 2mm.", "--length")],
+    offset_1: Annotated[
+        str | None, option("L", "Empty line between port 1's plane and the slab.", "--offset-1")
+    ] = None,
+    offset_2: Annotated[str | None, option("L", "The same at port 2.", "--offset-2")] = None,
+    waveguide_width: Annotated[str | None, option("W", "Like 22.86mm. Without it, coax.", "--waveguide-width")] = None,
+    guess: Annotated[float | None, option("EPS", "A rough permittivity, to choose the branch.", "--guess")] = None,
+    magnetic: Annotated[bool, typer.Option("--magnetic", help="Find the permeability too.")] = False,
+    length_tolerance: Annotated[
+        str | None, option("L", "Its standard uncertainty. Default: 0.02mm.", "--length-tolerance")
+    ] = None,
+    offset_tolerance: Annotated[
+        str | None, option("L", "That of each offset. Default: 0.03mm.", "--offset-tolerance")
+    ] = None,
+    uncertainty: Annotated[
+        float | None, option("U", "The file's 95 % half-width. Default: 0.01.", "--uncertainty")
+    ] = None,
+    out: Annotated[Path | None, option("F.csv", "Write the table, and a page of plots beside it.", "--out")] = None,
+    json: shared.Json = False,
+) -> None:
+    """Find the permittivity of a slab in waveguide or coax."""
+    with reporting(json) as output:
+        from unfixture.cli.offline import find_material
+
+        lengths = {"length": length, "offset-1": offset_1, "offset-2": offset_2, "waveguide-width": waveguide_width}
+        lengths |= {"length-tolerance": length_tolerance, "offset-tolerance": offset_tolerance}
+        find_material(output, file, lengths, guess=guess, magnetic=magnetic, uncertainty_95=uncertainty, out=out)
+
+
+@command
 def compare(
     result: Annotated[Path, argument("RESULT", "A .s2p file.")],
     reference: Annotated[Path, argument("REFERENCE", "A .s2p file, on any grid.")],
@@ -273,7 +333,7 @@ def compare(
         show_comparison(output, unfixture.compare(result, reference, skip_flagged=skip_flagged))
 
 
-@app.command()
+@command
 def simulate(
     plan: shared.PlanFile,
     port: Annotated[int, option("N", "The TCP port, or 0 for any. Default: 5025.", "--port")] = 5025,
@@ -281,7 +341,7 @@ def simulate(
     options: Annotated[str, option("LIST", "Like noise=0.001,scatter=0.01,device=my.s2p", "--options")] = "",
     json: shared.Json = False,
 ) -> None:
-    """Serve the simulated FieldFox on loopback."""
+    """Serve a simulated analyzer on loopback."""
     with reporting(json) as output:
         from unfixture.cli.starting import serve
 

@@ -10,10 +10,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from unfixture.bench.prompts import Prompt
-from unfixture.bench.protocols import Answer, Operator
+from unfixture.bench.protocols import Answer, Attendant, Operator
 from unfixture.cli.output import Output
 from unfixture.errors import DEFAULT_DEVICE, Finding, InputError, Interrupted
 from unfixture.runs.names import check_device_names
+
+_ACCEPT = "accept"
+"""It must be typed in full: one stray key should never pass a wrong result."""
 
 
 def progress_bar(output: Output) -> Progress:
@@ -26,15 +29,18 @@ def progress_bar(output: Output) -> Progress:
     return Progress(*columns, console=Console(file=output.stream), transient=True, disable=not output.stream.isatty())
 
 
-class Narrator(Operator):
+class Narrator(Attendant):
     """Says what is going on, while a command or the simulator makes the connections."""
 
-    def __init__(self, output: Output, hands: Operator | None = None) -> None:
-        self._output, self._hands = output, hands
+    def __init__(self, output: Output, hands: Operator | None = None, waiting_for: str = "Sweeping") -> None:
+        self._output, self._hands, self._waiting_for = output, hands, waiting_for
 
     def connect(self, prompt: Prompt) -> Answer:
         self._output.say(_heading(prompt))
         return self._hands.connect(prompt) if self._hands else None
+
+    def stored(self, description: str) -> None:
+        self._output.say(description, "  ")
 
     def notify(self, message: str) -> None:
         self._output.say(message)
@@ -44,7 +50,7 @@ class Narrator(Operator):
         """An analyzer says nothing while it sweeps, so the bar follows the clock."""
         done, started = threading.Event(), time.monotonic()
         with progress_bar(self._output) as bar:
-            task = bar.add_task("Sweeping", total=1)
+            task = bar.add_task(self._waiting_for, total=1)
 
             def advance() -> None:
                 while not done.wait(0.1):
@@ -65,20 +71,27 @@ class ConsoleOperator(Narrator):
         retake = {"r": f"retake {prompt.previous_step}"} if prompt.previous_step else {}
         return {"": "measure", "r": "retake", "q": "quit"}[self._choose({"": "measure", **retake, "q": "quit"})]
 
-    @contextmanager
-    def sweeping(self, expected_s: float) -> Iterator[None]:
-        with super().sweeping(expected_s):
-            yield
-        self._output.say("Stored.")
+    def choose(self, files: Sequence[str]) -> str | None:
+        self._output.say("Several files have changed. Which is this step's sweep?")
+        for number, name in enumerate(files, start=1):
+            self._output.verbatim(f"  {number}  {name}")
+        numbers = {str(number): name for number, name in enumerate(files, start=1)}
+        return numbers.get(self._read("Its number, or Enter for none of them > "))
+
+    def try_again(self, problem: str) -> bool:
+        self._output.heading(f"Nothing was stored. {problem}", "warned")
+        return True
 
     def decide(self, finding: Finding) -> Answer:
-        self._output.say(f"\nCHECK FAILED. {finding}")
-        relabel = {"l": "relabel"} if finding.relabel else {}
-        key = self._choose({"r": "retake", **relabel, "a": "accept", "q": "quit"})
-        if key == "r" and not finding.relabel and len(finding.steps) > 1:
-            first = finding.steps[0]
-            return "retake", self._choose({"": f"step {first}"} | {s: f"step {s}" for s in finding.steps}) or first
-        return {"r": "retake", "l": "relabel", "a": "accept", "q": "stop"}[key]
+        self._output.say()
+        self._output.heading(f"CHECK FAILED. {finding}", "failed")
+        cure = {"l": "relabel"} if finding.relabel else {"c": "use c alone"} if finding.omit else {}
+        key = self._choose({"r": "retake", **cure, _ACCEPT: "go on anyway", "q": "quit"})
+        if key == "r" and not cure and len(finding.steps) > 1:
+            first, *others = finding.steps
+            self._output.say("Which step?")
+            return "retake", self._choose({"": f"step {first}", first: ""} | {s: f"step {s}" for s in others}) or first
+        return {"r": "retake", "l": "relabel", "c": "omit", _ACCEPT: "accept", "q": "stop"}[key]
 
     def finish(self, devices: Sequence[str], last_step: str | None) -> Answer:
         self._output.say("\nAll devices are measured.")
@@ -98,10 +111,10 @@ class ConsoleOperator(Narrator):
         menu = "  ".join(f"[{key or 'Enter'}] {word}" for key, word in choices.items() if word)
         while True:
             typed = self._read(f"{menu} > ").lower()
-            by_word = [key for key, word in choices.items() if typed and word.startswith(typed)]
+            by_word = [key for key, word in choices.items() if typed and word.startswith(typed) and key != _ACCEPT]
             if typed in choices or len(by_word) == 1:
                 return typed if typed in choices else by_word[0]
-            self._output.say("Type one of the keys in brackets, then Enter.")
+            self._output.say("Type one of the keys or words in brackets, then Enter.")
 
     def _read(self, prompt: str) -> str:
         _drop_typed_keys()

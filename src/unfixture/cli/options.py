@@ -6,22 +6,31 @@ from typing import Annotated, Any
 import typer
 
 
+def _at_home(value: Any) -> Any:
+    """A Windows shell leaves the ~ of a path as it is. Only paths are expanded, never names."""
+    if isinstance(value, list):
+        return list(map(_at_home, value))
+    return value.expanduser() if isinstance(value, Path) and len(value.parts) > 1 and value.parts[0] == "~" else value
+
+
 def option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False, callback=_at_home)
 
 
 def argument(metavar: str, text: str) -> Any:
-    return typer.Argument(metavar=metavar, help=text, show_default=False)
+    return typer.Argument(metavar=metavar, help=text, show_default=False, callback=_at_home)
 
 
 PlanFile = Annotated[Path, argument("PLAN", "The plan, as 'init' writes it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")]
-Method = Annotated[str | None, option("NAME", "fit, trace, trl or solt. Overrides the plan.", "--method")]
+Method = Annotated[str | None, option("NAME", "fit, joint, trace, trl or solt. Overrides the plan.", "--method")]
 Smooth = Annotated[int | None, option("N", "Points in the rolling average. Overrides the plan.", "--smooth")]
 SwitchTerms = Annotated[str | None, option("MODE", "auto, estimate or none. Overrides the plan.", "--switch-terms")]
 Accept = Annotated[bool, typer.Option("--accept", help="Write the result although a check failed.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html, which is slow to draw.")]
-Resource = Annotated[str, option("R", "A VISA resource, like TCPIP0::HOST::inst0::INSTR, or sim.", "--resource")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
+Resource = Annotated[
+    str, option("R", "A VISA resource, like TCPIP0::HOST::inst0::INSTR; folder:DIR; or sim.", "--resource")
+]
 OnStep = Annotated[
     str | None,
     option(
@@ -31,5 +40,6 @@ OnStep = Annotated[
     ),
 ]
 VisaLibrary = Annotated[str, option("LIB", "A vendor's VISA: @ivi or its path. Default: pyvisa-py.", "--visa-library")]
-Timeout = Annotated[float, option("SECONDS", "How long a reply may take, sweeps aside. Default: 3.", "--timeout")]
+Timeout = Annotated[float, option("SECONDS", "The wait for a reply, or for a saved file. Default: 3.", "--timeout")]
+Fixtures = Annotated[bool, typer.Option("--fixtures", help="Also write fixture_1.s2p and fixture_2.s2p.")]
 Transcript = Annotated[Path | None, option("FILE", "Append all SCPI traffic to this file.", "--transcript")]

@@ -6,7 +6,6 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,6 +17,25 @@ from unfixture.errors import CheckError, Interrupted, UnfixtureError
 
 _WIDEST = 100
 _LABEL_WIDTH = 14
+_STYLES = {"passed": "bold green", "warned": "bold black on yellow", "failed": "bold white on red"}
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    """On Windows, isatty is true of NUL too."""
+    if stream is None or not stream.isatty():
+        return False
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno()))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    return True
+
+
+def _printable(text: str) -> str:
+    """Control characters from a file must not drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 class Finished(SystemExit):
@@ -48,11 +66,18 @@ class Output:
             self.verbatim(wrapped, error)
 
     def verbatim(self, line: str, error: bool = False) -> None:
-        """Unwrapped, for what will be copied. Control characters from a file must not drive the terminal."""
-        print(
-            re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", line),
-            file=sys.stderr if error else self.stream,
-            flush=True,
+        """Unwrapped, for what will be copied."""
+        print(_printable(line), file=sys.stderr if error else self.stream, flush=True)
+
+    def heading(self, text: str, grade: str | None) -> None:
+        """At a terminal, in the colour of its grade."""
+        if grade is None or not is_terminal(self.stream):
+            self.say(text)
+            return
+        from rich.console import Console
+
+        Console(file=self.stream).print(
+            _printable(text), style=_STYLES[grade], markup=False, highlight=False, emoji=False
         )
 
     def facts(self, rows: Iterable[tuple[str, str]]) -> None:
@@ -81,6 +106,10 @@ def reporting(as_json: bool) -> Iterator[Output]:
         yield output
     except (UnfixtureError, KeyboardInterrupt) as raised:
         error = raised if isinstance(raised, UnfixtureError) else Interrupted("Interrupted.")
+        if error.results:
+            from unfixture.cli.summaries import show_results
+
+            show_results(output, error.results)
         output.exit_code, output.payload["error"] = error.exit_code, describe_error(error)
         label = (
             "" if isinstance(error, Interrupted) else "Check failed: " if isinstance(error, CheckError) else "Error: "
@@ -115,7 +144,20 @@ def print_usage_error_as_json() -> None:
 def command_line(*words: object) -> str:
     """As this system's shell needs it."""
     texts = ["unfixture", *map(str, words)]
-    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
+    return " ".join(map(quoted_for_windows, texts)) if os.name == "nt" else shlex.join(texts)
+
+
+def quoted_for_windows(word: str) -> str:
+    """For cmd and PowerShell alike. The latter gives a meaning to a leading @, and to commas and brackets."""
+    if re.fullmatch(r"[\w\-.:/\\=]+", word):
+        return word
+    return (
+        '"'
+        + re.sub(
+            r'(\\*)("|$)', lambda found: 2 * found[1] + found[2].replace('"', '\\"'), word, count=word.count('"') + 1
+        )
+        + '"'
+    )
 
 
 def _without_nan(value: Any) -> Any:

@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,11 +13,13 @@ from typing import Any
 import unfixture
 from unfixture.bench.operators import CommandOperator
 from unfixture.bench.protocols import Operator
+from unfixture.bench.watched_folder import watched_path
 from unfixture.cli.console import ConsoleOperator, Narrator
-from unfixture.cli.output import Output, command_line
+from unfixture.cli.output import Output, command_line, is_terminal
 from unfixture.cli.summaries import show_results
-from unfixture.errors import CheckError, InputError, UnfixtureError
+from unfixture.errors import CheckError, InputError, StorageError, UnfixtureError
 from unfixture.formats.files import writing
+from unfixture.formats.ownership import require_transcript
 from unfixture.runs.folder import JOURNAL_FILE, Run
 from unfixture.sim.options import is_simulated
 
@@ -27,14 +29,18 @@ def logging_traffic(path: Path | None) -> Iterator[None]:
     if path is None:
         yield
         return
+    require_transcript(path)
     with writing(path):
         handler = logging.FileHandler(path, encoding="utf-8")
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     logger = logging.getLogger("unfixture.scpi")
     logger.setLevel(logging.DEBUG)
     logger.addHandler(handler)
-    with closing(handler):
+    try:
         yield
+    finally:
+        logger.removeHandler(handler)
+        handler.close()
 
 
 @dataclass
@@ -57,12 +63,13 @@ class Session:
         self._run(partial(unfixture.resume, self.folder, resource, **settings), used, resource)
 
     def _operator(self, resource: str) -> Operator | None:
+        waiting_for = "Waiting for the file" if watched_path(resource) else "Sweeping"
         if self.on_step is not None:
             if not self.on_step.strip():
                 raise InputError("--on-step is empty. Give the command that makes the connections.")
-            return Narrator(self.output, CommandOperator(self.on_step))
-        if sys.stdin and sys.stdin.isatty():
-            return ConsoleOperator(self.output)
+            return Narrator(self.output, CommandOperator(self.on_step), waiting_for)
+        if is_terminal(sys.stdin):
+            return ConsoleOperator(self.output, None, waiting_for)
         return Narrator(self.output) if is_simulated(resource) else None
 
     def _run(self, start: Callable[..., unfixture.Results], resource: str, new_resource: str | None) -> None:
@@ -91,11 +98,25 @@ class Session:
             self.folder,
             *(word for flag, value in flags.items() if value for word in (flag, value)),
         ]
-        advice = "Every sweep so far is stored. To continue:"
+        is_whole = not isinstance(error, StorageError) or error.last_sweep_is_stored
+        offers: list[tuple[str, list[object]]] = [
+            (f"Every {'sweep so far' if is_whole else 'earlier sweep'} is stored. To continue:", [])
+        ]
         if isinstance(error, CheckError):
-            cause = error.findings[0]
-            words += [word for step in cause.relabel or cause.steps[:1] for word in ("--retake", step)]
-            words += ["--device", cause.device] if cause.device else []
-            advice = "The sweeps are stored; no result was written. If all was right, resume with --accept. If not:"
-        self.output.payload["resume"] = command_line(*words)
-        error.add_note(f"{advice}\n{command_line(*words)}")
+            offers = _ways_on(error)
+        self.output.payload["resume"] = command_line(*words, *offers[0][1])
+        for advice, more in offers:
+            error.add_note(f"{advice}\n{command_line(*words, *more)}")
+
+
+def _ways_on(error: CheckError) -> list[tuple[str, list[object]]]:
+    cause = error.findings[0]
+    written = f"so are the results of {', '.join(error.results)}" if error.results else "no result was written"
+    retake: list[object] = [word for step in cause.to_retake for word in ("--retake", step)]
+    retake += ["--device", cause.device] if cause.device else []
+    offers = [(f"The sweeps are stored; {written}. If all was right, resume with --accept. To measure again:", retake)]
+    if cause.relabel or cause.omit:
+        offers.append(("To relabel the sweeps instead:" if cause.relabel else "To use c alone instead:", ["--relabel"]))
+    if cause.device and error.results:
+        offers.append(("To go on without this device:", ["--drop", cause.device]))
+    return offers

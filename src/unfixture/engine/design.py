@@ -1,30 +1,28 @@
-"""Will this kit work over this band, and which lengths would work best?"""
+"""Will this kit work over this band, how well, and which lengths would work best?"""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from unfixture.checks.flag_words import describe_flags
-from unfixture.checks.inspection import FIT_STEPS
-from unfixture.kit.connections import planned_steps
-from unfixture.kit.model import KitModel
-from unfixture.kit.pieces import line_model
+from unfixture.checks.kit_words import left_out_of_model
+from unfixture.engine.advice import advice_for, shares_of
+from unfixture.engine.steps import planned_steps
+from unfixture.kit.model import kit_model
+from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, TRL_KIT
 from unfixture.plan.load import require_sweep
-from unfixture.plan.schema import Kit, Plan
+from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
-from unfixture.solve.flags import LINE_MARGIN_DEG, any_flag, flagged_ranges, line_fails, predicted_flags
-from unfixture.solve.gain import noise_gain, typical_noise_gain
-from unfixture.solve.refinement import kit_model
+from unfixture.plan.units import LENGTH
+from unfixture.solve.flags import any_flag, predicted_flags
+from unfixture.solve.methods import METHODS
+from unfixture.solve.prediction import Bench, predicted_budget
+from unfixture.solve.proposal import WIDEST_BAND, fewest_lines, propose, resized
+from unfixture.solve.start import plane_standard
+from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
-
-_SEARCH_POINTS, _CANDIDATES, _ROUNDS = 15, 13, 3
-_WANTED_CONTRAST = 0.5
-"""|S11/S21| that a proposed R-line should reach. With step d, noise alone would favour one that reflects
-nothing, but the choice of sign and the check of b against e both rest on its reflection."""
-
-Gain = Callable[[KitModel, Array], Array]
+from unfixture.twoport.stats import median
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +36,44 @@ class Design:
     flags: dict[str, Array]
     proposed_line_m: float
     proposed_r_line_m: float | None
-    """None for an R-line from a file."""
+    """None for an R-line from a file, and for a kit without one."""
     proposed_worst_gain: float
     proposal_covers_band: bool
     one_line_covers_band: bool
+    proposed_lines_m: tuple[float, ...] = ()
+    """The fewest that cover the band."""
+    budget: dict[str, Array] = field(default_factory=dict)
+    """As Result.budget."""
+    steps: tuple[str, ...] = ()
+    not_covered: tuple[str, ...] = ()
+
+    @property
+    def uncertainty_95(self) -> Array:
+        return np.asarray(np.sqrt(sum(share**2 for share in self.budget.values())))
+
+    @property
+    def typical_uncertainty_95(self) -> float:
+        return self._typical(self.uncertainty_95)
+
+    def _typical(self, values: Array) -> float:
+        return median(values[~any_flag(self.flags)].ravel())
+
+    @property
+    def budget_shares(self) -> dict[str, float]:
+        return shares_of(self.budget, ~any_flag(self.flags))
+
+    @property
+    def advice(self) -> str | None:
+        return advice_for(self.budget_shares, self.steps)
 
     @property
     def warnings(self) -> list[str]:
         found = _failures(self.frequency_hz, self.flags)
-        if not self.one_line_covers_band:
-            widest = (180 - LINE_MARGIN_DEG) / LINE_MARGIN_DEG
+        if not self.one_line_covers_band and self.flags["line"].any():
+            first, *others = map(LENGTH.format, self.proposed_lines_m)
             found.append(
-                f"No single line covers this band: its phase would have to change more than {widest:.0f}-fold. "
-                "Split the band, and use one line for each part."
+                f"No single line covers this band: its phase would have to change more than {WIDEST_BAND:.0f}-fold. "
+                f"Use the method joint, with a line of {first} and extra_lines: [{', '.join(others)}]."
             )
         return found
 
@@ -65,9 +88,15 @@ class Design:
                 "reflecting_line_length_m": self.proposed_r_line_m,
                 "worst_noise_gain": self.proposed_worst_gain,
                 "covers_band": self.proposal_covers_band,
+                "line_lengths_m": list(self.proposed_lines_m),
             },
             "one_line_covers_band": self.one_line_covers_band,
             "warnings": self.warnings,
+            "uncertainty_95": self.typical_uncertainty_95,
+            "budget": {source: self._typical(share) for source, share in self.budget.items()},
+            "budget_shares": self.budget_shares,
+            "advice": self.advice,
+            "not_covered": list(self.not_covered),
         }
 
 
@@ -82,63 +111,42 @@ def _failures(frequency_hz: Array, flags: dict[str, Array]) -> list[str]:
 
 @np.errstate(all="ignore")
 def kit_warnings(plan: Plan) -> list[str]:
-    frequency_hz = _axis(plan)
-    uses_r_line = "a" in planned_steps(plan)
-    return _failures(frequency_hz, predicted_flags(kit_model(plan.kit, frequency_hz))) if uses_r_line else []
+    method = METHODS[plan.extraction.method]
+    if not plan.sweep or method.at_connectors:
+        return []
+    frequency_hz, steps = _axis(plan), method.needs.used(plan.kit, planned_steps(plan))
+    return _failures(frequency_hz, predicted_flags(kit_model(plan.kit, frequency_hz), steps))
 
 
 @np.errstate(all="ignore")
-def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None) -> Design:
-    frequency_hz = _axis(plan)
-    steps = [step for step in FIT_STEPS if step in {"a", "b", "e", *planned_steps(plan)}]
+def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, noise: float) -> Design:
+    kit, frequency_hz = plan.kit, _axis(plan)
+    takes_all = not kit.reflecting_line or METHODS[plan.extraction.method].needs is EVERY_STANDARD
+    needs = EVERY_STANDARD if takes_all else R_LINE_KIT
+    has_trl_kit = any(METHODS[method].needs is TRL_KIT for method in plan.methods)
 
-    def gain(model: KitModel, at_hz: Array) -> Array:
-        if device is None:
-            return typical_noise_gain(model, steps, fixture_loss_db)
-        return noise_gain(model, steps, Matrix.of(device.on(at_hz)), fixture_loss_db)
+    def steps_with(other: Plan) -> list[str]:
+        return needs.used(other.kit, {*needs.planned(other), *(TRL_KIT.planned(other) if has_trl_kit else ())})
 
-    model = kit_model(plan.kit, frequency_hz)
-    line_m, r_line_m = _best_lengths(plan.kit, frequency_hz, gain)
-    proposal = kit_model(_resized(plan.kit, line_m, r_line_m), frequency_hz)
-    edges = line_model(plan.kit, frequency_hz[[0, -1]]).gamma_per_m.imag
+    bench = Bench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None)
+    model, steps, lines_m = kit_model(kit, frequency_hz), steps_with(plan), fewest_lines(kit, frequency_hz)
+    start = resized(kit, lines_m if takes_all else lines_m[:1], None)
+    best_steps = steps_with(plan.model_copy(update={"kit": start}))
+    best = propose(start, frequency_hz, best_steps, bench)
+    proposal, piece = kit_model(best, frequency_hz), best.reflecting_line
     return Design(
         frequency_hz=frequency_hz,
         line_phase_deg=np.degrees(model.line_exponent.imag),
         r_line_reflection=np.abs(model.reflection),
-        noise_gain=gain(model, frequency_hz),
-        flags=predicted_flags(model),
-        proposed_line_m=line_m,
-        proposed_r_line_m=r_line_m,
-        proposed_worst_gain=float(gain(proposal, frequency_hz).max()),
-        proposal_covers_band=not any_flag(predicted_flags(proposal)).any(),
-        one_line_covers_band=not line_fails(1j * np.pi * edges / edges.sum()).any(),
+        noise_gain=bench.noise_gain(model, steps, frequency_hz),
+        flags=predicted_flags(model, steps),
+        proposed_line_m=best.line.length_m,
+        proposed_r_line_m=piece.length_m if piece else None,
+        proposed_worst_gain=float(bench.noise_gain(proposal, best_steps, frequency_hz).max()),
+        proposal_covers_band=not any_flag(predicted_flags(proposal, best_steps)).any(),
+        one_line_covers_band=len(lines_m) == 1,
+        proposed_lines_m=lines_m if len(lines_m) > 1 else (best.line.length_m,),
+        budget=predicted_budget(plan, frequency_hz, steps, bench, noise),
+        steps=tuple(steps),
+        not_covered=() if plane_standard(steps) else tuple(left_out_of_model(kit)),
     )
-
-
-def _resized(kit: Kit, line_m: float, r_line_m: float | None) -> Kit:
-    line = kit.line.model_copy(update={"length_m": line_m})
-    r_line = kit.reflecting_line.model_copy(update={"length_m": r_line_m})
-    return kit.model_copy(update={"line": line, "reflecting_line": r_line})
-
-
-def _best_lengths(kit: Kit, frequency_hz: Array, gain: Gain) -> tuple[float, float | None]:
-    """A grid search that closes in. Both stay under half a wave: longer ones only narrow the band."""
-    few_hz = np.linspace(frequency_hz[0], frequency_hz[-1], _SEARCH_POINTS)
-    line = line_model(kit, few_hz)
-    half_wave_m = float(np.pi / line.gamma_per_m[-1].imag)
-    filling = (kit.reflecting_line.permittivity or kit.medium.permittivity) / kit.medium.permittivity
-    spans = [(0.05 * longest, longest) for longest in (half_wave_m, half_wave_m / filling**0.5)]
-    every_point = np.tile(np.arange(_SEARCH_POINTS), _CANDIDATES)
-    for _ in range(_ROUNDS):
-        grids = [np.linspace(*span, _CANDIDATES) for span in spans]
-        costs = np.empty((_CANDIDATES, _CANDIDATES))
-        for column, r_line_m in enumerate(grids[1]):
-            per_metre = kit_model(_resized(kit, 1.0, r_line_m), few_hz, line)
-            models = per_metre.at(every_point).with_delay_scaled(np.repeat(grids[0], _SEARCH_POINTS))
-            gains = gain(models, few_hz[every_point]) * (1 + line_fails(models.line_exponent))
-            weakness = max(_WANTED_CONTRAST - np.abs(per_metre.reflection / per_metre.transmission).min(), 0)
-            costs[:, column] = gains.reshape(_CANDIDATES, -1).max(axis=1) * (1 + 20 * weakness)
-        best = divmod(int(costs.argmin()), _CANDIDATES)
-        spans = [(grid[max(i - 1, 0)], grid[min(i + 1, _CANDIDATES - 1)]) for grid, i in zip(grids, best, strict=True)]
-    line_m, best_r_line_m = (float(f"{grid[i]:.3g}") for grid, i in zip(grids, best, strict=True))
-    return line_m, None if kit.reflecting_line.file else best_r_line_m

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,18 @@ from typing import Any
 import numpy as np
 import skrf
 
+from unfixture.engine.advice import advice_for, shares_of
+from unfixture.engine.calibration import as_calibration
 from unfixture.errors import Finding, InputError
+from unfixture.formats.sweep import make_network
 from unfixture.readout.comparison import Comparison, compare_arrays
-from unfixture.readout.resonances import Resonance, find_resonances
-from unfixture.solve.flags import any_flag, flagged_ranges, ranges
+from unfixture.readout.material import Material
+from unfixture.readout.modes import Shift, follow_modes, shift_between
+from unfixture.readout.resonances import Resonance, SmoothErrors, find_resonances
+from unfixture.solve.fixtures import Fixtures
+from unfixture.solve.flags import any_flag
+from unfixture.solve.refinement import Refined
+from unfixture.twoport.grid import flagged_ranges, ranges
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import median
 
@@ -58,6 +66,17 @@ class Result:
     cross_checks: dict[str, Result] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
     """What `extract` wrote."""
+    uncertainty_95: Array | None = None
+    budget: dict[str, Array] | None = None
+    refined: tuple[Refined, ...] = ()
+    not_covered: tuple[str, ...] = ()
+    steps: tuple[str, ...] = ()
+    simulated: bool = False
+    material: Material | None = None
+    error_boxes: Fixtures | None = field(default=None, repr=False)
+    smooth_errors: SmoothErrors | None = field(default=None, repr=False)
+    followed: tuple[Resonance, ...] | None = field(default=None, repr=False)
+    """The resonances with their modes numbered across a run."""
 
     @property
     def flagged(self) -> Array:
@@ -71,9 +90,28 @@ class Result:
     @cached_property
     def resonances(self) -> tuple[Resonance, ...]:
         """The notches and peaks of S21, fitted on the unsmoothed, unflagged points."""
-        good = ~self.flagged
+        if self.followed is not None:
+            return self.followed
         with np.errstate(all="ignore"):
-            return find_resonances(self.network.f[good], self.unsmoothed[good, 1, 0])
+            return find_resonances(
+                self.network.f, np.where(self.flagged, np.nan, self.unsmoothed[:, 1, 0]), self.smooth_errors
+            )
+
+    @cached_property
+    def fixtures(self) -> tuple[skrf.Network, skrf.Network]:
+        """The two error boxes: a sweep without switch terms is `fixtures[0] ** network ** fixtures[1]`."""
+        assert self.error_boxes
+        with np.errstate(all="ignore"):
+            first, second = (
+                make_network(self.network.f, box.stacked(), self.network.z0) for box in self.error_boxes.boxes()
+            )
+        return first, second
+
+    @cached_property
+    def calibration(self) -> skrf.calibration.Calibration:
+        """For any later raw sweep on the same grid. It holds the switch terms too."""
+        assert self.error_boxes
+        return as_calibration(*self.fixtures, self.error_boxes.switch_terms)
 
     @property
     def deepest_resonance(self) -> Resonance | None:
@@ -81,9 +119,24 @@ class Result:
 
     @property
     def typical_uncertainty(self) -> float | None:
-        if self.uncertainty is None or self.flagged.all():
-            return None
-        return median(self.uncertainty[~self.flagged].ravel())
+        return self._typical(self.uncertainty)
+
+    @property
+    def typical_uncertainty_95(self) -> float | None:
+        return self._typical(self.uncertainty_95)
+
+    def _typical(self, values: Array | None) -> float | None:
+        return None if values is None or self.flagged.all() else median(values[~self.flagged].ravel())
+
+    @cached_property
+    def budget_shares(self) -> dict[str, float]:
+        """Each source's share of the interval's square, over the unflagged points."""
+        return shares_of(self.budget, ~self.flagged) if self.budget else {}
+
+    @property
+    def advice(self) -> str | None:
+        """What would shrink the interval most."""
+        return advice_for(self.budget_shares, self.steps)
 
     def differences(self) -> dict[str, Comparison]:
         """From each cross-check, over the points that neither flags."""
@@ -106,10 +159,19 @@ class Result:
             "typical_uncertainty": self.typical_uncertainty,
             "line": self.line and {key: getattr(self.line, key) for key in line_keys},
             "drift": self.drift,
-            "resonances": [asdict(resonance) for resonance in self.resonances],
+            "resonances": [resonance.summary() for resonance in self.resonances],
             "cross_checks": {method: difference.summary() for method, difference in self.differences().items()},
             "warnings": [asdict(finding) for finding in self.warnings],
             "accepted": [asdict(finding) for finding in self.accepted],
+            "uncertainty_95": self.typical_uncertainty_95,
+            "budget": self.budget and {source: self._typical(share) for source, share in self.budget.items()},
+            "budget_shares": self.budget_shares,
+            "largest_share": max(self.budget_shares, key=self.budget_shares.__getitem__, default=None),
+            "advice": self.advice,
+            "not_covered": list(self.not_covered),
+            "refined": [one._asdict() for one in self.refined],
+            "simulated": self.simulated,
+            "material": self.material and self.material.summary(),
         }
 
 
@@ -136,13 +198,32 @@ class Results(Mapping[str, Result]):
             raise InputError(f"The run has {len(self)} devices. Choose one: results[{next(iter(self))!r}].network.")
         return next(iter(self.values())).network
 
+    @classmethod
+    def of(cls, by_device: Mapping[str, Result]) -> Results:
+        """With each mode numbered alike in all devices."""
+        if len(by_device) < 2:
+            return cls(dict(by_device))
+        followed = follow_modes([result.resonances for result in by_device.values()])
+        pairs = zip(by_device.items(), followed, strict=True)
+        return cls({name: replace(result, followed=found) for (name, result), found in pairs})
+
+    def mode_shifts(self) -> dict[str, dict[int, Shift]]:
+        """By device and mode: how far it lies from the same mode of the first device that has it."""
+        first: dict[int, Resonance] = {}
+        return {
+            name: {one.mode: shift_between(first.setdefault(one.mode, one), one) for one in result.resonances}
+            for name, result in self.items()
+        }
+
     def shifts_hz(self) -> dict[str, float]:
-        """How far each device's deepest resonance lies from that of the first device."""
-        deepest = {name: found.frequency_hz for name, result in self.items() if (found := result.deepest_resonance)}
-        first = next(iter(self))
-        return {name: hz - deepest[first] for name, hz in deepest.items()} if first in deepest else {}
+        """Of the first device's deepest resonance, in each device that has that mode."""
+        deepest = next(iter(self.values())).deepest_resonance
+        shifts = self.mode_shifts().items()
+        return {name: modes[deepest.mode].shift_hz for name, modes in shifts if deepest and deepest.mode in modes}
 
     def summary(self) -> dict[str, Any]:
-        shifts = self.shifts_hz()
-        devices = {name: result.summary() | {"shift_hz": shifts.get(name)} for name, result in self.items()}
+        shifts, devices = self.shifts_hz(), {}
+        for name, modes in self.mode_shifts().items():
+            by_mode = [{"mode": mode, **shift._asdict()} for mode, shift in modes.items()]
+            devices[name] = self[name].summary() | {"shift_hz": shifts.get(name), "shifts": by_mode}
         return {"devices": devices, "files": [str(file) for file in self.files]}

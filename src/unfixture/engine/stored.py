@@ -1,99 +1,88 @@
 """Results from a run folder. A live run is extracted this way too, so it is a replay."""
 
-from collections.abc import Iterator
-
-from unfixture.bench.sequencer import files_in_question
+from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.inspection import inspect
-from unfixture.checks.repeats import is_same_connection
-from unfixture.engine.extraction import checked, extract_result, missing_steps
-from unfixture.engine.loading import Loaded, SweepSet, combine
+from unfixture.checks.sweeps import Loaded, combine
+from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
-from unfixture.errors import Finding, InputError
-from unfixture.kit.connections import DEVICE_STEPS, all_steps
-from unfixture.plan.load import read_plan
+from unfixture.engine.steps import missing_steps, planned_steps
+from unfixture.errors import CheckError, Finding, InputError
+from unfixture.kit.connections import all_steps
+from unfixture.plan.load import PLAN_FILE, read_plan
 from unfixture.plan.schema import Plan
-from unfixture.runs.folder import PLAN_FILE, Run
+from unfixture.runs.folder import Run
 from unfixture.runs.reuse import setting_differences
 from unfixture.twoport.matrix import Matrix
-from unfixture.twoport.stats import median
 
 
 def stored_plan(run: Run) -> Plan:
     for name, sha256 in run.start.files.items():
         run.verified_bytes(name, sha256)
-    return read_plan(run.folder / PLAN_FILE, confined=True)
-
-
-def verify_takes(run: Run) -> None:
-    for take in run.takes:
-        run.verified_bytes(take.file, take.sha256)
+    plan = read_plan(run.folder / PLAN_FILE, confined=True)
+    if not run.had_ideal_boards or not plan.kit.reflecting_line:
+        return plan
+    piece = plan.kit.reflecting_line.model_copy(update={"steps": "ideal"})
+    return plan.model_copy(update={"kit": plan.kit.model_copy(update={"reflecting_line": piece})})
 
 
 def findings_so_far(plan: Plan, run: Run, device: str) -> list[Finding]:
-    data = _sweeps(plan, run, device)
-    return inspect(plan, data, device).findings if data else []
+    evidence = _evidence(plan, run, device)
+    return inspect(evidence, device) if evidence else []
 
 
-def extract_run(plan: Plan, run: Run, accept: bool) -> dict[str, Result]:
-    """What was accepted at the bench stays accepted. Devices that are not yet measured are left out."""
+def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], list[Finding]]:
+    """The devices that pass, and why the others fail. Those that are not yet measured are left out.
 
-    def is_accepted(finding: Finding) -> bool:
-        return accept or run.is_accepted(finding.check, files_in_question(run, finding))
-
+    What was accepted at the bench stays accepted.
+    """
     results: dict[str, Result] = {}
+    failures: list[Finding] = []
     missing = ["c"]
     for device in run.devices:
-        data = _sweeps(plan, run, device)
-        missing = missing_steps(plan, plan.extraction.method, data.sweeps if data else ())
-        if data:
-            inspection = checked(plan, data, device, is_accepted)
-            if not missing:
-                inspection.findings += _unfinished(plan, run, device, data)
-                results[device] = extract_result(plan, data, inspection, device)
-    if not results:
+        evidence = _evidence(plan, run, device)
+        missing = missing_steps(plan, plan.extraction.method, evidence.few if evidence else ())
+        try:
+            if evidence:
+                findings = checked(evidence, device, lambda finding: accept or run.is_accepted(finding))
+                if not missing:
+                    results[device] = extract_result(evidence, findings, device)
+        except CheckError as error:
+            failures += [finding for finding in error.findings if finding not in failures]
+    if not results and not failures:
         raise InputError(
             f"{run.folder} lacks step {', '.join(missing)}, which the method {plan.extraction.method} needs. "
             "Finish the run with 'unfixture resume', or choose another --method."
         )
-    return results
+    return results, failures
 
 
-def _sweeps(plan: Plan, run: Run, device: str) -> SweepSet | None:
+def _evidence(plan: Plan, run: Run, device: str) -> Evidence | None:
     stored = run.takes_for(device)
-    takes = {step: stored[step] for step in all_steps(plan) if step in stored}
+    takes = {step: stored[step] for step in all_steps(plan.kit) if step in stored}
     if not takes:
         return None
-    findings = [
-        Finding(
-            "correction_changed",
-            (step,),
-            f"The analyzer's correction state or settings changed for step {step} ({changes}). Retake it.",
-        )
-        for step, take in takes.items()
-        if (changes := setting_differences(run.start.settings, take.settings))
-    ]
-    if "c" in takes:
-        findings += _same_as_previous_device(run, device)
-    return combine({step: Loaded(run.sweep(take), take.file, take.sha256) for step, take in takes.items()}, findings)
+    sources = {step: Loaded(run.sweep(take.file, take.sha256), take.file, take.sha256) for step, take in takes.items()}
+    measured = next((takes[step].switch_terms for step in ("thru", "a") if step in takes), None)
+    if measured and plan.extraction.switch_terms == "auto":
+        sources |= dict.fromkeys(("switch_forward", "switch_reverse"), Loaded(run.sweep(*measured), *measured))
+    changes = {step: setting_differences(run.start.settings, take.settings) for step, take in takes.items()}
+    history = History(
+        {step: change for step, change in changes.items() if change},
+        _previous_device(run, device),
+        _unmeasured(plan, run, device),
+    )
+    return Evidence(plan, combine(sources), history)
 
 
-def _same_as_previous_device(run: Run, device: str) -> Iterator[Finding]:
-    """Only a warning: two samples may really be alike."""
+def _previous_device(run: Run, device: str) -> tuple[str, Matrix] | None:
     position = run.devices.index(device)
     before = run.takes_for(run.devices[position - 1]) if position else {}
-    last = next((before[step] for step in reversed(DEVICE_STEPS) if step in before), None)
-    if last:
-        earlier, later = (Matrix.of(run.sweep(take).s) for take in (last, run.takes_for(device)["c"]))
-        if earlier.m11.size == later.m11.size and is_same_connection(earlier, later, median(abs(earlier.m21)) / 3):
-            message = f"Its sweep c is the same as the last of {last.device}. If it was not exchanged, retake it."
-            yield Finding("same_device", ("c",), message, fatal=False)
+    last = before.get("d", before.get("c"))
+    return (run.devices[position - 1], Matrix.of(run.sweep(last.file, last.sha256).s)) if last else None
 
 
-def _unfinished(plan: Plan, run: Run, device: str, data: SweepSet) -> Iterator[Finding]:
-    current = run.current_takes()
-    waiting = [name for name in run.devices if (name, "c") not in current]
-    lacks_d = plan.sequence.reverse and "a" in data.sweeps and "d" not in data.sweeps
-    if lacks_d or waiting:
-        what = f"step d of {device}" if lacks_d else ", ".join(waiting)
-        message = f"The run is unfinished: {what} is not measured. 'unfixture resume' continues it."
-        yield Finding("unfinished", (), message, fatal=False)
+def _unmeasured(plan: Plan, run: Run, device: str) -> str:
+    done = run.settled_slots()
+    if "d" in planned_steps(plan) and (device, "d") not in done:
+        return f"step d of {device}"
+    return ", ".join(name for name in run.devices if (name, "c") not in done)

@@ -1,6 +1,6 @@
 """Reading with a size limit, and writing so that a crash leaves the old file or the new, never half."""
 
-import codecs
+import hashlib
 import os
 import re
 from collections.abc import Iterator
@@ -12,13 +12,11 @@ from unfixture.errors import InputError, StorageError
 PathLike = str | os.PathLike[str]
 MEGABYTE = 2**20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+
+def as_path(given: object, what: str) -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in str(given):
+        raise InputError(f"{what} should be a path, not {str(given)[:40]!r}.")
+    return Path(given)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -35,23 +33,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, source: str) -> str:
-    """Text with LF line ends, from any encoding that instruments and Windows editors write."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{source}: truncated or damaged UTF-16 text. Save or copy it again.") from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{source}: not a text file, or damaged. Save it again as plain text.")
-    for typed, plain in _TYPOGRAPHY.items():
-        text = text.replace(typed, plain)
-    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def reason(error: Exception) -> str:
@@ -80,7 +63,8 @@ def write_whole(path: Path, data: bytes) -> None:
                 os.fsync(file.fileno())
             partial.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            with suppress(OSError):
+                partial.unlink(missing_ok=True)
     sync_folder(path.parent)
 
 

@@ -1,92 +1,73 @@
-"""The one way in and out of Touchstone files.
+"""Touchstone in and out."""
 
-scikit-rf sees only tidied text, never a user's path: `skrf.Network(path)` would unpickle the file.
-"""
-
-import io
 import re
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
-import skrf
-from numpy.typing import ArrayLike
-from skrf.io.touchstone import Touchstone
 
-from unfixture.errors import InputError
-from unfixture.formats.files import MEGABYTE, PathLike, decode, read_bytes
-from unfixture.formats.touchstone_header import UNITS, Problem, wrong_ports
-from unfixture.formats.touchstone_rows import Table, tidy
-
-LARGEST_SWEEP = 256 * MEGABYTE
-NOMINAL_OHM = 50.0
-RESULT_MARK = "unfixture result"
-_ROWS_AT_ONCE = 5000
+from unfixture.formats.columns import Heading, Parameter
+from unfixture.formats.numbers import format_rows, in_hertz, refuse_first, to_complex
+from unfixture.formats.sweep import NOMINAL_OHM, Ports, SweepFile, chosen_ports, wrong_ports
+from unfixture.formats.text import Problem
+from unfixture.formats.touchstone_header import Header
+from unfixture.formats.touchstone_rows import tidy
+from unfixture.twoport.matrix import Array
 
 
-def read_sweep(path: PathLike) -> skrf.Network:
-    """Read a two-port Touchstone file as it is: nothing is renormalised, sorted or interpolated.
-
-    An instrument's 9.91e37 becomes NaN. Raises InputError, naming the file, the line and the cause.
-    """
-    return read_touchstone(Path(path), ports=2)
-
-
-def read_touchstone(path: Path, ports: int) -> skrf.Network:
-    return parse_touchstone(read_bytes(path, LARGEST_SWEEP), path, ports)
-
-
-def parse_touchstone(data: bytes, path: Path, ports: int = 2) -> skrf.Network:
-    try:
-        if (suffix := re.fullmatch(r"\.s(\d{1,3})p", path.suffix.lower())) and int(suffix[1]) != ports:
-            raise Problem(wrong_ports(int(suffix[1]), ports))
-        table = tidy(decode(data, str(path)), ports)
-    except Problem as problem:
-        place = f"{path}, line {problem.line}" if problem.line else str(path)
-        raise InputError(f"{place}: {problem}") from None
-    options = table.header.options
-    blocks = range(0, len(table.rows), _ROWS_AT_ONCE)
-    s = np.concatenate([_parse_rows(table, table.rows[first : first + _ROWS_AT_ONCE]) for first in blocks])
-    reference = table.header.references or [float(options.get("reference", NOMINAL_OHM))] * ports
-    network = make_network(table.rows[:, 0] * UNITS[options.get("unit", "ghz")], s, np.tile(reference, (len(s), 1)))
-    network.name, network.comments = path.stem, "\n".join(table.comments)
-    return network
-
-
-def _parse_rows(table: Table, rows: np.ndarray) -> np.ndarray:
-    header = table.header
-    # scikit-rf fills a triangle correctly only in the order 12_21.
-    order = "12_21" if header.s12_first or header.triangle else "21_12"
-    text = io.StringIO(
-        f"[Version] 2.0\n# Hz S {header.options.get('format', 'ma')} R 50\n[Number of Ports] {header.ports}\n"
-        f"[Two-Port Data Order] {order}\n[Matrix Format] {header.triangle or 'full'}\n[Network Data]\n"
-        + format_rows(rows)
+def read_touchstone(text: str, suffix: str, count: int, ports: Ports, heading: Heading | None) -> SweepFile:
+    named = re.fullmatch(r"\.s(\d{1,2})p", suffix.lower())
+    size = int(named[1]) if named else count
+    if size != count and not (ports and size > count):
+        raise Problem(wrong_ports(size, count))
+    table = tidy(text, Header(size, may_be_larger=bool(ports) and not named))
+    header, rows = table.header, table.rows
+    frequency_hz, form = (
+        in_hertz(rows[:, 0], header.options.get("unit"), table.lines),
+        header.options.get("format", "ma"),
     )
-    text.name = "tidied.ts"
-    with np.errstate(all="ignore"):
-        s = np.asarray(Touchstone(text).s)
-    return np.where(np.isfinite(s), s, np.nan)
+    if form == "ma":
+        refuse_first(
+            np.fmin.reduce(rows[:, 1::2], axis=1) < 0,
+            table.lines,
+            "a magnitude is negative, so the data are not magnitude and angle. "
+            "State the format in an option line, such as '# Hz S RI R 50'.",
+        )
+    place = {parameter: 1 + 2 * number for number, parameter in enumerate(_order(header, heading))}
+    taken = chosen_ports(range(1, header.ports + 1), count, ports)
+    columns = np.array([[place.get((i, j)) or place[j, i] for j in taken] for i in taken])
+    ohms = header.references or [float(ohm) for ohm in header.options.get("reference", str(NOMINAL_OHM)).split()]
+    if len(ohms) not in (1, header.ports):
+        raise Problem(
+            f"the option line has {len(ohms)} impedances for {header.ports} ports. Correct it.", header.option_line
+        )
+    s = to_complex(rows[:, columns], rows[:, columns + 1], form)
+    return SweepFile(frequency_hz, s, table.comments, [ohms[(port - 1) % len(ohms)] for port in taken])
 
 
-def make_network(frequency_hz: np.ndarray, s: np.ndarray, reference_ohm: ArrayLike = NOMINAL_OHM) -> skrf.Network:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a frequency may repeat at a segment boundary
-        return skrf.Network(frequency=skrf.Frequency.from_f(frequency_hz, unit="Hz"), s=s, z0=reference_ohm)
-
-
-def format_rows(rows: np.ndarray) -> str:
-    """Each number with the fewest digits that read back to the same bits."""
-    return "".join(" ".join(map(repr, row)) + "\n" for row in rows.tolist())
+def _order(header: Header, heading: Heading | None) -> list[Parameter]:
+    ports = range(1, header.ports + 1)
+    order = [
+        (i, j) for i in ports for j in ports if {"lower": j <= i, "upper": j >= i}.get(header.triangle or "", True)
+    ]
+    if len(order) != 4:
+        return order
+    if not header.s12_first:
+        order = [(j, i) for i, j in order]
+    if not heading or sorted(heading.order) != sorted(order):
+        return order
+    if header.s12_first is not None and heading.order != order:
+        raise Problem(
+            "the names of the columns contradict [Two-Port Data Order]. Correct the one that is wrong.", heading.line
+        )
+    return heading.order
 
 
 def format_touchstone(
-    frequency_hz: np.ndarray, s: np.ndarray, comments: Iterable[str], reference_ohm: float = NOMINAL_OHM
+    frequency_hz: Array, s: Array, comments: Iterable[str], reference_ohm: float = NOMINAL_OHM
 ) -> bytes:
-    columns = np.ascontiguousarray(s.transpose(0, 2, 1), dtype=complex).reshape(len(s), -1).view(float)
-    head = "".join(f"! {_one_ascii_line(comment)}\n" for comment in comments)
-    rows = format_rows(np.column_stack([frequency_hz, columns]))
-    return f"{head}# Hz S RI R {reference_ohm:.12g}\n{rows}".encode("ascii")
+    columns = np.ascontiguousarray(s.transpose(0, 2, 1), dtype=complex).reshape(len(s), s.shape[1] ** 2).view(float)
+    head = "".join(f"! {_one_ascii_line(comment)}\n" for comment in comments) + f"# Hz S RI R {reference_ohm:.12g}"
+    return b"\n".join([head.encode("ascii"), *format_rows(np.column_stack([frequency_hz, columns]), b" "), b""])
 
 
 def _one_ascii_line(text: str) -> str:

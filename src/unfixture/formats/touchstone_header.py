@@ -3,36 +3,26 @@
 import re
 from dataclasses import dataclass, field
 
-UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+from unfixture.formats.numbers import UNITS
+from unfixture.formats.sweep import wrong_ports
+from unfixture.formats.text import Problem
+
 _KINDS = {"unit": UNITS, "format": ("ri", "ma", "db"), "parameter": ("s", "y", "z", "g", "h")}
-
-
-class Problem(Exception):
-    """A cause and its cure. The reader adds the file and the line."""
-
-    def __init__(self, message: str, line: int | None = None) -> None:
-        super().__init__(message)
-        self.line = line
-
-
-def wrong_ports(found: int, wanted: int) -> str:
-    words = {1: "one", 2: "two", 3: "three", 4: "four"}
-    return (
-        f"this is a {words.get(found, found)}-port file, where a {words[wanted]}-port is needed. "
-        f"Save it as .s{wanted}p."
-    )
 
 
 @dataclass
 class Header:
     ports: int
+    may_be_larger: bool = False
+    """Whether [Number of Ports] may raise the number."""
+    states_ports: bool = False
     options: dict[str, str] = field(default_factory=dict)
     option_line: int | None = None
     near_option_line: Problem | None = None
     """A `#` line that is nearly an option line: an error unless a real one turns up."""
     references: list[float] = field(default_factory=list)
     references_due: int = 0
-    s12_first: bool = False
+    s12_first: bool | None = None
     triangle: str | None = None
     points: int | None = None
     section: str = "network"
@@ -68,8 +58,10 @@ class Header:
                 raise Problem(f"the data order {value[:20]!r} is unknown. It should be 12_21 or 21_12.")
             self.s12_first = order == "1221"
         elif name == "numberofports":
-            if (ports := _count(value)) != self.ports:
+            ports = _count(value)
+            if ports != self.ports and not (self.may_be_larger and self.ports < ports < 100):
                 raise Problem(wrong_ports(ports, self.ports))
+            self.ports, self.states_ports, self.may_be_larger = ports, True, False
         elif name == "numberoffrequencies":
             self.points = _count(value)
         elif name == "reference":
@@ -102,8 +94,9 @@ def _parse_options(tokens: list[str]) -> tuple[dict[str, str], list[str]]:
     strange = []
     for previous, token in zip(["", *tokens], tokens, strict=False):
         kind = next((kind for kind, words in _KINDS.items() if token in words), None)
-        if previous == "r" and (ohms := _impedance(token)):
-            options["reference"] = repr(ohms)
+        # Version 1.1 may give one impedance for each port.
+        if (previous == "r" or ("reference" in options and _impedance(previous))) and (ohms := _impedance(token)):
+            options["reference"] = f"{options.get('reference', '')} {ohms!r}".strip()
         elif kind and kind not in options:
             options[kind] = token
         elif token not in ("r", "ohm", "ohms"):

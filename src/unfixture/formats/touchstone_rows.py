@@ -7,18 +7,17 @@ is the worst outcome. docs/formats.md lists both.
 import re
 from array import array
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.formats.touchstone_header import UNITS, Header, Problem, wrong_ports
+from unfixture.formats import numbers as limits
+from unfixture.formats.numbers import LONGEST_LINE, clean_rows, is_cut_short, too_many_points
+from unfixture.formats.sweep import MOST_COMMENTS, wrong_ports
+from unfixture.formats.text import Problem
+from unfixture.formats.touchstone_header import Header
 
-MOST_POINTS = 1_000_001
-_LONGEST_LINE = 10_000
-_MOST_COMMENTS = 200
-_SCPI_NOT_A_NUMBER = 9.8e37  # instruments write 9.91e37 for NaN and 9.9e37 for infinity
-_HIGHEST_HZ, _HIGHEST_HZ_WITHOUT_UNIT = 2e13, 3.3e11
 _NOISE_ROW_LENGTH = 5
 _STARTS_LIKE_A_ROW = re.compile(r"[+\-]?[.,]?\d")
 _C_RUNTIME_NAN = re.compile(r"1[.,]#(?:QNAN|SNAN|IND|INF)\d*|nan\(\w*\)", re.IGNORECASE)
@@ -30,27 +29,23 @@ class Table:
     rows: np.ndarray
     """As in the file: its frequency unit, its format and its column order."""
     comments: list[str]
+    lines: Sequence[int]
+    """Where each row starts."""
 
 
-def tidy(text: str, ports: int) -> Table:
-    if re.search(r"(?im)^!\s?FILETYPE CSV", text[:2000]) or re.search(r"(?m)^BEGIN\b", text[:20000]):
-        raise Problem(
-            "this is an analyzer's CSV export of the displayed trace, which lacks the phase of all four "
-            "parameters. On a FieldFox, show S11, S21, S12 and S22, then choose Save/Recall, "
-            "File Type, Data (S2P), and Save."
-        )
-    reader = _Reader(Header(ports))
-    for reader.line, raw in enumerate(_lines(text), start=1):
+def tidy(text: str, header: Header) -> Table:
+    reader, is_first_row = _Reader(header), True
+    for reader.line, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), start=1):
         try:
-            reader.read(raw)
+            reader.read(found[0])
         except Problem as problem:
             problem.line = problem.line or reader.line
             raise
+        if is_first_row and reader.has_rows:
+            is_first_row = False
+            if reader.read_clean_rest(text[found.end() :]):
+                break
     return reader.finish(ends_in_mid_line=not text[-1:].isspace())
-
-
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
 class _Reader:
@@ -62,15 +57,35 @@ class _Reader:
         self._row: list[float] = []
         self._line_lengths: list[int] = []
         self._last_numbers: deque[str] = deque(maxlen=12)
-        self._last_data_line = 0
+        self._last_data_line = self._row_length = 0
         self._decimal_marks: set[str] = set()
         self._in_noise_block = False
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self._row_lines)
+
+    def read_clean_rest(self, text: str) -> bool:
+        """At once, if it is nothing but whole rows, one a line. Otherwise nothing is taken."""
+        block = text.rstrip()
+        if ends_by_keyword := block[-5:].lower() == "[end]":
+            block = block[:-5].rstrip()
+        is_plain = not self._row and "," not in self._decimal_marks and (ends_by_keyword or text[-1:].isspace())
+        rows = clean_rows(block) if is_plain else None
+        if rows is None or rows.shape != (block.count("\n") + 1, self.header.row_length):
+            return False
+        if len(rows) >= limits.MOST_POINTS:
+            return False
+        self._numbers.frombytes(rows.tobytes())
+        self._row_lines.extend(range(self.line + 1, self.line + 1 + len(rows)))
+        self.line += len(rows) + ends_by_keyword
+        return True
 
     def read(self, raw: str) -> None:
         text, bang, comment = raw.partition("!")
         text, header = text.strip().strip('"'), self.header
-        if len(text) > _LONGEST_LINE:
-            raise Problem(f"the line is over {_LONGEST_LINE} characters long. Is this a Touchstone file?")
+        if len(text) > LONGEST_LINE:
+            raise Problem(f"the line is over {LONGEST_LINE} characters long. Check that it is the right file.")
         if not text.strip(",;"):
             if bang:
                 self._keep_comment(comment)
@@ -81,7 +96,8 @@ class _Reader:
             elif self._row_lines and not had_options:
                 raise Problem("the option line comes after the data. Move it to the top.")
         elif text[0] == "[" and header.read_keyword(text):
-            pass
+            if self._row_lines and header.row_length != self._row_length:
+                raise Problem("this keyword comes after the data. Move it to the top.")
         elif header.section == "end":
             if _STARTS_LIKE_A_ROW.match(text):
                 raise Problem("data follow [End]. Keep one sweep in a file.")
@@ -95,8 +111,8 @@ class _Reader:
             self._read_numbers(text)
 
     def _keep_comment(self, text: str) -> None:
-        if len(self._comments) < _MOST_COMMENTS:
-            self._comments.append(text.strip()[:_LONGEST_LINE])
+        if len(self._comments) < MOST_COMMENTS:
+            self._comments.append(text.strip()[:LONGEST_LINE])
 
     def _is_title(self, text: str) -> bool:
         """Words above the first row: a title, or the names of the columns."""
@@ -123,14 +139,16 @@ class _Reader:
         if not self._row and self._is_noise_row(numbers):
             return
         if not self._row:
-            if len(self._row_lines) >= MOST_POINTS:
-                raise Problem(f"more than the limit of {MOST_POINTS:,} points. Save fewer.")
+            if len(self._row_lines) >= limits.MOST_POINTS:
+                raise too_many_points()
             self._row_lines.append(self.line)
+            self._row_length = self.header.row_length
             self._line_lengths.clear()
         self._row += numbers
         self._line_lengths.append(len(numbers))
         self._last_data_line = self.line
-        if len(self._row) > self.header.row_length or self._line_lengths == [3, 3]:
+        seems_one_port = self._line_lengths == [3, 3] and not self.header.states_ports
+        if len(self._row) > self.header.row_length or seems_one_port:
             raise self._wrong_row_length()
         if len(self._row) == self.header.row_length:
             self._numbers.extend(self._row)
@@ -203,48 +221,7 @@ class _Reader:
         if header.points not in (None, len(self._row_lines)):
             found = f"{len(self._row_lines)} points, where its header announces {header.points}"
             raise Problem(f"the file has {found}: it is truncated or edited. Copy it again.", self.line)
-        if ends_in_mid_line and self._last_data_line == self.line and _is_cut_short(list(self._last_numbers)):
+        if ends_in_mid_line and self._last_data_line == self.line and is_cut_short(list(self._last_numbers)):
             raise Problem("the file is truncated within its last number. Save or copy it again.", self.line)
         rows = np.frombuffer(self._numbers).reshape(-1, header.row_length)
-        self._check_frequencies(rows[:, 0])
-        if header.options.get("format") == "db":
-            rows[:, 1::2][np.isneginf(rows[:, 1::2])] = -1e4  # an exact zero
-        rows[~(np.abs(rows) < _SCPI_NOT_A_NUMBER)] = np.nan
-        if header.options.get("format", "ma") == "ma":
-            self._refuse_first(
-                np.fmin.reduce(rows[:, 1::2], axis=1) < 0,
-                "a magnitude is negative, so the data are not magnitude and angle. "
-                "State the format in an option line, such as '# Hz S RI R 50'.",
-            )
-        return Table(header, rows, self._comments)
-
-    def _check_frequencies(self, frequencies: np.ndarray) -> None:
-        self._refuse_first(~(frequencies >= 0), "the frequency is negative or not a number. Correct it.")
-        unit = self.header.options.get("unit")
-        lack = "the option line's unit is wrong" if unit else "no option line gives a unit, so GHz applies"
-        self._refuse_first(
-            frequencies > (_HIGHEST_HZ if unit else _HIGHEST_HZ_WITHOUT_UNIT) / UNITS[unit or "ghz"],
-            f"the frequency is absurdly high: {lack}. Put a line such as '# Hz S RI R 50' at the top.",
-        )
-        self._refuse_first(
-            np.diff(frequencies, prepend=0) < 0,
-            "the frequency is below that of the row before. Keep one ascending sweep in a file.",
-        )
-
-    def _refuse_first(self, wrong: np.ndarray, message: str) -> None:
-        if wrong.any():
-            raise Problem(message, self._row_lines[int(wrong.argmax())])
-
-
-def _is_cut_short(last_column: list[str]) -> bool:
-    """Whether the final number is clearly shorter than all those above it."""
-    *above, final = (re.split("[eE]", token.partition(".")[2] or token) for token in last_column)
-    if len(above) < 4:
-        return False
-    if all(len(parts) == 2 for parts in above):
-        return (
-            len(final) == 1
-            or len(final[1]) < min(len(parts[1]) for parts in above) - 1
-            or (final[1] in ("+0", "-0", "-00"))
-        )
-    return len(final) == 1 and len(final[0]) < min(len(parts[0]) for parts in above) - 3 and final[0].strip("-0") != ""
+        return Table(header, rows, self._comments, self._row_lines)

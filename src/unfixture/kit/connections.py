@@ -1,83 +1,110 @@
-"""Every connection there is, and which of them each method needs."""
+"""The one table of connections.
 
-from dataclasses import dataclass
+A connection is the pieces between the ports. The fit's model and its start, the prompts' diagrams, the steps
+that a method needs and the pairs that the checks compare are all derived from it.
+"""
 
-from unfixture.plan.schema import Plan
-from unfixture.plan.units import LENGTH
-from unfixture.runs.folder import Slot
+import re
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import groupby
+from typing import Literal
 
-CLOSING = "closing"
-DEVICE_STEPS = ("c", "d")
-SOLT_STEPS = ("coax_open", "coax_short", "coax_load", "coax_thru")
-_NEEDS = {
-    "fit": ("a", "b", "e"),
-    "trace": ("a", "b", "e"),
-    "trl": ("thru", "short", "line"),
-    "solt": SOLT_STEPS,
-}
+from unfixture.plan.schema import Kit
+
+Role = Literal["solt", "trl", "r_line", "device", "drift"]
+
+THRU, LINE, R_LINE, REFLECT = "thru", "line", "r_line", "reflect"
+DEVICE, TURNED_DEVICE = "device", "turned_device"
+_ENDS = ("open", "short", "load", REFLECT)
+"""These pieces come in pairs, one at each port, and pass nothing."""
 
 
 @dataclass(frozen=True)
-class Step:
-    title: str
+class Connection:
+    role: Role
+    """The kit that it belongs to, or what else it is for."""
     pieces: tuple[str, ...]
     """From port 1 to port 2."""
-    transmits: bool = True
-    in_fixtures: bool = True
+    title: str
+    """For the operator. {line} and {reflect} are filled in from the plan."""
+
+    @property
+    def transmits(self) -> bool:
+        return not any(piece in _ENDS for piece in self.pieces)
+
+    @property
+    def in_fixtures(self) -> bool:
+        return self.role != "solt"
+
+    @property
+    def is_standard(self) -> bool:
+        return self.role not in ("device", "drift")
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        return tuple(piece for piece in self.pieces if piece.startswith(LINE))
+
+    def split(self, port: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The plain pieces that are nearest to a port, and the rest as seen from there."""
+        pieces = self.pieces if port == 1 else self.pieces[::-1]
+        count = next((place for place, piece in enumerate(pieces) if not is_plain(piece)), len(pieces))
+        return pieces[:count], pieces[count:]
 
 
-def line_lengths_m(plan: Plan) -> dict[str, float]:
-    """TRL's lines by step name: line, line2, line3 and so on."""
-    lengths = (plan.kit.line.length_m, *plan.kit.extra_lines_m)
-    return {f"line{number if number > 1 else ''}": length for number, length in enumerate(lengths, start=1)}
+# In the order of measuring. A row with the line in it repeats for each extra line: line2, b2, e2 and so on.
+CONNECTIONS = {
+    "coax_open": Connection("solt", ("open",), "an open on each cable"),
+    "coax_short": Connection("solt", ("short",), "a short on each cable"),
+    "coax_load": Connection("solt", ("load",), "a load on each cable"),
+    "coax_thru": Connection("solt", (THRU,), "the two cables joined"),
+    "thru": Connection("trl", (THRU,), "the thru"),
+    "short": Connection("trl", (REFLECT,), "{reflect} at each reference plane"),
+    "line": Connection("trl", (LINE,), "{line} alone"),
+    "a": Connection("r_line", (R_LINE,), "the R-line alone"),
+    "b": Connection("r_line", (LINE, R_LINE), "{line}, then the R-line"),
+    "e": Connection("r_line", (R_LINE, LINE), "the R-line, then {line}"),
+    "c": Connection("device", (DEVICE,), "the device"),
+    "d": Connection("device", (TURNED_DEVICE,), "the device, turned round"),
+    "closing": Connection("drift", (R_LINE,), "the R-line alone again, to measure drift"),
+}
 
 
-def all_steps(plan: Plan) -> dict[str, Step]:
-    """In the order of measuring. The method's own five come last, unbroken, so checks run as early as they can."""
-    return {
-        "coax_open": Step("an open on each cable", ("open", "open"), transmits=False, in_fixtures=False),
-        "coax_short": Step("a short on each cable", ("short", "short"), transmits=False, in_fixtures=False),
-        "coax_load": Step("a load on each cable", ("load", "load"), transmits=False, in_fixtures=False),
-        "coax_thru": Step("the two cables joined", (), in_fixtures=False),
-        "thru": Step("the thru", ()),
-        "short": Step("a short at each reference plane", ("short", "short"), transmits=False),
-        **{
-            name: Step(f"the {LENGTH.format(length)} line alone", ("line",))
-            for name, length in line_lengths_m(plan).items()
-        },
-        "a": Step("the R-line alone", ("R-line",)),
-        "b": Step("the line, then the R-line", ("line", "R-line")),
-        "e": Step("the R-line, then the line", ("R-line", "line")),
-        "c": Step("the device", ("1 device 2",)),
-        "d": Step("the device, turned round", ("2 device 1",)),
-        CLOSING: Step("the R-line alone again, to measure drift", ("R-line",)),
-    }
+def is_plain(piece: str) -> bool:
+    """Whether it is matched line, of whatever length."""
+    return piece == THRU or piece.startswith(LINE)
 
 
-def needed_steps(plan: Plan, method: str) -> tuple[str, ...]:
-    """What a method cannot do without."""
-    extra_lines = tuple(line_lengths_m(plan))[1:] if method == "trl" else ()
-    return (*_NEEDS[method], *extra_lines, "c")
+def numbered(name: str, number: int) -> str:
+    return name if number == 1 else f"{name}{number}"
 
 
-def planned_steps(plan: Plan) -> list[str]:
-    wanted = {step for method in plan.methods for step in needed_steps(plan, method)}
-    if "a" in wanted:
-        optional = {"d": plan.sequence.reverse, "thru": plan.sequence.thru, CLOSING: plan.sequence.closing}
-        wanted |= {step for step, asked in optional.items() if asked}
-    return [step for step in all_steps(plan) if step in wanted]
+@cache
+def connection(step: str) -> Connection:
+    name = re.sub(r"\d+$", "", step)
+    row, line = CONNECTIONS[name], LINE + step.removeprefix(name)
+    return replace(row, pieces=tuple(line if piece == LINE else piece for piece in row.pieces))
 
 
-def standard_steps(plan: Plan) -> list[str]:
-    return [step for step in planned_steps(plan) if step not in (*DEVICE_STEPS, CLOSING)]
+def steps_of(*roles: Role, lines: int = 1) -> list[str]:
+    """In the order of measuring, in which all the steps with one line come before those with the next."""
+    rows = ((name, row) for name, row in CONNECTIONS.items() if not roles or row.role in roles)
+    steps: list[str] = []
+    for repeats, group in groupby(rows, lambda item: bool(item[1].lines)):
+        names = [name for name, _ in group]
+        steps += [numbered(name, number + 1) for number in range(lines if repeats else 1) for name in names]
+    return steps
 
 
-def planned_slots(plan: Plan, devices: list[str]) -> list[Slot]:
-    steps = planned_steps(plan)
-    slots: list[Slot] = [(None, step) for step in standard_steps(plan)]
-    slots += [(device, step) for device in devices for step in steps if step in DEVICE_STEPS]
-    return [*slots, (None, CLOSING)] if CLOSING in steps else slots
+def line_lengths_m(kit: Kit) -> dict[str, float]:
+    """By piece: line, line2, line3 and so on."""
+    lengths = (kit.line.length_m, *kit.extra_lines_m)
+    return {numbered(LINE, number): length for number, length in enumerate(lengths, start=1)}
 
 
-def slot_of(step: str, device: str | None) -> Slot:
-    return (device if step in DEVICE_STEPS else None, step)
+def all_steps(kit: Kit, *roles: Role) -> list[str]:
+    return steps_of(*roles, lines=len(line_lengths_m(kit)))
+
+
+def is_device_step(step: str) -> bool:
+    return connection(step).role == "device"

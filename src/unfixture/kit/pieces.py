@@ -1,75 +1,108 @@
-"""Models of the line and the R-line. S-parameters are referred to the line's own impedance."""
+"""Models of the line and the R-line. S-parameters are referred to the line's own impedance.
 
-import warnings
+`Deviations` move the plan's values, by the names in tolerances.py. Given as columns, they model one kit a row.
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
-import skrf
-from scipy.constants import c as LIGHT_M_PER_S
-from scipy.constants import mu_0
-from skrf.media import MLine
 
-from unfixture.plan.schema import Kit, Medium
+from unfixture.kit.microstrip import LIGHT_M_PER_S, MU_0, Board, Number, Propagation, step_in_width, strip
+from unfixture.plan.schema import Kit, Medium, ReflectingLine
+from unfixture.twoport.matrix import Array
 
-COPPER_OHM_M = 1 / 5.8e7
+Deviations = Mapping[str, Number]
+AS_DECLARED: Deviations = MappingProxyType({})
 _SYMMETRIC_WITHIN = 0.02
 
 
-class Propagation(NamedTuple):
-    gamma_per_m: np.ndarray
-    impedance_ohm: np.ndarray
-
-
 class RLine(NamedTuple):
-    s11: np.ndarray
-    s21: np.ndarray
-    asymmetry: np.ndarray
+    s11: Array
+    s21: Array
+    asymmetry: Array
     """S22/S11."""
 
 
-def line_model(kit: Kit, frequency_hz: np.ndarray) -> Propagation:
-    return _propagation(kit.medium, frequency_hz, kit.line.width_m, kit.line.impedance_ohm or 50.0)
+def line_model(kit: Kit, frequency_hz: Array, off: Deviations = AS_DECLARED) -> Propagation:
+    """NaN at DC and below a waveguide's cutoff, where nothing propagates."""
+    if kit.medium.type == "microstrip":
+        gamma, ohm = strip(_board(kit.medium, off), _etched(kit.line.width_m, off), frequency_hz)
+    else:
+        gamma, ohm = _filled(kit.medium, frequency_hz, _filling(kit.medium, off), kit.line.impedance_ohm or 50.0)
+    return Propagation(np.where(gamma.imag > np.abs(gamma.real), gamma, np.nan), ohm)
 
 
-def r_line_model(kit: Kit, frequency_hz: np.ndarray, line: Propagation) -> RLine:
+def r_line_model(kit: Kit, frequency_hz: Array, line: Propagation, off: Deviations = AS_DECLARED) -> RLine:
     piece = kit.reflecting_line
+    assert piece
     if piece.file:
         s = piece.file.on(frequency_hz)
         s11, s21, asymmetry = s[:, 0, 0], (s[:, 1, 0] + s[:, 0, 1]) / 2, s[:, 1, 1] / s[:, 0, 0]
     else:
-        filling = {"permittivity": piece.permittivity, "loss_tangent": piece.loss_tangent}
-        medium = kit.medium.model_copy(update={key: value for key, value in filling.items() if value is not None})
-        # A TEM line that is only filled differently keeps its cross-section.
-        refilled_ohm = line.impedance_ohm * np.sqrt(_permittivity(kit.medium) / _permittivity(medium))
-        section = _propagation(medium, frequency_hz, piece.width_m, piece.impedance_ohm or refilled_ohm)
-        step = (section.impedance_ohm - line.impedance_ohm) / (section.impedance_ohm + line.impedance_ohm)  # (5)
-        delay = np.exp(-section.gamma_per_m * (piece.length_m or 0))
-        bounces = 1 / (1 - (step * delay) ** 2)
-        s11, s21 = step * (1 - delay**2) * bounces, delay * (1 - step**2) * bounces  # (4)
+        s11, s21 = _section(kit, piece, frequency_hz, line, off)
         asymmetry = np.ones_like(s11)
-    if not piece.offset_1_m and not piece.offset_2_m:
+    offsets_m = (piece.offset_1_m + off.get("offset_1", 0), piece.offset_2_m + off.get("offset_2", 0))
+    if not any(map(np.any, offsets_m)):
         return RLine(s11, s21, asymmetry)
-    port1, port2 = (np.exp(-line.gamma_per_m * offset) for offset in (piece.offset_1_m, piece.offset_2_m))
+    port1, port2 = (np.exp(-line.gamma_per_m * offset) for offset in offsets_m)
     return RLine(s11 * port1**2, s21 * port1 * port2, asymmetry * (port2 / port1) ** 2)
+
+
+def _section(
+    kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, off: Deviations
+) -> tuple[Array, Array]:
+    """Equations (4) and (5) with the steps added, from the voltage and current of the even and the odd half."""
+    is_strip = kit.medium.type == "microstrip"
+    if is_strip:
+        section = strip(_board(kit.medium, off), _etched(piece.width_m, off), frequency_hz)
+    else:
+        section = _refilled(kit, piece, frequency_hz, line, off)
+    delay = np.exp(-section.gamma_per_m * ((piece.length_m or 0) + off.get("r_line_length", 0)))
+    halves = [(section.impedance_ohm * (1 + sign * delay), 1 - sign * delay) for sign in (1, -1)]
+    if is_strip and piece.steps == "physical":
+        sides = [(_etched(kit.line.width_m, off), line), (_etched(piece.width_m, off), section)]
+        is_broader = (piece.width_m or 0) > (kit.line.width_m or 0)
+        narrow, broad = sides if is_broader else sides[::-1]
+        henry, farad = step_in_width(_board(kit.medium, off).height_m, *narrow, *broad, frequency_hz)
+        series = 2j * np.pi * frequency_hz * henry * (1 + off.get("step_inductance", 0))
+        shunt = 2j * np.pi * frequency_hz * farad * (1 + off.get("step_capacitance", 0))
+        if is_broader:
+            halves = [(volt + series * (amp + shunt * volt), amp + shunt * volt) for volt, amp in halves]
+        else:
+            halves = [(volt + series * amp, amp + shunt * (volt + series * amp)) for volt, amp in halves]
+    even, odd = ((volt - line.impedance_ohm * amp) / (volt + line.impedance_ohm * amp) for volt, amp in halves)
+    return (even + odd) / 2, (even - odd) / 2
+
+
+def _refilled(kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, off: Deviations) -> Propagation:
+    medium = kit.medium
+    permittivity = piece.permittivity or medium.permittivity + off.get("permittivity", 0)
+    shared_loss = medium.loss_tangent + off.get("loss_tangent", 0)
+    loss_tangent = (shared_loss if piece.loss_tangent is None else piece.loss_tangent) + off.get(
+        "r_line_loss_tangent", 0
+    )
+    filling = (permittivity + off.get("r_line_permittivity", 0)) * (1 - 1j * loss_tangent)
+    # A TEM line that is only filled differently keeps its cross-section.
+    ohm = piece.impedance_ohm or line.impedance_ohm * np.sqrt(_filling(medium, off) / filling)
+    return _filled(medium, frequency_hz, filling, ohm + off.get("r_line_impedance", 0))
 
 
 def is_symmetric(kit: Kit) -> bool:
     """Whether the R-line may be turned round."""
     piece = kit.reflecting_line
+    assert piece
     differs = piece.file and (np.abs(piece.file.s[:, 0, 0] - piece.file.s[:, 1, 1]) > _SYMMETRIC_WITHIN).any()
     return piece.offset_1_m == piece.offset_2_m and not differs
 
 
-def with_permittivity(kit: Kit, permittivity: float) -> Kit:
-    return kit.model_copy(update={"medium": kit.medium.model_copy(update={"permittivity": permittivity})})
-
-
-def effective_permittivity(medium: Medium, frequency_hz: np.ndarray, gamma_per_m: np.ndarray) -> np.ndarray:
+def effective_permittivity(medium: Medium, frequency_hz: Array, gamma_per_m: Array) -> Array:
     """Equation (6). In a waveguide the cutoff is taken out, which leaves the filling's permittivity."""
-    return np.asarray((_cutoff_per_m(medium) ** 2 - gamma_per_m**2) / _wavenumber(frequency_hz) ** 2)
+    return np.asarray((_cutoff_per_m(medium) ** 2 - gamma_per_m**2) / wavenumber(frequency_hz) ** 2)
 
 
-def _wavenumber(frequency_hz: np.ndarray) -> np.ndarray:
+def wavenumber(frequency_hz: Array) -> Array:
     return np.asarray(2 * np.pi * frequency_hz / LIGHT_M_PER_S)
 
 
@@ -77,36 +110,27 @@ def _cutoff_per_m(medium: Medium) -> float:
     return np.pi / medium.width_m if medium.type == "waveguide" and medium.width_m else 0.0
 
 
-def _permittivity(medium: Medium) -> complex:
-    return medium.permittivity * complex(1, -medium.loss_tangent)
+def _board(medium: Medium, off: Deviations) -> Board:
+    return Board(
+        (medium.height_m or 0) + off.get("height", 0),
+        medium.thickness_m or 0,
+        medium.permittivity + off.get("permittivity", 0),
+        medium.loss_tangent + off.get("loss_tangent", 0),
+    )
 
 
-def _propagation(
-    medium: Medium, frequency_hz: np.ndarray, width_m: float | None, tem_ohm: float | np.ndarray
-) -> Propagation:
-    """NaN at DC and below a waveguide's cutoff, where nothing propagates."""
-    if medium.type == "microstrip":
-        gamma, impedance = _microstrip(medium, frequency_hz, width_m)
-    else:
-        k0 = _wavenumber(frequency_hz)
-        gamma = 1j * np.sqrt(k0**2 * _permittivity(medium) - _cutoff_per_m(medium) ** 2)
-        te10_ohm = 1j * k0 * LIGHT_M_PER_S * mu_0 / gamma
-        impedance = te10_ohm if medium.type == "waveguide" else tem_ohm + np.zeros_like(gamma)
-    return Propagation(np.where(gamma.imag > np.abs(gamma.real), gamma, np.nan), impedance)
+def _etched(width_m: float | None, off: Deviations) -> Number:
+    return (width_m or 0) + off.get("etching", 0)
 
 
-def _microstrip(medium: Medium, frequency_hz: np.ndarray, width_m: float | None) -> Propagation:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about DC, repeated frequencies and thin copper
-        strip = MLine(
-            skrf.Frequency.from_f(frequency_hz, unit="Hz"),
-            w=width_m,
-            h=medium.height_m,
-            t=medium.thickness_m or None,
-            ep_r=max(medium.permittivity, 1 + 1e-9),  # its loss formula divides by ε − 1
-            tand=medium.loss_tangent,
-            rho=COPPER_OHM_M,
-            rough=0,
-            diel="frequencyinvariant",
-        )
-    return Propagation(strip.gamma, strip.z0_characteristic)
+def _filling(medium: Medium, off: Deviations) -> complex | Array:
+    board = _board(medium, off)
+    return board.permittivity * (1 - 1j * board.loss_tangent)
+
+
+def _filled(medium: Medium, frequency_hz: Array, filling: complex | Array, tem_ohm: Number) -> Propagation:
+    k0 = wavenumber(frequency_hz)
+    gamma = 1j * np.sqrt(k0**2 * filling - _cutoff_per_m(medium) ** 2)
+    if medium.type == "waveguide":
+        return Propagation(gamma, 1j * k0 * LIGHT_M_PER_S * MU_0 / gamma)
+    return Propagation(gamma, tem_ohm + np.zeros_like(gamma))

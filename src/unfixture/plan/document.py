@@ -73,7 +73,7 @@ class _Builder:
             self._nodes += size  # an alias counts as all that it stands for
         if self._nodes > _MOST_NODES or len(path) > _DEEPEST:
             limit = f"{_MOST_NODES} values, aliases expanded, in {_DEEPEST} levels"
-            raise Unreadable(_line(event), f"beyond the limit of {limit}. Is this a plan?")
+            raise Unreadable(_line(event), f"beyond the limit of {limit}. Check that this file is a plan")
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in ("", "~", "null") else event.value
         elif isinstance(event, yaml.SequenceStartEvent):

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, PlainSerializer, PlainValidator, Validatio
 
 from unfixture.errors import InputError
 from unfixture.formats.files import inside
+from unfixture.formats.reading import as_ports
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER, POWER, Dimension, parse_count
 
@@ -43,6 +44,13 @@ def word(value: object) -> object:
 
 def as_list(value: object) -> object:
     return [] if word(value) == "none" else [value] if isinstance(value, str) else value
+
+
+def _port_pair(value: object) -> object:
+    try:
+        return as_ports(value[0] if isinstance(value, list) and len(value) == 1 else value)  # [1,3] reads as 1.3
+    except InputError as error:
+        raise ValueError(str(error).removesuffix(".")) from None
 
 
 def _file_reader(ports: int) -> Callable[[Any, ValidationInfo], NetworkFile]:
@@ -84,5 +92,8 @@ OnePortFile = Annotated[NetworkFile, PlainValidator(_file_reader(1)), PlainSeria
 TwoPortFile = Annotated[NetworkFile, PlainValidator(_file_reader(2)), PlainSerializer(_stored_name)]
 
 Word = BeforeValidator(word)
-Method = Annotated[Literal["fit", "trace", "trl", "solt"], Word]
-SwitchTermMode = Annotated[Literal["auto", "estimate", "none"], Word]
+MethodName = Literal["fit", "trace", "trl", "solt", "joint"]
+SwitchTermChoice = Literal["auto", "estimate", "none"]
+Method = Annotated[MethodName, Word]
+SwitchTermMode = Annotated[SwitchTermChoice, Word]
+PortPair = Annotated[tuple[int, int], BeforeValidator(_port_pair), PlainSerializer(list)]

@@ -1,6 +1,5 @@
 """Plans from and to files."""
 
-from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,13 @@ import yaml
 from pydantic import ValidationError
 
 from unfixture.errors import InputError
-from unfixture.formats.files import MEGABYTE, PathLike, decode, read_bytes
+from unfixture.formats.files import MEGABYTE, PathLike, as_path, read_bytes
+from unfixture.formats.text import decode, refuse_other_code_pages
 from unfixture.plan.document import Unreadable, parse_document
 from unfixture.plan.rules import Problems, broken_rules
 from unfixture.plan.schema import Extraction, Plan, Sweep
-from unfixture.runs.folder import PLAN_FILE
 
+PLAN_FILE = "plan.yaml"
 _LARGEST_PLAN = MEGABYTE
 _MOST_PROBLEMS = 40
 _ADVICE = {
@@ -28,12 +28,14 @@ _ADVICE = {
 
 def load_plan(path: PathLike) -> Plan:
     """Read and validate a plan, and the files it names. Raises InputError with every problem and its line."""
-    return read_plan(Path(path))
+    return read_plan(as_path(path, "The plan"))
 
 
 def read_plan(path: Path, confined: bool = False) -> Plan:
     """A `confined` plan, as a run's is, may name only files in its own folder."""
-    return parse_plan(decode(read_bytes(path, _LARGEST_PLAN), str(path)), path, confined)
+    data = read_bytes(path, _LARGEST_PLAN)
+    refuse_other_code_pages(data, str(path))
+    return parse_plan(decode(data, str(path)), path, confined)
 
 
 def parse_plan(text: str, path: Path, confined: bool = False) -> Plan:
@@ -73,7 +75,8 @@ def _explained(error: ValidationError) -> Problems:
 
 def _uncovered_band(plan: Plan) -> Problems:
     files = {("kit", "coax_standards", name): file for name, file in plan.kit.coax_standards}
-    files["kit", "reflecting_line", "file"] = plan.kit.reflecting_line.file
+    if plan.kit.reflecting_line:
+        files["kit", "reflecting_line", "file"] = plan.kit.reflecting_line.file
     for key, file in files.items():
         try:
             if file and plan.sweep:
@@ -98,14 +101,7 @@ def plan_files(plan: Plan) -> dict[str, bytes]:
     """plan.yaml with every default written out, so that it keeps its meaning, and the files that it names."""
     files: dict[str, bytes] = {}
     tree = plan.model_dump(mode="python", by_alias=True, exclude_none=True, context=files)
-    r_line = tree["kit"]["reflecting_line"]
-    r_line["tolerance"] = {key: r_line["tolerance"][key] for key in _stated(plan)}
     return {PLAN_FILE: yaml.safe_dump(tree, sort_keys=False).encode("ascii"), **files}
-
-
-def _stated(plan: Plan) -> Iterator[str]:
-    tolerance = plan.kit.reflecting_line.tolerance
-    return (key for key, (_, value) in zip(tolerance.keys_in_plan(), tolerance, strict=True) if value)
 
 
 def template(bench: str) -> str:

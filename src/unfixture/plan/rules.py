@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from unfixture.plan import limits
 from unfixture.plan.document import KeyPath
 from unfixture.plan.fields import word
-from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER, POWER, parse_count
+from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER
 
 Problems = Iterator[tuple[KeyPath, str]]
 _LIGHT_M_PER_S = 299_792_458.0
@@ -41,9 +40,12 @@ _MODEL_KEYS = "length width impedance permittivity loss_tangent"
 def broken_rules(tree: dict[str, Any]) -> Problems:
     yield from _keys_of_medium(tree)
     yield from _r_line_reflects(tree)
+    yield from _thru_differs_from_lines(tree)
     yield from _band(tree)
-    if word(_get(tree, "sweep.analyzer") or "fieldfox") == "fieldfox":
-        yield from _fieldfox_limits(tree)
+    if _get(tree, "sample") is not None and word(_get(tree, "kit.medium.type")) == "microstrip":
+        yield ("sample",), "needs a waveguide or a coaxial line for the slab to fill. Remove it"
+    if _get(tree, "sample") is not None and _get(tree, "extraction.reference_impedance") is not None:
+        yield ("sample",), "needs results in the line's own impedance. Remove extraction.reference_impedance"
 
 
 def _get(tree: Any, dotted: str) -> Any:
@@ -70,11 +72,12 @@ def _keys_of_medium(tree: dict[str, Any]) -> Problems:
         if section == "reflecting_line":
             tolerable = "offset anchor"
             if given.get("file") is None:
+                tolerable += " height steps" * (medium == "microstrip")
                 tolerable += " " + " ".join(set(_MODEL_KEYS.split()) - set(meaningless.split()))
                 tolerable += " permittivity loss_tangent"
             else:
                 needed, meaningless, where = "", _MODEL_KEYS, "beside file"
-            for key in set(_MODEL_KEYS.split()) - set(tolerable.split()):
+            for key in {*_MODEL_KEYS.split(), "height", "steps"} - set(tolerable.split()):
                 if _get(given, f"tolerance.{key}") is not None:
                     yield ("kit", section, "tolerance", key), f"means nothing {where}. Remove it"
         for key in needed.split():
@@ -104,6 +107,11 @@ def _r_line_reflects(tree: dict[str, Any]) -> Problems:
         yield ("kit", "reflecting_line", key), "must differ from the line's, or the R-line reflects nothing"
 
 
+def _thru_differs_from_lines(tree: dict[str, Any]) -> Problems:
+    if _number(tree, "kit.thru.length", LENGTH.parse) == _number(tree, "kit.line.length", LENGTH.parse):
+        yield ("kit", "thru", "length"), "must differ from the line's, or the two are the same standard"
+
+
 def cutoff_hz(width_m: float, permittivity: float) -> float:
     """Of a rectangular waveguide's TE10 mode."""
     return _LIGHT_M_PER_S / (2 * width_m * math.sqrt(permittivity))
@@ -118,21 +126,3 @@ def _band(tree: dict[str, Any]) -> Problems:
     is_waveguide = word(_get(tree, "kit.medium.type")) == "waveguide" and width > 0 and permittivity > 0
     if is_waveguide and start <= (cutoff := cutoff_hz(width, permittivity)):
         yield ("sweep", "start"), f"is below the waveguide's cutoff, {FREQUENCY.format(cutoff, 4)}. Raise it"
-
-
-def _fieldfox_limits(tree: dict[str, Any]) -> Problems:
-    spans: list[tuple[str, Callable[[object], float], Callable[[float], str], float, float]] = [
-        ("start", FREQUENCY.parse, FREQUENCY.format, limits.LOWEST_HZ, limits.HIGHEST_HZ),
-        ("stop", FREQUENCY.parse, FREQUENCY.format, limits.LOWEST_HZ, limits.HIGHEST_HZ),
-        ("points", parse_count, str, 2, limits.MOST_POINTS),
-        ("power", POWER.parse, POWER.format, limits.LEAST_DBM, limits.MOST_DBM),
-        ("averages", parse_count, str, 1, limits.MOST_AVERAGES),
-    ]
-    for key, parse, show, least, most in spans:
-        value = _number(tree, f"sweep.{key}", parse)
-        if value < least or value > most:
-            yield ("sweep", key), f"is beyond the FieldFox's limits. Give {show(least)} to {show(most)}"
-    bandwidth = _number(tree, "sweep.if_bandwidth", FREQUENCY.parse)
-    if not math.isnan(bandwidth) and bandwidth not in limits.IF_BANDWIDTHS_HZ:
-        choices = ", ".join(map(FREQUENCY.format, limits.IF_BANDWIDTHS_HZ))
-        yield ("sweep", "if_bandwidth"), f"is not one that the FieldFox has. Choose from {choices}"

@@ -9,7 +9,7 @@ from unfixture.plan import fields as kinds
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @classmethod
     def keys_in_plan(cls) -> list[str]:
@@ -43,6 +43,7 @@ class Sweep(Section):
     averages: kinds.Averages = 1
     correction: Annotated[Literal["factory", "none", "user"], kinds.Word] = "factory"
     analyzer: Annotated[str, kinds.Word] = "fieldfox"
+    ports: kinds.PortPair = (1, 2)
 
 
 class Medium(Section):
@@ -54,22 +55,30 @@ class Medium(Section):
     loss_tangent: kinds.Fraction = 0.0
 
 
+class LineTolerance(Section):
+    """Standard uncertainties. One that is left out takes its default in kit/tolerances.py."""
+
+    length_m: kinds.LengthOrZero | None = Field(default=None, alias="length")
+    permittivity: kinds.Amount | None = None
+
+
 class Line(Section):
     length_m: kinds.Length = Field(alias="length")
     width_m: kinds.Length | None = Field(default=None, alias="width")
     impedance_ohm: kinds.Ohms | None = Field(default=None, alias="impedance")
+    tolerance: LineTolerance = LineTolerance()
 
 
-class Tolerance(Section):
-    """Standard uncertainties of the R-line's model."""
+class Tolerance(LineTolerance):
+    """Of the R-line's model."""
 
-    length_m: kinds.LengthOrZero = Field(default=0.0, alias="length")
-    width_m: kinds.LengthOrZero = Field(default=0.0, alias="width")
-    offset_m: kinds.LengthOrZero = Field(default=0.0, alias="offset")
-    impedance_ohm: kinds.OhmsOrZero = Field(default=0.0, alias="impedance")
-    permittivity: kinds.Amount = 0.0
-    loss_tangent: kinds.Fraction = 0.0
-    anchor: kinds.Fraction = 0.0
+    width_m: kinds.LengthOrZero | None = Field(default=None, alias="width")
+    height_m: kinds.LengthOrZero | None = Field(default=None, alias="height")
+    offset_m: kinds.LengthOrZero | None = Field(default=None, alias="offset")
+    impedance_ohm: kinds.OhmsOrZero | None = Field(default=None, alias="impedance")
+    loss_tangent: kinds.Fraction | None = None
+    steps: kinds.Fraction | None = None
+    anchor: kinds.Fraction | None = None
 
 
 class ReflectingLine(Section):
@@ -82,6 +91,16 @@ class ReflectingLine(Section):
     offset_1_m: kinds.LengthOrZero = Field(default=0.0, alias="offset_1")
     offset_2_m: kinds.LengthOrZero = Field(default=0.0, alias="offset_2")
     tolerance: Tolerance = Tolerance()
+    steps: Annotated[Literal["physical", "ideal"], kinds.Word] = "physical"
+
+
+class Reflect(Section):
+    type: Annotated[Literal["short", "open"], kinds.Word] = "short"
+    offset_m: kinds.SignedLength = Field(default=0.0, alias="offset")
+
+
+class Thru(Section):
+    length_m: kinds.LengthOrZero = Field(default=0.0, alias="length")
 
 
 class CoaxStandards(Section):
@@ -96,12 +115,15 @@ class CoaxStandards(Section):
 class Kit(Section):
     medium: Medium
     line: Line
-    reflecting_line: ReflectingLine
+    reflecting_line: ReflectingLine | None = None
     anchor: Annotated[Literal["s21", "s11"], kinds.Word] = "s21"
     extra_lines_m: Annotated[tuple[kinds.Length, ...], BeforeValidator(kinds.as_list)] = Field(
         (), alias="extra_lines", max_length=8
     )
     coax_standards: CoaxStandards = CoaxStandards()
+    reflect: Reflect | None = None
+    thru: Thru = Thru()
+    repeatability: kinds.Fraction | None = None
 
 
 class Sequence(Section):
@@ -121,6 +143,18 @@ class Extraction(Section):
     shift_2_m: kinds.SignedLength = Field(default=0.0, alias="shift_2")
 
 
+class Sample(Section):
+    """Each device is a slab that fills the line's cross-section."""
+
+    length_m: kinds.Length = Field(alias="length")
+    offset_1_m: kinds.SignedLength = Field(default=0.0, alias="offset_1")
+    offset_2_m: kinds.SignedLength = Field(default=0.0, alias="offset_2")
+    length_tolerance_m: kinds.LengthOrZero | None = Field(default=None, alias="length_tolerance")
+    offset_tolerance_m: kinds.LengthOrZero | None = Field(default=None, alias="offset_tolerance")
+    guess: kinds.Permittivity | None = None
+    magnetic: bool = False
+
+
 class Plan(Section):
     """A validated plan, as `load_plan` returns it. Quantities are in SI units."""
 
@@ -129,6 +163,7 @@ class Plan(Section):
     kit: Kit
     sequence: Sequence = Sequence()
     extraction: Extraction = Extraction()
+    sample: Sample | None = None
 
     @property
     def methods(self) -> tuple[str, ...]:

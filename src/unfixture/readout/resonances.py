@@ -1,19 +1,24 @@
 """Notches and peaks of a transmission.
 
-Each is fitted as exp(−jτx)·(A + Cx + B/(1 + jQ(f/f0 − f0/f))), with x = f − f0. scikit-rf's Qfactor
-linearises the detuning, which moves the resonance of a low-Q sensor by f0/8Q², more than a frequency step.
+Each clear extreme of the magnitude is fitted together with its neighbours. A pole is a notch or a peak by what it
+does to its background, so a valley between two peaks, which has no pole, is neither.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from unfixture.twoport.matrix import Array
-from unfixture.twoport.stats import median
+from unfixture.readout.extremes import Extreme, decibels, find_extremes, noise_of
+from unfixture.readout.poles import PoleFit, fit_poles, likeliest_delay
+from unfixture.twoport.grid import stretches
+from unfixture.twoport.interpolation import between_nodes
+from unfixture.twoport.matrix import Array, power
 
-_LEAST_DEPTH_DB = {"notch": 1.0, "peak": 6.0}  # a lower peak is the ripple between two mismatches
-_LEAST_Q = 3.0
-_MOST_CANDIDATES = 12
+_LEAST_DEPTH_DB = {-1: 1.0, 1: 6.0}  # a lower peak is the ripple between two mismatches
+_LEAST_Q, _LEAST_UNFITTED_Q, _LEAST_UNFITTED_DB = 3.0, 10.0, 3.0
+_MOST_FITS, _MOST_POLES, _LEAST_POINTS, _MOST_POINTS = 60, 6, 15, 500
 
 
 @dataclass(frozen=True)
@@ -21,91 +26,257 @@ class Resonance:
     kind: str
     """Either notch or peak."""
     frequency_hz: float
-    """Where the fitted |S21| is least, or greatest."""
+    """Of a notch, where it is deepest, its neighbours aside. Of a peak, the pole's."""
     loaded_q: float
     level_db: float
     """|S21| at the resonance."""
     depth_db: float
-    """How far that lies below (or above) the nearer of the levels on its two sides."""
+    """How far that lies below (or above) the levels on its two sides."""
+    frequency_u_hz: float = np.nan
+    loaded_q_u: float = np.nan
+    """Standard uncertainties."""
+    mode: int = 1
+    fitted: bool = True
+    reason: str = ""
+    """Why only the extreme could be located."""
+    pairing_unsure: bool = False
+    """Whether it may be another mode than the one of its number in the devices before."""
+    shared_errors_hz: tuple[complex, ...] = field(default=(), repr=False, compare=False)
+    """The part of frequency_u_hz that comes from the standards, as independent errors."""
+
+    def summary(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
 
 
-def find_resonances(frequency_hz: Array, s21: Array) -> tuple[Resonance, ...]:
-    from scipy.signal import find_peaks  # slow to import, and most extractions never ask
+class SmoothErrors(NamedTuple):
+    """Independent relative errors of S21 that do not average out over frequency, shape (mode, points)."""
 
-    frequency_hz, first = np.unique(frequency_hz, return_index=True)
-    s21 = s21[first]
-    if s21.size < 9:
-        return ()
-    magnitude = np.abs(s21)
-    noise = median(np.abs(np.diff(magnitude, 2))) / 1.65  # 0.6745·√6 for white noise
-    found = []
-    for kind, sign in (("notch", -1), ("peak", 1)):
-        places, traits = find_peaks(sign * magnitude, prominence=max(12 * noise, 1e-9))
-        strongest = np.argsort(-traits["prominences"])[:_MOST_CANDIDATES]
-        for place, prominence in zip(places[strongest], traits["prominences"][strongest], strict=True):
-            surround = magnitude[place] - sign * prominence
-            if sign * _db(magnitude[place] / surround) >= _LEAST_DEPTH_DB[kind]:
-                found.append(_fit_one(kind, frequency_hz, s21, place, surround, noise))
-    return tuple(sorted(filter(None, found), key=lambda resonance: resonance.frequency_hz))
+    frequency_hz: Array
+    relative: Array
+    is_own: Array
+    """False for those that all devices of a run share."""
 
 
-def _db(ratio: float) -> float:
-    return float(20 * np.log10(np.clip(ratio, 1e-15, 1e15)))
+def find_resonances(frequency_hz: Array, s21: Array, errors: SmoothErrors | None = None) -> tuple[Resonance, ...]:
+    """NaN marks a point to leave out."""
+    valid = np.isfinite(s21) & (frequency_hz > 0)
+    frequency_hz, first = np.unique(frequency_hz[valid], return_index=True)
+    s21, found = s21[valid][first], []
+    for run in stretches(frequency_hz, np.ones(s21.size, dtype=bool)):
+        if run.stop - run.start >= 7:
+            found += _Search(frequency_hz[run], s21[run], errors).run()
+    found.sort(key=lambda resonance: resonance.frequency_hz)
+    return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(found, start=1))
 
 
-def _half_power_width(frequency_hz: Array, power: Array, place: int, surround: float) -> tuple[float, int]:
-    """The width in hertz and in points: f0/Q for a notch and for a peak alike."""
-    halfway = (power[place] + surround**2) / 2
-    outside = np.flatnonzero((power - halfway) * (power[place] - halfway) <= 0)
-    after = int(np.clip(np.searchsorted(outside, place), 1, outside.size - 1))
-    low, high = outside[after - 1], outside[after]
-    return float(frequency_hz[high] - frequency_hz[low]), int(high - low - 1)
+def _is_deep(extreme: Extreme) -> bool:
+    """A band may also be so narrow that it shows only the top of one peak."""
+    depth_db, q = abs(decibels(extreme.level / extreme.surround)), extreme.frequency_hz / extreme.width_hz
+    return depth_db >= _LEAST_DEPTH_DB[extreme.sign] or (extreme.fills_band and depth_db > 1 and q > 100)
 
 
-def _fit_one(kind: str, frequency_hz: Array, s21: Array, place: int, surround: float, noise: float) -> Resonance | None:
-    from scipy.optimize import least_squares, minimize_scalar
+class _Search:
+    def __init__(self, hz: Array, s21: Array, errors: SmoothErrors | None) -> None:
+        self.hz, self.s21, self.errors = hz, s21, errors
+        self.extremes = [one for one in find_extremes(hz, np.abs(s21)) if _is_deep(one)]
+        self.extremes.sort(key=lambda one: -abs(one.level - one.surround) / np.sqrt(one.width_hz))
+        self.found: list[Resonance] = []
+        self.poles_hz: list[complex] = []
 
-    centre = frequency_hz[place]
-    width, points = _half_power_width(frequency_hz, np.abs(s21) ** 2, place, surround)
-    near = np.abs(frequency_hz - centre) <= 1.5 * width
-    if points < 2 or near.sum() < 7 or frequency_hz[near][0] <= 0:
-        return None
-    offset, measured = (frequency_hz[near] - centre) / width, s21[near]
+    def run(self) -> list[Resonance]:
+        failures: list[tuple[Extreme, str]] = []
+        for extreme in self.extremes:
+            is_tried = any(_are_one(extreme, other) for other, _ in failures)
+            if is_tried or self._is_explained(extreme) or extreme.frequency_hz / extreme.width_hz < _LEAST_Q / 2:
+                continue
+            has_room = len(self.found) + len(failures) < _MOST_FITS
+            reason = self._fit(extreme) if has_room else f"only the {_MOST_FITS} clearest are fitted"
+            failures += [(extreme, reason)] if reason else []
+        for extreme, reason in failures:
+            if not self._is_explained(extreme) and _is_clear(extreme):
+                self.found.append(self._unfitted(extreme, reason))
+        return self.found
 
-    def basis(guess: Array, x: Array, terms: int) -> Array:
-        f, f0, q = centre + x * width, centre + guess[0] * width, guess[1] * centre / width
-        return np.stack([np.ones_like(f), 1 / (1 + 1j * q * (f / f0 - f0 / f)), x - guess[0]][:terms], axis=1)
+    def _is_explained(self, extreme: Extreme) -> bool:
+        """As a resonance that is known, as the ground beside one, or as the ground between two."""
+        kind, sides = "peak" if extreme.sign > 0 else "notch", set()
+        for known in self.found:
+            distance_hz, width_hz = known.frequency_hz - extreme.frequency_hz, known.frequency_hz / known.loaded_q
+            if (
+                abs(distance_hz) < max(min(width_hz, extreme.width_hz), 0.1 * extreme.width_hz) / 2
+                and known.kind == kind
+            ):
+                return True
+            if known.kind != kind and abs(distance_hz) < extreme.width_hz + width_hz / 2:
+                if width_hz < extreme.width_hz:
+                    return True
+                sides.add(distance_hz > 0)
+        return len(sides) == 2
 
-    def linear_part(guess: Array, terms: int) -> tuple[Array, Array]:
-        columns, target = basis(guess, offset, terms), measured * np.exp(1j * guess[2] * offset)
-        weights = np.linalg.lstsq(columns, target, rcond=None)[0]
-        return weights, columns @ weights - target
+    def _fit(self, extreme: Extreme) -> str | None:
+        """Adds what it finds; or else says why it found nothing."""
+        centre_hz, unit_hz = (extreme.low_hz + extreme.high_hz) / 2, extreme.width_hz
+        distance = np.abs(self.hz - centre_hz) / unit_hz
+        near = np.flatnonzero(distance <= max(2, np.sort(distance)[: _LEAST_POINTS + 1][-1]))
+        size = -(-near.size // _MOST_POINTS)
+        step_hz, near = np.median(np.diff(self.hz[near])), near[: near.size // size * size]
+        x, measured = (self.hz[near] - centre_hz) / unit_hz, self.s21[near]
+        poles = (self._first_poles(extreme, self.hz[near[0]], self.hz[near[-1]], step_hz) - centre_hz) / unit_hz
+        delay = 0.0
+        if size > 1:  # means of neighbours keep all that they know, once the delay is out
+            delay = -np.angle((measured[1:] * measured[:-1].conj()).sum()) * unit_hz / step_hz
+            x, measured = (values.reshape(-1, size).mean(axis=1) for values in (x, measured * np.exp(1j * delay * x)))
+        noise = np.sqrt(2) * noise_of(np.abs(measured))
+        fit = _best_fit(x, measured, poles, noise, abs(extreme.level - extreme.surround))
+        reason, before = "its shape is not that of a resonance", len(self.found)
+        for number, pole_hz in enumerate(centre_hz + fit.poles * unit_hz):
+            is_known = any(abs(pole_hz - known) < 0.7 * known.imag for known in self.poles_hz)
+            if is_known or abs(fit.poles[number].real) > 0.75 or not self.hz[0] < pole_hz.real < self.hz[-1]:
+                continue
+            if 2 * pole_hz.imag < 0.25 * step_hz:
+                reason = "it is narrower than the frequency step; use more points"
+            elif found := _Reading(fit, number, centre_hz, unit_hz).resonance(extreme, noise, self.errors):
+                self.found.append(found)
+                self.poles_hz.append(pole_hz)
+        if len(self.found) > before:
+            return None
+        return "it spans too few points; use more" if unit_hz < 3.5 * step_hz and "shape" in reason else reason
 
-    guess = np.array([0.0, 1.0, 0.0])
-    # The slope C takes up a neighbouring resonance, but on a lone one it only competes with the delay.
-    for terms in (2, 3):
-        guess = least_squares(lambda x, n: linear_part(x, n)[1].view(float), guess, args=(terms,), max_nfev=60).x
-        weights, misfit = linear_part(guess, terms)
-        misfit_rms = np.sqrt(np.mean(np.abs(misfit) ** 2))
-        if misfit_rms < 2 * noise:
+    def _first_poles(self, extreme: Extreme, low_hz: float, high_hz: float, step_hz: float) -> Array:
+        """Its own, then those of its neighbours, the nearest first."""
+        reach_hz, own = (high_hz - low_hz) / 4, [extreme]
+        for other in self.extremes:
+            is_inside = low_hz < other.frequency_hz < high_hz and other.sign == extreme.sign
+            if is_inside and not any(_are_one(other, one) for one in own) and not self._is_explained(other):
+                own.append(other)
+        others = [known for known in self.poles_hz if low_hz - reach_hz < known.real < high_hz + reach_hz]
+        guesses = [one.frequency_hz + 0.5j * max(one.width_hz - step_hz, step_hz / 2) for one in own]
+        neighbours = sorted([*guesses[1:], *others], key=lambda pole: abs(pole.real - extreme.frequency_hz))
+        return np.array([guesses[0], *neighbours][:_MOST_POLES])
+
+    def _unfitted(self, extreme: Extreme, reason: str) -> Resonance:
+        q = float(extreme.frequency_hz / extreme.width_hz)
+        return Resonance(
+            "peak" if extreme.sign > 0 else "notch",
+            float(extreme.frequency_hz),
+            q,
+            decibels(extreme.level),
+            abs(decibels(extreme.level / extreme.surround)),
+            frequency_u_hz=float(extreme.width_hz / 12**0.5),
+            loaded_q_u=q / 2,
+            fitted=False,
+            reason=reason,
+        )
+
+
+def _are_one(first: Extreme, second: Extreme) -> bool:
+    distance_hz = abs(first.frequency_hz - second.frequency_hz)
+    return first.sign == second.sign and distance_hz <= min(first.width_hz, second.width_hz) / 2
+
+
+def _is_clear(extreme: Extreme) -> bool:
+    depth_db = abs(decibels(extreme.level / extreme.nearer))
+    is_deep = depth_db >= max(_LEAST_UNFITTED_DB, _LEAST_DEPTH_DB[extreme.sign])
+    return is_deep and extreme.frequency_hz / extreme.width_hz >= _LEAST_UNFITTED_Q
+
+
+def _best_fit(x: Array, measured: Array, poles: Array, noise: float, height: float) -> PoleFit:
+    """The plainest model first. A slope, a bend or a hidden neighbour is added only if it clearly pays."""
+    fit = fit_poles(x, measured, poles, likeliest_delay(x, measured, poles), 1)
+    while fit.misfit > 1e-7 * height:
+        richer = [
+            (trial, (fit.misfit / trial.misfit) ** 2)
+            for trial in _richer_fits(fit, measured, may_add_pole=fit.misfit > max(1.3 * noise, 2e-3 * height))
+        ]
+        paying = [
+            trial
+            for trial, gain in richer
+            if gain > 1 + 5 / x.size and (trial.poles.size == fit.poles.size or gain > 4 or trial.misfit < 1.15 * noise)
+        ]
+        if not paying:
             break
+        fit = min(paying, key=lambda trial: trial.misfit * (1.3 if trial.poles.size > fit.poles.size else 1))
+    return fit
 
-    # On a reflecting background the curve is skewed, and its extreme is not at f0.
-    sign = 1 if kind == "notch" else -1
-    extreme = minimize_scalar(
-        lambda x: sign * abs(basis(guess, np.array([x]), terms)[0] @ weights) ** 2, bounds=(-0.6, 0.6)
-    )
-    background, circle = np.abs(weights[:2])
-    loaded_q, level = guess[1] * centre / width, np.sqrt(abs(extreme.fun))
-    is_resonance = (
-        abs(extreme.x) < 0.5
-        and abs(guess[0]) < 1
-        and 0.4 < guess[1] < 2.5
-        and loaded_q >= _LEAST_Q
-        and misfit_rms < 0.05 * circle + 2 * noise
-        and (level < background if kind == "notch" else level > 2 * background)
-    )
-    if not is_resonance:
-        return None
-    found_hz = float(centre + extreme.x * width)
-    return Resonance(kind, found_hz, float(loaded_q), _db(level), abs(_db(level / surround)))
+
+def _richer_fits(fit: PoleFit, measured: Array, may_add_pole: bool) -> Iterator[PoleFit]:
+    if fit.parameters.size + 4 > fit.x.size:
+        return
+    if fit.terms < 3:
+        yield fit_poles(fit.x, measured, fit.poles, fit.delay, fit.terms + 1)
+    if may_add_pole and fit.poles.size < _MOST_POLES:
+        own, worst = fit.poles[0], fit.x[power(fit.residual).argmax()]
+        split = own.real + own.imag * np.array([-0.5 + 0.6j, 0.5 + 0.6j])
+        for poles in (np.append(split, fit.poles[1:]), np.append(fit.poles, worst + 0.5j * own.imag)):
+            yield fit_poles(fit.x, measured, poles, fit.delay, fit.terms)
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What one pole of a fit says."""
+
+    fit: PoleFit
+    number: int
+    centre_hz: float
+    unit_hz: float
+
+    def own_extremes(self, fit: PoleFit) -> tuple[float, float, float]:
+        """Where |(x − zero)/(x − pole)| is least; that least; and its greatest. It runs round a circle."""
+        pole, zero = fit.poles[self.number], fit.zeros()[self.number]
+        if not np.isfinite(zero):
+            return np.nan, 1.0, np.inf
+        radius = (pole - zero) / (-2j * pole.imag)
+        middle = 1 + radius
+        nearest = middle * (1 - abs(radius) / abs(middle))
+        return float((pole + (pole - zero) / (nearest - 1)).real), abs(nearest), abs(middle) + abs(radius)
+
+    def values(self, fit: PoleFit, is_notch: bool) -> Array:
+        """The frequency and the loaded Q."""
+        pole_hz = self.centre_hz + fit.poles[self.number] * self.unit_hz
+        frequency_hz = self.centre_hz + self.own_extremes(fit)[0] * self.unit_hz if is_notch else abs(pole_hz)
+        return np.array([frequency_hz, abs(pole_hz) / (2 * pole_hz.imag)])
+
+    def resonance(self, extreme: Extreme, noise: float, errors: SmoothErrors | None) -> Resonance | None:
+        fit, pole = self.fit, self.fit.poles[self.number]
+        _, least, greatest = self.own_extremes(fit)
+        is_notch, diameter = 1 - least > greatest - 1, abs(fit.weights[self.number]) / pole.imag
+        is_strong = -decibels(least) >= 0.9 * _LEAST_DEPTH_DB[-1] if is_notch else greatest > 1.5
+        fits = fit.misfit < 0.05 * min(diameter, 2 * abs(extreme.level - extreme.surround)) + 1.3 * noise
+        if not (is_strong and fits and is_notch == (extreme.sign < 0) and 2 * pole.imag < 3):
+            return None
+        frequency_hz, loaded_q = self.values(fit, is_notch)
+        (frequency_u_hz, loaded_q_u), shared, is_supported = self._uncertainty(is_notch, loaded_q, errors)
+        place = (frequency_hz - self.centre_hz) / self.unit_hz
+        if not (loaded_q >= _LEAST_Q and is_supported and abs(place) < 0.75):
+            return None
+        level = float(abs(fit.value(np.array([place]))[0]))
+        is_alone = (np.abs(fit.poles.real) < 1.5).sum() == 1
+        depth = level / extreme.surround if is_alone or not is_notch else least
+        kind = "notch" if is_notch else "peak"
+        figures = (frequency_hz, loaded_q, decibels(level), abs(decibels(depth)), frequency_u_hz, loaded_q_u)
+        return Resonance(kind, *map(float, figures), shared_errors_hz=shared)  # type: ignore[arg-type]
+
+    def _uncertainty(
+        self, is_notch: bool, loaded_q: float, errors: SmoothErrors | None
+    ) -> tuple[Array, tuple[complex, ...], bool]:
+        """Of both values, through each point's influence on them; the shared errors; whether the points pin Q."""
+        fit, slopes = self.fit, self.fit.slopes()
+        sizes = np.sqrt(power(slopes).sum(axis=0))
+        nudges, centre = 1e-5 * np.abs(fit.value(fit.x)).max() / sizes, self.values(fit, is_notch)
+        moved = [self.values(fit.with_parameters(fit.parameters + nudge), is_notch) for nudge in np.diag(nudges)]
+        gradient, slopes = (np.array(moved) - centre) / (nudges * sizes)[:, None], slopes / sizes
+        influence = slopes @ np.linalg.solve((slopes.conj().T @ slopes).real + 1e-12 * np.eye(sizes.size), gradient)
+
+        # Noise may differ along the curve, and a residual that is not white does not average out.
+        window = np.ones(min(max(fit.x.size // 8, 25), fit.x.size))
+        level = np.convolve(power(fit.residual), window, "same") / np.convolve(np.ones(fit.x.size), window, "same")
+        total = power(fit.residual).sum() + 1e-300
+        likeness = np.clip((fit.residual[1:] @ fit.residual[:-1].conj()).real / total, 0, 0.9)
+        variance = level @ power(influence) / 2 * fit.misfit**2 * fit.x.size / total * (1 + likeness) / (1 - likeness)
+        is_supported = bool(variance[1] < (0.3 * loaded_q) ** 2)
+        if errors is None:
+            return np.sqrt(variance), (), is_supported
+        hz = self.centre_hz + fit.x * self.unit_hz
+        modes = np.array([between_nodes(errors.frequency_hz, mode, hz) for mode in errors.relative]) * fit.value(fit.x)
+        moves = np.nan_to_num(modes) @ influence.conj() / np.sqrt(2)
+        return np.sqrt(variance + power(moves).sum(axis=0)), tuple(moves[~errors.is_own, 0].tolist()), is_supported

@@ -1,43 +1,60 @@
-"""A Result as .s2p and .csv."""
+"""A Result as .s2p and .csv, and its fixtures as .s2p."""
 
-import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from unfixture.checks.flag_words import describe_flags
+from unfixture.checks.flag_words import MEANING, describe_flags
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
-from unfixture.formats.files import decode, read_bytes, write_whole
-from unfixture.formats.touchstone import LARGEST_SWEEP, RESULT_MARK, format_touchstone, read_sweep
+from unfixture.formats.files import read_bytes
+from unfixture.formats.numbers import format_rows
+from unfixture.formats.ownership import RESULT_MARK, SIMULATED_MARK
+from unfixture.formats.reading import LARGEST_SWEEP
+from unfixture.formats.text import decode
+from unfixture.formats.touchstone import format_touchstone
 from unfixture.readout.comparison import PARAMETERS
-from unfixture.solve.flags import MEANING
+from unfixture.report.facts import uncertainty_facts
 from unfixture.twoport.matrix import Array
 from unfixture.version import VERSION
 
+Column = tuple[str, Array | None]
+"""None is a column of empty cells."""
 
-def write_result(result: Result, path: Path) -> list[Path]:
-    """Each cross-check goes into a folder beside the file, named after its method."""
-    network, table = result.network, path.with_suffix(".csv")
-    if _is_foreign_sweep(path):
-        raise InputError(
-            f"{path} holds a sweep that is not a result of unfixture, and it would be lost. Choose another --out."
-        )
-    write_whole(path, format_touchstone(network.f, network.s, _comments(result), network.z0[0, 0].real))
-    write_whole(table, _csv(result))
-    written = [path, table]
-    for method, other in result.cross_checks.items():
-        written += write_result(other, path.parent / method / path.name)
-    return written
+_LEFT_OUT_PER_LINE = 6
 
 
-def _is_foreign_sweep(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return RESULT_MARK.encode() not in file.read(100) and bool(read_sweep(path))
-    except (OSError, InputError):
-        return False
+def result_touchstone(result: Result) -> bytes:
+    return _without_invalid_points(result.network.f, result.network.s, _comments(result), result)
+
+
+def fixture_touchstone(result: Result, number: int) -> bytes:
+    ports = "the analyzer's port 1, port 2 the device" if number == 1 else "the device, port 2 the analyzer's port 2"
+    has_switch_terms = result.error_boxes and result.error_boxes.switch_terms
+    comments = [
+        f"{RESULT_MARK}: fixture {number}, by the method {result.method}",
+        f"Port order: port 1 faces {ports}.",
+        "A sweep is the cascade fixture_1, device, fixture_2. Turn fixture_2 round for an analyzer that wants port 1 outward.",
+        "Split of the transmission: only products are measured. fixture_1 has S21 = S12, with a phase that runs to zero",
+        "at DC; fixture_2 has the rest, and so all that is not reciprocal in the analyzer.",
+        f"The inner ports are referred to {result.reference}.",
+        *["Switch terms are not in these files. Remove them from a sweep first."] * bool(has_switch_terms),
+        *(f"Flagged, {text}" for text in describe_flags(result.network.f, result.flags)),
+    ]
+    return _without_invalid_points(result.network.f, result.fixtures[number - 1].s, comments, result)
+
+
+def _without_invalid_points(frequency_hz: Array, s: Array, comments: Iterable[str], result: Result) -> bytes:
+    """A row of nan makes some simulators refuse the whole file."""
+    valid = np.isfinite(s).all(axis=(1, 2))
+    left_out = [f"{hz:.12g}" for hz in frequency_hz[~valid]]
+    listing = (
+        f"Invalid, left out (Hz): {' '.join(left_out[first : first + _LEFT_OUT_PER_LINE])}"
+        for first in range(0, len(left_out), _LEFT_OUT_PER_LINE)
+    )
+    return format_touchstone(frequency_hz[valid], s[valid], [*comments, *listing], result.network.z0[0, 0].real)
 
 
 def _comments(result: Result) -> Iterator[str]:
@@ -48,6 +65,9 @@ def _comments(result: Result) -> Iterator[str]:
     yield f"Referred to {result.reference}."
     if result.reference.endswith("own impedance"):
         yield "The R in the option line is only a label: nothing was renormalised."
+    if result.simulated:
+        yield SIMULATED_MARK
+    yield from (f"{label}: {text}" for label, text in uncertainty_facts(result))
     if result.line and result.line.refined_permittivity:
         yield f"Substrate permittivity, refined from the line: {result.line.refined_permittivity}"
     yield from (f"Flagged, {text}" for text in describe_flags(result.network.f, result.flags))
@@ -57,37 +77,51 @@ def _comments(result: Result) -> Iterator[str]:
         yield f"Sweep {step}: {source['file']} {source['sha256'] and 'SHA-256'} {source['sha256']}".rstrip()
 
 
-def _columns(result: Result) -> Iterator[tuple[str, Array | None]]:
+def _entries(suffix: str, values: Array | None) -> Iterator[Column]:
+    return ((f"{name}_{suffix}", None if values is None else values[:, i, j]) for name, (i, j) in PARAMETERS.items())
+
+
+def result_csv(result: Result) -> bytes:
     s, line = result.network.s, result.line
-    yield "frequency_hz", result.network.f
-    for name, (i, j) in PARAMETERS.items():
-        yield f"{name}_re", s[:, i, j].real
-        yield f"{name}_im", s[:, i, j].imag
-        yield f"{name}_u", None if result.uncertainty is None else result.uncertainty[:, i, j]
-    yield "line_alpha_np_per_m", line.gamma_per_m.real if line else None
-    yield "line_beta_rad_per_m", line.gamma_per_m.imag if line else None
-    yield "line_phase_deg", line.phase_deg if line else None
-    yield "eps_eff_re", line.effective_permittivity.real if line else None
-    yield "eps_eff_im", line.effective_permittivity.imag if line else None
-    yield "residual", result.residual
-    for name, (i, j) in PARAMETERS.items():
-        yield (
-            f"{name}_u_anchor",
-            None if result.anchor_uncertainty is None else result.anchor_uncertainty[:, i, j],
-        )
+    parts = zip(_entries("re", s.real), _entries("im", s.imag), _entries("u", result.uncertainty), strict=True)
+    polar = zip(
+        _entries("db", 20 * np.log10(np.maximum(np.abs(s), 1e-20))), _entries("deg", np.angle(s, deg=True)), strict=True
+    )
+    return format_csv(
+        [
+            ("frequency_hz", result.network.f),
+            *(column for columns in parts for column in columns),
+            ("line_alpha_np_per_m", line.gamma_per_m.real if line else None),
+            ("line_beta_rad_per_m", line.gamma_per_m.imag if line else None),
+            ("line_phase_deg", line.phase_deg if line else None),
+            ("eps_eff_re", line.effective_permittivity.real if line else None),
+            ("eps_eff_im", line.effective_permittivity.imag if line else None),
+            ("residual", result.residual),
+            *_entries("u_anchor", result.anchor_uncertainty),
+            flag_column(result.flags),
+            *_entries("u95", result.uncertainty_95),
+            *(column for columns in polar for column in columns),
+        ]
+    )
 
 
-def _csv(result: Result) -> bytes:
+def flag_column(flags: dict[str, Array]) -> Column:
+    cells = np.full(len(flags["invalid"]), "", dtype=object)
+    for flag, mask in flags.items():
+        cells[mask] += " " + flag
+    return "flags", np.array([cell.strip().encode() for cell in cells], dtype=object)
+
+
+def format_csv(columns: list[Column]) -> bytes:
     """No cell holds a user's text, so none can become a formula."""
-    points, columns = len(result.network.f), dict(_columns(result))
-    flags = np.full(points, "", dtype=object)
-    for flag, mask in result.flags.items():
-        flags[mask] += " " + flag
-    cells = [[""] * points if values is None else map(repr, map(float, values)) for values in columns.values()]
-    text = io.BytesIO()
-    text.write(",".join([*columns, "flags"]).encode() + b"\n")
-    text.writelines(",".join(row).encode() + b"\n" for row in zip(*cells, map(str.strip, flags), strict=True))
-    return text.getvalue()
+    curves = [values for _, values in columns]
+    points, blocks = len(next(values for values in curves if values is not None)), []
+    for are_numbers, group in groupby(curves, lambda values: values is not None and values.dtype != object):
+        if are_numbers:
+            blocks.append(format_rows(np.column_stack([values for values in group if values is not None]), b","))
+        else:
+            blocks += [[b""] * points if values is None else values.tolist() for values in group]
+    return b"\n".join([",".join(name for name, _ in columns).encode(), *map(b",".join, zip(*blocks, strict=True)), b""])
 
 
 def read_flagged(table: Path, points: int) -> Array:
@@ -99,7 +133,9 @@ def read_flagged(table: Path, points: int) -> Array:
     if "flags" not in text.lower():
         raise InputError(f"{table} has no column 'flags'. {cure}")
     # A spreadsheet may have changed separators and decimal marks, but flags stay the only words in a row.
-    rows = (row for row in text.split("\n") if row.lstrip('" ')[:1].isdigit())
+    rows = [row for row in text.split("\n") if row.lstrip('" ')[:1].isdigit()]
+    if len(rows) != points:  # the .s2p leaves these out
+        rows = [row for row in rows if "invalid" not in row]
     flagged = np.array([any(flag in row for flag in MEANING) for row in rows], dtype=bool)
     if flagged.size != points:
         raise InputError(f"{table} has {flagged.size} rows, but the result has {points} points. {cure}")

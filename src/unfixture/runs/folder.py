@@ -6,7 +6,6 @@ so a take that a crash left out of the journal is adopted, not lost. Raw files a
 
 from __future__ import annotations
 
-import hashlib
 import json
 import re
 import shutil
@@ -15,26 +14,39 @@ import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import filelock
 import numpy as np
 import skrf
 
-from unfixture.errors import InputError, StorageError, UnfixtureError
-from unfixture.formats.files import inside, read_bytes, sync_folder, write_whole, writing
-from unfixture.formats.touchstone import LARGEST_SWEEP, format_touchstone, parse_touchstone
-from unfixture.runs.journal import Decision, Device, Entry, Journal, Note, Settings, Start, Take, encode
+from unfixture.errors import Finding, InputError, StorageError, UnfixtureError
+from unfixture.formats.files import inside, read_bytes, sha256, sync_folder, write_whole, writing
+from unfixture.formats.ownership import SIMULATED_MARK
+from unfixture.formats.reading import LARGEST_SWEEP, parse_sweep
+from unfixture.formats.sweep import NOMINAL_OHM
+from unfixture.formats.touchstone import format_touchstone
+from unfixture.runs.journal import Decision, Device, Drop, Entry, Journal, Note, Settings, Start, Take, encode
 from unfixture.runs.names import check_device_names, file_stem
+from unfixture.twoport.matrix import Matrix
 
-PLAN_FILE, JOURNAL_FILE = "plan.yaml", "journal.jsonl"
+JOURNAL_FILE = "journal.jsonl"
 _TAKE_MARK = "unfixture take "
 
 Slot = tuple[str | None, str]
 """A device's name, or None for a standard, and a step."""
 
 
-def sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+class Reading(NamedTuple):
+    frequency_hz: np.ndarray
+    s: np.ndarray
+    """Shape (points, 2, 2)."""
+    settings: Settings
+    """As read back with this sweep."""
+    switch_terms: tuple[np.ndarray, np.ndarray] | None = None
+    """a2/b2 while port 1 drives and a1/b1 while port 2 does, if measured under the same correction."""
+    comments: tuple[str, ...] = ()
+    reference_ohm: float = NOMINAL_OHM
 
 
 def require_unused(folder: Path) -> None:
@@ -95,8 +107,9 @@ class Run:
         _require_run(folder)
         self.folder = folder
         self.journal = Journal(folder / JOURNAL_FILE)
-        self._parsed: dict[str, skrf.Network] = {}
-        check_device_names(self.devices)
+        self._parsed: dict[tuple[str, str], skrf.Network] = {}
+        self._verified: set[tuple[str, str]] = set()
+        check_device_names(self.named_devices)
         self.current_takes()
 
     @property
@@ -105,7 +118,24 @@ class Run:
 
     @property
     def devices(self) -> list[str]:
-        return [entry.name for entry in self.journal.entries if isinstance(entry, Device)]
+        """Those that are not dropped, in the order of their first naming."""
+        kept = {
+            entry.name: isinstance(entry, Device) for entry in self.journal.entries if isinstance(entry, Device | Drop)
+        }
+        return [name for name, is_kept in kept.items() if is_kept]
+
+    @property
+    def named_devices(self) -> list[str]:
+        return list(dict.fromkeys(entry.name for entry in self.journal.entries if isinstance(entry, Device)))
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.start.instrument.serial.startswith("SIM")
+
+    @property
+    def had_ideal_boards(self) -> bool:
+        """The simulator that wrote format 1 had no other."""
+        return self.start.format == 1 and self.is_simulated
 
     @property
     def takes(self) -> list[Take]:
@@ -120,7 +150,7 @@ class Run:
         return inside(self.folder, "results")
 
     def current_takes(self) -> dict[Slot, Take]:
-        """The take that stands for each step: the latest, after any relabelling."""
+        """The take that stands for each step: the latest, after any relabelling or omission."""
         current: dict[Slot, Take] = {}
         for entry in self.journal.entries:
             if isinstance(entry, Take):
@@ -132,14 +162,26 @@ class Run:
                     if file not in by_file:
                         raise InputError(f"{self.journal.path} relabels {file!r}, which is no take. Restore it.")
                     current[slot] = by_file[file]
+            elif isinstance(entry, Decision) and entry.action == "omit":
+                current = {slot: take for slot, take in current.items() if take.file not in entry.takes.values()}
         return current
+
+    def settled_slots(self) -> set[Slot]:
+        """Those that have a take, or are to go without."""
+        omitted = {(one.device, step) for one in self.decisions if one.action == "omit" for step in one.takes}
+        return omitted | self.current_takes().keys()
 
     def takes_for(self, device: str | None) -> dict[str, Take]:
         """The standards' takes and this device's, by step."""
         return {step: take for (owner, step), take in self.current_takes().items() if owner in (None, device)}
 
-    def is_accepted(self, check: str, takes: Mapping[str, str]) -> bool:
-        return any((d.action, d.check, d.takes) == ("accept", check, takes) for d in self.decisions)
+    def files_in_question(self, finding: Finding) -> dict[str, str]:
+        takes = self.takes_for(finding.device)
+        return {step: takes[step].file for step in finding.steps}
+
+    def is_accepted(self, finding: Finding) -> bool:
+        wanted = ("accept", finding.check, self.files_in_question(finding))
+        return any((one.action, one.check, one.takes) == wanted for one in self.decisions)
 
     def record(self, entry: Entry) -> None:
         self.journal.append(entry)
@@ -157,13 +199,22 @@ class Run:
             if name in self.start.files:
                 cure += "; to use another plan, give it to 'replay' with --plan"
             raise InputError(f"{path} has changed since it was stored: its SHA-256 is not the journal's. {cure}.")
+        self._verified.add((name, expected_sha256))
         return data
 
-    def sweep(self, take: Take) -> skrf.Network:
-        if take.file not in self._parsed:
-            data = self.verified_bytes(take.file, take.sha256)
-            self._parsed[take.file] = parse_touchstone(data, self.folder / take.file)
-        return self._parsed[take.file]
+    def verify_takes(self) -> None:
+        """Those that were already read are not read again."""
+        for take in self.takes:
+            for stored in filter(None, ((take.file, take.sha256), take.switch_terms)):
+                if stored not in self._verified:
+                    self.verified_bytes(*stored)
+
+    def sweep(self, name: str, expected_sha256: str) -> skrf.Network:
+        if (name, expected_sha256) not in self._parsed:
+            self._parsed[name, expected_sha256] = parse_sweep(
+                self.verified_bytes(name, expected_sha256), self.folder / name
+            )
+        return self._parsed[name, expected_sha256]
 
     def require_room(self, points: int) -> None:
         """Before a sweep, so that none is taken that cannot be kept."""
@@ -171,22 +222,45 @@ class Run:
             if shutil.disk_usage(self.folder).free < 200 * points + 65536:
                 raise StorageError(f"The disk that holds {self.folder} is full. Free some space, then resume.")
 
-    def add_take(self, slot: Slot, frequency_hz: np.ndarray, s: np.ndarray, settings: Settings) -> None:
+    def add_take(self, slot: Slot, reading: Reading) -> None:
         device, step = slot
         raw = inside(self.folder, "raw")
         numbers = [int(found[0]) for path in raw.glob("*") if (found := re.match(r"\d{1,9}(?=_)", path.name))]
         label = step if device is None else f"{step}_{file_stem(device)}"
         path = raw / f"{max([*numbers, len(self.takes)]) + 1:03d}_{label}.s2p"
-        take = Take(step=step, device=device, file=f"raw/{path.name}", sha256="", settings=settings)
+        files, switch_terms = {}, None
+        if reading.switch_terms and device is None:
+            forward, reverse = reading.switch_terms
+            terms = Matrix(0 * forward, reverse, forward, 0 * forward).stacked()
+            beside = path.with_suffix(".switch.s2p")
+            files[beside] = format_touchstone(
+                reading.frequency_hz, terms, ["Switch terms: a2/b2 as S21, and a1/b1 as S12"]
+            )
+            switch_terms = (f"raw/{beside.name}", sha256(files[beside]))
+        take = Take(
+            step=step,
+            device=device,
+            file=f"raw/{path.name}",
+            sha256="",
+            settings=reading.settings,
+            switch_terms=switch_terms,
+        )
         header = take.model_dump(mode="json", exclude={"event", "file", "sha256", "copied_from"})
-        comments = [_TAKE_MARK + json.dumps({"run_id": self.start.run_id, **header})]
-        comments.append(f"Correction: {settings.get('correction', 'unknown')}")
-        data = format_touchstone(frequency_hz, s, comments)
+        comments = [_TAKE_MARK + json.dumps({"run_id": self.start.run_id, **header}), *reading.comments]
+        comments += [f"Correction: {reading.settings['correction']}"] if "correction" in reading.settings else []
+        comments += [SIMULATED_MARK] * self.is_simulated
+        files[path] = format_touchstone(reading.frequency_hz, reading.s, comments, reading.reference_ohm)
         try:
-            write_whole(path, data)
+            for file, data in files.items():
+                write_whole(file, data)
         except StorageError as error:
-            raise StorageError(f"{error}{_rescue(path, data)}") from error
-        self.record(take.model_copy(update={"sha256": sha256(data)}))
+            failure = StorageError(f"{error} {_rescue(files, step)}")
+            failure.last_sweep_is_stored = False
+            raise failure from error
+        try:
+            self.record(take.model_copy(update={"sha256": sha256(files[path])}))
+        except StorageError as error:
+            raise StorageError(f"{error} The sweep is safe in {path}, and 'resume' will take it up.") from error
 
     def adopt_stray_takes(self) -> None:
         known = {take.file for take in self.takes}
@@ -198,7 +272,7 @@ class Run:
     def _stray_take(self, name: str) -> Take | None:
         with suppress(UnfixtureError, ValueError, TypeError, KeyError, RecursionError):
             data = read_bytes(inside(self.folder, name), LARGEST_SWEEP)
-            network = parse_touchstone(data, Path(name))
+            network = parse_sweep(data, Path(name))
             header = json.loads(network.comments.partition("\n")[0].removeprefix(_TAKE_MARK))
             take = Take.model_validate({**header, "file": name, "sha256": sha256(data)})
             whole = len(network.f) == take.settings.get("points", len(network.f))
@@ -208,9 +282,16 @@ class Run:
         return None
 
 
-def _rescue(path: Path, data: bytes) -> str:
-    with suppress(OSError):
-        spare = Path(tempfile.mkdtemp(prefix="unfixture-rescued-")) / path.name
-        spare.write_bytes(data)
-        return f" The sweep is safe in {spare}: copy it into {path.parent} before you resume."
-    return ""
+def _rescue(files: Mapping[Path, bytes], step: str) -> str:
+    """Whole copies in the temporary folder, or none at all."""
+    spare = None
+    try:
+        spare = Path(tempfile.mkdtemp(prefix="unfixture-rescued-"))
+        for path, data in files.items():
+            (spare / path.name).write_bytes(data)
+    except OSError:
+        if spare:
+            shutil.rmtree(spare, ignore_errors=True)
+        return f"The sweep of step {step} could not be saved anywhere else either, so 'resume' will measure it again."
+    what = f"{spare / path.name}: copy it" if len(files) == 1 else f"{spare}: copy its files"
+    return f"The sweep is safe in {what} into {path.parent} before you resume."

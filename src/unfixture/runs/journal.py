@@ -11,9 +11,11 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, V
 from unfixture.errors import InputError
 from unfixture.formats.files import MEGABYTE, read_bytes, writing
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is format 2 without drops, omissions and measured switch terms, so one reader serves both."""
 _LARGEST = 64 * MEGABYTE
 
+Action = Literal["accept", "retake", "relabel", "stop", "omit"]
 Settings = dict[str, str | float]
 StepName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,30}$")]
 
@@ -55,6 +57,13 @@ class Device(_Entry):
     name: str
 
 
+class Drop(_Entry):
+    """A device is left out from here on. Its takes stay, and naming it again brings it back."""
+
+    event: Literal["drop"] = "drop"
+    name: str
+
+
 class Take(_Entry):
     event: Literal["take"] = "take"
     step: StepName
@@ -63,13 +72,15 @@ class Take(_Entry):
     sha256: str
     settings: Settings
     copied_from: str | None = None
+    switch_terms: tuple[str, str] | None = None
+    """The file of those that were measured with it, and its SHA-256."""
 
 
 class Decision(_Entry):
     """A failed check, and what was done about it."""
 
     event: Literal["decision"] = "decision"
-    action: Literal["accept", "retake", "relabel", "stop"]
+    action: Action
     check: str
     message: str
     device: str | None = None
@@ -82,7 +93,7 @@ class Note(_Entry):
     message: str
 
 
-Entry = Start | Device | Take | Decision | Note
+Entry = Start | Device | Drop | Take | Decision | Note
 _ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="event")])
 
 
@@ -109,10 +120,10 @@ class Journal:
         fields = _parse_json(line)
         if fields is None:
             raise self._damaged(number, "it is not a JSON object")
-        if fields.get("event") == "start" and fields.get("format") != FORMAT:
+        if fields.get("event") == "start" and fields.get("format") not in range(1, FORMAT + 1):
             raise InputError(
-                f"{self.path}: the run has format {fields.get('format')!r}, and this release reads format "
-                f"{FORMAT}. Upgrade unfixture."
+                f"{self.path}: the run has format {fields.get('format')!r}, and this release reads formats "
+                f"1 to {FORMAT}. Upgrade unfixture."
             )
         try:
             return _ENTRY.validate_python(fields)

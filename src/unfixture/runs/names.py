@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from unfixture.errors import InputError
 
@@ -17,17 +17,33 @@ def file_stem(name: str) -> str:
     return f"_{stem}" if _RESERVED_ON_WINDOWS.match(stem) else stem
 
 
+def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """A name that an earlier one has taken, but for case, gets a number."""
+    used, found = {name.casefold() for name in taken}, []
+    for name in names:
+        free, number = name, 1
+        while free.casefold() in used:
+            number += 1
+            free = f"{name}-{number}"
+        used.add(free.casefold())
+        found.append(free)
+    return found
+
+
 def check_device_names(names: Sequence[str]) -> None:
     taken: dict[str, str] = {}
     for name in names:
-        if not name.strip() or len(name) > _LONGEST or not name.isprintable():
+        if not isinstance(name, str) or not name.strip() or len(name) > _LONGEST or not name.isprintable():
             raise InputError(
-                f"{name[:_LONGEST]!r} cannot name a device. Use 1 to {_LONGEST} printable characters on one line."
+                f"{str(name)[:_LONGEST]!r} cannot name a device. Use 1 to {_LONGEST} printable characters on one line."
             )
-        key = file_stem(name).casefold()
+        key = unicodedata.normalize("NFC", name).casefold()
+        if taken.get(key) == name:
+            raise InputError(
+                f"The name {name!r} is a duplicate: it is given twice. Give each device a name of its own."
+            )
         if key in taken:
             raise InputError(
-                f"The devices {taken[key]!r} and {name!r} would share the file {file_stem(name)}.s2p "
-                "(Windows ignores case). Give one of them another name."
+                f"The names {taken[key]!r} and {name!r} differ only in case. Give one device another name."
             )
         taken[key] = name

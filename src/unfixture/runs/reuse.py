@@ -32,6 +32,9 @@ def copy_standards(source: Run, steps: list[str]) -> tuple[list[Take], dict[str,
     for number, step in enumerate((step for step in steps if step in stored), start=1):
         take, name = stored[step], f"raw/{number:03d}_{step}.s2p"
         files[name] = source.verified_bytes(take.file, take.sha256)
+        terms = take.switch_terms and (f"raw/{number:03d}_{step}.switch.s2p", take.switch_terms[1])
+        if terms and take.switch_terms:
+            files[terms[0]] = source.verified_bytes(*take.switch_terms)
         takes.append(
             take.model_copy(
                 update={
@@ -39,6 +42,7 @@ def copy_standards(source: Run, steps: list[str]) -> tuple[list[Take], dict[str,
                     "device": None,
                     "file": name,
                     "copied_from": source.folder.resolve().name,
+                    "switch_terms": terms,
                 }
             )
         )

@@ -6,13 +6,16 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from unfixture.plan.schema import Plan
+from unfixture.plan.schema import Plan, Sample
 from unfixture.plan.tables import NetworkFile
 from unfixture.sim.options import SimOptions
 from unfixture.sim.parts import Parts, series, two_port
+from unfixture.sim.workshop import as_made
 
-_ENDS = {"nothing": 1, "short": -1, "coax_open": 1, "coax_short": -1, "coax_load": 0}
+_ENDS = {"nothing": 1, "coax_open": 1, "coax_short": -1, "coax_load": 0}
 _RAW_SWITCH_TERM = 0.12
+_DENSER = 1.05
+"""Each further dielectric sample has this many times the permittivity."""
 _LOOSE_CONTACT = 0.25 - 0.7j
 """A loose connector's series impedance, over the line's."""
 
@@ -32,21 +35,26 @@ class Hookup:
 class Bench:
     def __init__(self, plan: Plan, options: SimOptions, session: int = 0) -> None:
         """The seed alone fixes the fixtures. `session` varies the noise, as when a run is resumed."""
-        self.kit, self.options = plan.kit, options
-        lengths = (plan.kit.line.length_m, *plan.kit.extra_lines_m)
-        self._lines_m = {f"line{n + 1 if n else ''}": length for n, length in enumerate(lengths)}
+        self.kit = as_made(plan.kit, options.seed) if options.boards == "real" else plan.kit
+        self.options, self.ports = options, plan.sweep.ports if plan.sweep else (1, 2)
+        lengths = (self.kit.line.length_m, *self.kit.extra_lines_m)
+        self._lines_m = {str(n + 1 if n else ""): length for n, length in enumerate(lengths)}
+        self._device = options.device or ("dielectric" if plan.sample else None)
+        self._sample = plan.sample or Sample.model_validate({"length": "5 mm"})
         self._draws = np.random.default_rng(options.seed).uniform(size=(2, 12))
         self._random = np.random.default_rng([options.seed, session, 1])
         self._sweeps = 0
         self._hookup, self._contacts = Hookup(), np.zeros((2, 2))
-        if options.device not in (None, "sensor", "slab"):
+        if options.device not in (None, "sensor", "slab", "dielectric"):
             file = NetworkFile.read(Path(options.device))
             if plan.sweep:
                 file.require_band(plan.sweep.start_hz, plan.sweep.stop_hz)
 
     @property
     def steps(self) -> list[str]:
-        return ["a", "b", "e", "c", "d", "closing", "thru", *self._lines_m, "coax_thru", *_ENDS]
+        with_r_line = ["a", *(step + number for number in self._lines_m for step in "be"), "closing"]
+        lines = ["line" + number for number in self._lines_m]
+        return [*with_r_line * bool(self.kit.reflecting_line), "c", "d", "thru", *lines, "short", "coax_thru", *_ENDS]
 
     @property
     def hookup(self) -> Hookup:
@@ -56,8 +64,17 @@ class Bench:
         self._hookup = hookup
         self._contacts = self._random.normal(size=(2, 2))
 
+    def parts(self, frequency_hz: np.ndarray) -> Parts:
+        return Parts(self.kit, frequency_hz, real_steps=self.options.boards == "real")
+
     def truth(self, frequency_hz: np.ndarray, sample: int = 0, at_connectors: bool = False) -> skrf.Network:
-        device = Parts(self.kit, frequency_hz).device(self.options.device, sample)
+        parts = self.parts(frequency_hz)
+        if self._device == "dielectric":
+            device = parts.dielectric(
+                self._sample, self.options.permittivity * _DENSER**sample, self.options.loss_tangent
+            )
+        else:
+            device = parts.device(self._device, sample)
         if at_connectors:
             return self._launcher(frequency_hz, 0) ** device ** self._launcher(frequency_hz, 1).flipped()
         return device
@@ -89,16 +106,19 @@ class Bench:
         return two_port(hz, end, 0, 0, end)
 
     def between_fixtures(self, hz: np.ndarray) -> skrf.Network:
-        step, parts = self._hookup.step, Parts(self.kit, hz)
+        step, parts = self._hookup.step, self.parts(hz)
         if step in ("c", "d"):
-            device = parts.device(self.options.device, self._hookup.sample)
+            device = self.truth(hz, self._hookup.sample)
             return device if step == "c" else device.flipped()
         if step == "short":
-            return two_port(hz, _ENDS[step], 0, 0, _ENDS[step])
-        if step == "thru" or step in self._lines_m:
-            return parts.line(self._lines_m.get(step, 0))
-        line, r_line = parts.line(self.kit.line.length_m * self._hookup.line_scale), parts.r_line()
-        return line**r_line if step == "b" else r_line**line if step == "e" else r_line
+            return parts.reflect()
+        if step == "thru":
+            return parts.line(self.kit.thru.length_m)
+        kind = step.rstrip("0123456789")
+        line = parts.line(self._lines_m[step.removeprefix(kind)] * self._hookup.line_scale)
+        if kind == "line":
+            return line
+        return line ** parts.r_line() if kind == "b" else parts.r_line() ** line if kind == "e" else parts.r_line()
 
     def _launcher(self, hz: np.ndarray, port: int) -> skrf.Network:
         """A mismatch, then a feed line; port 2 faces the device."""
@@ -118,22 +138,19 @@ class Bench:
         receiver = (0.8 + 0.3 * draw[7]) * np.exp(2j * np.pi * draw[8]) if raw else 1
         return two_port(hz, directivity, through * receiver, through, match * through**2)
 
-    def _terminated(self, network: skrf.Network, correction: str) -> np.ndarray:
+    def switch_terms(self, hz: np.ndarray, correction: str) -> list[np.ndarray]:
+        """Forward, then reverse."""
         size = self.options.switch_terms
         size = _RAW_SWITCH_TERM * (correction == "none") if size is None else size
-        if not size:
+        return [size * np.exp(2j * np.pi * draw[9]) * _delay(hz, (1 + draw[10]) * 1e-9) for draw in self._draws]
+
+    def _terminated(self, network: skrf.Network, correction: str) -> np.ndarray:
+        terms = self.switch_terms(network.f, correction)
+        if not np.any(terms):
             return np.asarray(network.s)
-        terms = [
-            two_port(
-                network.f,
-                size * np.exp(2j * np.pi * draw[9]) * _delay(network.f, (1 + draw[10]) * 1e-9),
-                0,
-                0,
-                0,
-            ).s11
-            for draw in self._draws
-        ]
-        return np.asarray(skrf.calibration.terminate(network, *terms).s)
+        return np.asarray(
+            skrf.calibration.terminate(network, *(two_port(network.f, term, 0, 0, 0).s11 for term in terms)).s
+        )
 
     def _noise(self, hz: np.ndarray, s: np.ndarray, if_bandwidth_hz: float, power_dbm: float) -> np.ndarray:
         normal = self._random.normal(size=(4, *s.shape))

@@ -1,7 +1,7 @@
 """The simulated operator: makes each connection, and on request one mistake, which a retake cures."""
 
+from unfixture.sim.analyzer import SimulatedAnalyzer
 from unfixture.sim.bench import Hookup
-from unfixture.sim.instrument import SimulatedFieldFox
 
 _WRONG_HOOKUPS = {
     "nothing_connected": {"b": Hookup("nothing")},
@@ -9,12 +9,13 @@ _WRONG_HOOKUPS = {
     "wrong_order": {"a": Hookup("b"), "b": Hookup("a")},
     "swapped_b_e": {"b": Hookup("e"), "e": Hookup("b")},
     "loose_connector": {"d": Hookup("d", loose=True)},
+    "device_changed": {"d": Hookup("d", sample=1)},
     "wrong_line": {step: Hookup(step, line_scale=1.5) for step in "be"},
 }
 
 
 class Hands:
-    def __init__(self, instrument: SimulatedFieldFox, devices: list[str]) -> None:
+    def __init__(self, instrument: SimulatedAnalyzer, devices: list[str]) -> None:
         self._instrument, self._devices = instrument, list(devices)
 
     def connect(self, step: str, device: str | None, take: int) -> None:
@@ -26,6 +27,6 @@ class Hands:
         with instrument.lock:
             instrument.frozen = (mistake, step) == ("stale_trace", "c")
             if (mistake, step) == ("correction_changed", "c"):
-                instrument.state["correction"] ^= 1
+                instrument.toggle_correction()
             if (mistake, step) != ("not_reconnected", "e"):
                 instrument.bench.connect(_WRONG_HOOKUPS.get(mistake or "", {}).get(step, right))

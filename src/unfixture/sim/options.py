@@ -16,6 +16,7 @@ Mistake = Literal[
     "loose_connector",
     "wrong_line",
     "correction_changed",
+    "device_changed",
 ]
 
 
@@ -23,7 +24,7 @@ class SimOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     device: str | None = None
-    """sensor, slab or a .s2p file. By default the slab in a waveguide, and the sensor elsewhere."""
+    """sensor, slab, dielectric or a .s2p file. By default the plan's sample; else the slab in a waveguide, or the sensor."""
     seed: int = Field(default=0, ge=0)
     noise: float | None = Field(default=None, ge=0, le=1)
     """The RMS of white noise on every reading, in place of the FieldFox's own."""
@@ -39,6 +40,17 @@ class SimOptions(BaseModel):
     pace: float = Field(default=0.0, ge=0, le=100)
     """A sweep takes this share of the time that a real one would."""
     battery: float = Field(default=100.0, ge=0, le=100)
+    boards: Literal["real", "ideal"] = "real"
+    """Real ones have steps that fringe, and lie a little off the plan's dimensions."""
+    permittivity: float = Field(default=2.55, ge=1, le=1000)
+    loss_tangent: float = Field(default=0.01, ge=0, le=1)
+    """Of the device `dielectric`."""
+    analyzer: Literal["fieldfox", "pna", "znb", "librevna"] | None = None
+    model: Annotated[str, Field(pattern=r"^[A-Za-z0-9\-]{1,20}$")] | None = None
+    after_error: Literal["stop", "continue"] = "stop"
+    """Whether an error ends its message."""
+    error_queue: Literal["shared", "connection"] = "shared"
+    block_end: Literal["lf", "crlf", "none"] = "lf"
 
 
 def is_simulated(resource: str) -> bool:

@@ -8,9 +8,11 @@ import skrf
 from scipy.constants import c as LIGHT_M_PER_S
 from skrf.media import MLine, RectangularWaveguide
 
-from unfixture.formats.touchstone import make_network
-from unfixture.plan.schema import Kit
-from unfixture.plan.tables import NetworkFile, interpolate
+from unfixture.formats.sweep import make_network
+from unfixture.plan.schema import Kit, Reflect, Sample
+from unfixture.plan.tables import NetworkFile
+from unfixture.sim.workshop import step_by_garg_and_bahl
+from unfixture.twoport.interpolation import interpolate
 
 SENSOR_HZ, SENSOR_LOADED_Q = 2.19e9, 30.0
 SLAB_HZ, SLAB_LOADED_Q = 11.87e9, 80.0
@@ -29,9 +31,14 @@ def series(frequency_hz: np.ndarray, impedance: np.ndarray | complex) -> skrf.Ne
     return two_port(frequency_hz, s11, s21, s21, s11)
 
 
+def shunt(frequency_hz: np.ndarray, admittance: np.ndarray | complex) -> skrf.Network:
+    s11, s21 = -admittance / (2 + admittance), 2 / (2 + admittance)
+    return two_port(frequency_hz, s11, s21, s21, s11)
+
+
 class Parts:
-    def __init__(self, kit: Kit, frequency_hz: np.ndarray) -> None:
-        self._kit, self._hz = kit, frequency_hz
+    def __init__(self, kit: Kit, frequency_hz: np.ndarray, real_steps: bool = False) -> None:
+        self._kit, self._hz, self._real_steps = kit, frequency_hz, real_steps
         medium = kit.medium
         self._gamma, self._ohm = self._medium(medium.permittivity, medium.loss_tangent, kit.line.width_m, None)
 
@@ -72,6 +79,7 @@ class Parts:
 
     def r_line(self) -> skrf.Network:
         piece, medium = self._kit.reflecting_line, self._kit.medium
+        assert piece
         if piece.file:
             section = self._from_file(piece.file)
         else:
@@ -79,10 +87,34 @@ class Parts:
             gamma, ohm = self._medium(
                 piece.permittivity or medium.permittivity, loss_tangent, piece.width_m, piece.impedance_ohm
             )
-            z, angle = ohm / self._ohm, gamma * (piece.length_m or 0)
-            abcd = np.array([[np.cosh(angle), z * np.sinh(angle)], [np.sinh(angle) / z, np.cosh(angle)]])
-            section = make_network(self._hz, skrf.network.a2s(abcd.transpose(2, 0, 1), 1))
+            section = self._section(gamma, ohm, piece.length_m or 0)
+            if self._real_steps and medium.type == "microstrip":
+                step = self._step(piece.width_m or 0)
+                section = step**section ** step.flipped()
         return self.line(piece.offset_1_m) ** section ** self.line(piece.offset_2_m)
+
+    def _section(self, gamma: np.ndarray, ohm: np.ndarray, length_m: float) -> skrf.Network:
+        z, angle = ohm / self._ohm, gamma * length_m
+        abcd = np.array([[np.cosh(angle), z * np.sinh(angle)], [np.sinh(angle) / z, np.cosh(angle)]])
+        return make_network(self._hz, skrf.network.a2s(abcd.transpose(2, 0, 1), 1))
+
+    def _step(self, width_m: float) -> skrf.Network:
+        """From the feed line to this width."""
+        medium, feed_m = self._kit.medium, self._kit.line.width_m or 0
+        narrow_m, broad_m = sorted((feed_m, width_m))
+        henry, farad = step_by_garg_and_bahl(narrow_m, broad_m, medium.height_m or 0, medium.permittivity)
+        omega = 2j * np.pi * self._hz
+        widening = series(self._hz, omega * henry / self._ohm) ** shunt(self._hz, omega * farad * self._ohm)
+        return widening if width_m > feed_m else widening.flipped()
+
+    def reflect(self) -> skrf.Network:
+        reflect = self._kit.reflect or Reflect()
+        end = (1 if reflect.type == "open" else -1) * np.exp(-2 * self._gamma * reflect.offset_m)
+        return two_port(self._hz, end, 0, 0, end)
+
+    def dielectric(self, sample: Sample, permittivity: float, loss_tangent: float) -> skrf.Network:
+        slab = self._section(*self._medium(permittivity, loss_tangent, self._kit.line.width_m, None), sample.length_m)
+        return self.line(sample.offset_1_m) ** slab ** self.line(sample.offset_2_m)
 
     def _from_file(self, file: NetworkFile) -> skrf.Network:
         """Beyond the file's band, its edge values hold."""
@@ -102,5 +134,4 @@ class Parts:
         """A parallel RLC circuit in series with the line, behind a fixed shunt admittance."""
         unloaded_q = loaded_q * (1 + resistance / 2)
         tank = resistance / (1 + 1j * unloaded_q * (self._hz / resonance_hz - resonance_hz / self._hz))
-        s11, s21 = -face / (2 + face), 2 / (2 + face)
-        return two_port(self._hz, s11, s21, s21, s11) ** series(self._hz, tank)
+        return shunt(self._hz, face) ** series(self._hz, tank)

@@ -37,7 +37,7 @@ def split_message(message: str) -> Iterator[Unit]:
 def header_pattern(spelling: str) -> re.Pattern[str]:
     """From the manual's notation: capitals are the short form, brackets are optional, # is a number."""
     pattern = re.sub(r"([A-Z])([a-z]+)", r"\1(?:\2)?", spelling.replace("*", r"\*"))
-    return re.compile(pattern.replace("[", "(?:").replace("]", ")?").replace("#", r"(\d?)"), re.IGNORECASE)
+    return re.compile(pattern.replace("[", "(?:").replace("]", ")?").replace("#", r"(\d{0,4})"), re.IGNORECASE)
 
 
 def number(argument: str, least: float, most: float) -> float:
@@ -65,3 +65,8 @@ def switch(argument: str) -> int:
 def block(payload: bytes) -> bytes:
     length = str(len(payload))
     return f"#{len(length)}{length}".encode() + payload
+
+
+def strings(argument: str) -> list[str]:
+    """The arguments between commas, without their quotes."""
+    return ["".join(parts) for parts in re.findall(r"\s*(?:'([^']*)'|\"([^\"]*)\"|([^,\s]+))\s*,?", argument)]

@@ -8,7 +8,7 @@ from types import TracebackType
 from typing import Self
 
 from unfixture.errors import InputError
-from unfixture.sim.instrument import SimulatedFieldFox
+from unfixture.sim.analyzer import SimulatedAnalyzer
 
 _LONGEST_MESSAGE = 65536
 
@@ -16,7 +16,7 @@ _LONGEST_MESSAGE = 65536
 class ScpiServer:
     """Serves while it is entered as a context manager."""
 
-    def __init__(self, instrument: SimulatedFieldFox, port: int = 0) -> None:
+    def __init__(self, instrument: SimulatedAnalyzer, port: int = 0) -> None:
         self.instrument = instrument
         try:
             self._server = _Server(("127.0.0.1", port), _Handler)
@@ -32,7 +32,7 @@ class ScpiServer:
     def answer(self, message: str, peer: socket.socket) -> None:
         reply = self.instrument.execute(message)
         if reply is not None:
-            peer.sendall(reply + b"\n")
+            peer.sendall(reply + self.instrument.line_end(reply))
 
     def serve(self, peer: socket.socket) -> None:
         """One client, until it leaves."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.twoport.matrix import Array, Matrix
+from unfixture.twoport.matrix import Array, Index, Matrix, cascade, matched
 
 _SMALL = 1e-6
 
@@ -15,6 +15,17 @@ class Rereference:
     """The line to take off each port, in lengths of the kit's line."""
     mismatch: Array | None = None
     """(Z_new − Z_line)/(Z_new + Z_line)."""
+
+    def at(self, index: Index) -> "Rereference":
+        return Rereference(self.shifts, None if self.mismatch is None else self.mismatch[index])
+
+    def extend(self, fixture: Matrix, port: int, line_exponent: Array) -> Matrix:
+        """A fixture, whose port 2 faces the device, with all that `apply` takes off the device."""
+        if shift := self.shifts[port - 1]:
+            fixture = cascade(fixture, matched(np.exp(-line_exponent * shift)))
+        if (g := self.mismatch) is not None:
+            fixture = cascade(fixture, Matrix(g, np.sqrt(1 - g * g), np.sqrt(1 - g * g), -g))
+        return fixture
 
     def apply(self, s: Matrix, line_exponent: Array) -> Matrix:
         if any(self.shifts):
@@ -34,5 +45,5 @@ class Rereference:
                 self.apply(Matrix(*(np.array(s) + mode[1:])), line_exponent - mode[0] * per_line)
                 for mode in modes * _SMALL
             ]
-            errors = (np.array(moved) - centre) / _SMALL
+            errors = (np.reshape(moved, (-1, *centre.shape)) - centre) / _SMALL
         return Matrix(*np.sqrt((errors.real**2 + errors.imag**2).sum(axis=0))).stacked()

@@ -1,93 +1,156 @@
-"""The plan's kit as the solver needs it, improved by what the sweeps say about the line."""
+"""The kit's dimensions, improved as far as the sweeps justify.
 
-from collections.abc import Iterator
-from typing import Any
+The sweeps measure two curves without any model: P0, and the R-line's S11/S21. A few physical values are fitted to
+both, each held by its tolerance. What stays unknown of them, carried to the anchor, is the kit's share of the
+uncertainty.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from unfixture.checks.consistency import DELAY_LIMIT
-from unfixture.kit.model import KitModel
-from unfixture.kit.pieces import Propagation, line_model, r_line_model, with_permittivity
+from unfixture.kit.connections import LINE
+from unfixture.kit.pieces import RLine, line_model, r_line_model
+from unfixture.kit.tolerances import Prior, priors
 from unfixture.plan.schema import Kit
+from unfixture.solve.lines import measured_exponent
 from unfixture.solve.survey import Survey
-from unfixture.twoport.matrix import Array, Matrix
+from unfixture.twoport.matrix import Array, nearer_sign, power
+from unfixture.twoport.stats import median, spread_evenly
+
+_POINTS, _MOST_STEPS = 41, 8
+_OBSERVATIONS = 3
+"""What a whole band counts for: a connector's error is one draw for all its points."""
+_LEAST_ERROR = 0.005
+"""Of P0. That of S11/S21 is taken as twice as large."""
+_NUDGE = 1e-3
 
 
-def kit_model(kit: Kit, frequency_hz: Array, line: Propagation | None = None) -> KitModel:
-    line = line or line_model(kit, frequency_hz)
-    return KitModel(line.gamma_per_m * kit.line.length_m, *r_line_model(kit, frequency_hz, line), kit.anchor)
+class Refined(NamedTuple):
+    """One value of the kit, in SI units."""
+
+    name: str
+    declared: float
+    value: float
+    tolerance: float
 
 
-def refined_permittivity(kit: Kit, centre_hz: float, survey: Survey) -> float | None:
-    """The substrate's permittivity that gives the measured delay; None where the declared one already does."""
-    departure = abs(survey.delay_scale - 1)
-    significant = max(3 * survey.delay_scale_error, 1e-6) < departure <= DELAY_LIMIT
-    if kit.medium.type != "microstrip" or not survey.well_conditioned or not significant:
-        return None
+class AnchorErrors(NamedTuple):
+    """Independent errors of the model, shape (mode, points)."""
 
-    def phase_squared(permittivity: float) -> float:
-        return float(line_model(with_permittivity(kit, permittivity), np.array([centre_hz])).gamma_per_m[0].imag ** 2)
-
-    # The squared phase is all but linear in the permittivity, so two secant steps suffice.
-    declared = kit.medium.permittivity
-    at_declared = phase_squared(declared)
-    estimate = declared * survey.delay_scale**2
-    for _ in range(2):
-        slope = (phase_squared(estimate) - at_declared) / (estimate - declared)
-        estimate = max(declared + at_declared * (survey.delay_scale**2 - 1) / slope, 1.0) if slope else 1.0
-        if estimate == declared:
-            return None
-    # Four digits are all that the data support, and they keep one bad point from moving all others.
-    return float(f"{estimate:.4g}")
+    common: Array
+    """Relative, of all four parameters."""
+    skew: Array
+    """Relative, of S22, and with the other sign of S11."""
+    ratio: Array
+    """Of the R-line's S11/S21."""
 
 
-def anchor_modes(kit: Kit, frequency_hz: Array, model: KitModel, device: Matrix, has_thru: bool) -> Array:
-    """The error that each tolerance of the R-line's model causes, shaped like Solution.modes."""
-    zero = np.zeros_like(model.asymmetry)
-    errors = [(zero + kit.reflecting_line.tolerance.anchor, zero)]
-    for varied in _varied_kits(kit):
-        other = kit_model(varied, frequency_hz)
-        skew = np.log(other.asymmetry / model.asymmetry) / 2
-        by_s11 = np.log(other.reflection / model.reflection) + skew
-        errors.append((np.log(other.transmission / model.transmission) if kit.anchor == "s21" else by_s11, skew))
-    modes = []
-    for common, skew in errors:
-        scale = zero if has_thru else common
-        modes.append(
-            [
-                zero,
-                device.m11 * (scale - skew),
-                device.m12 * scale,
-                device.m21 * scale,
-                device.m22 * (scale + skew),
-            ]
+@dataclass(frozen=True)
+class Refinement:
+    kit: Kit
+    priors: dict[str, Prior]
+    shifts: Array
+    """Of each value, in its tolerances."""
+    spread: Array
+    """Independent errors of the shifts, one a row."""
+    misfit: float = 0.0
+    """The RMS by which S11/S21 still differs from the model."""
+    unexplained: float = 0.0
+    """What connectors cannot account for in that. The model's S21 is taken to be off by as much."""
+
+    @property
+    def deviations(self) -> dict[str, float]:
+        shifts = zip(self.priors.items(), self.shifts, strict=True)
+        return {name: float(shift * prior.tolerance) for (name, prior), shift in shifts if shift}
+
+    @property
+    def refined(self) -> tuple[Refined, ...]:
+        return tuple(
+            Refined(name, prior.declared, prior.declared + deviation, prior.tolerance)
+            for name, deviation in self.deviations.items()
+            for prior in [self.priors[name]]
         )
-    return np.array(modes)
+
+    def curves(self, frequency_hz: Array, shifts: Array) -> tuple[Array, RLine]:
+        """γ·length of the line, and the R-line, for each row of shifts."""
+        off = {name: shifts[:, [i]] * prior.tolerance for i, (name, prior) in enumerate(self.priors.items())}
+        line, rows = line_model(self.kit, frequency_hz, off), np.zeros((len(shifts), 1))
+        r_line = r_line_model(self.kit, frequency_hz, line, off)
+        exponent = line.gamma_per_m * (self.kit.line.length_m + off.get("line_length", 0))
+        return exponent + rows, RLine(*(curve + rows for curve in r_line))
+
+    def anchor_errors(self, frequency_hz: Array) -> AnchorErrors:
+        _, r_line = self.curves(frequency_hz, np.vstack([self.shifts, self.shifts + _NUDGE * self.spread]))
+        s11, s21, asymmetry = (np.log(curve[1:] / curve[0]) / _NUDGE for curve in r_line)
+        common = s21 if self.kit.anchor == "s21" else s11 + asymmetry / 2
+        ratio = (s11 + asymmetry / 2 - s21) * r_line.s11[0] / r_line.s21[0]
+        piece, one = self.kit.reflecting_line, np.ones((1, frequency_hz.size))
+        stated = np.hypot((piece.tolerance.anchor if piece else None) or 0, self.unexplained)
+        return AnchorErrors(np.vstack([common, stated * one]), np.vstack([asymmetry / 2, 0 * one]), ratio)
 
 
-def _varied_kits(kit: Kit) -> Iterator[Kit]:
-    """The kit with each stated tolerance added in turn."""
-    piece, tolerance = kit.reflecting_line, kit.reflecting_line.tolerance
-    filled = piece.permittivity or kit.medium.permittivity
-    changes: list[tuple[str, Any, float]] = [
-        ("length_m", piece.length_m, tolerance.length_m),
-        ("width_m", piece.width_m, tolerance.width_m),
-        ("offset_1_m", piece.offset_1_m, tolerance.offset_m),
-        ("offset_2_m", piece.offset_2_m, tolerance.offset_m),
-        ("permittivity", filled, tolerance.permittivity),
-        (
-            "loss_tangent",
-            kit.medium.loss_tangent if piece.loss_tangent is None else piece.loss_tangent,
-            tolerance.loss_tangent,
-        ),
-        (
-            "impedance_ohm",
-            piece.impedance_ohm or (kit.line.impedance_ohm or 50) * (kit.medium.permittivity / filled) ** 0.5,
-            tolerance.impedance_ohm,
-        ),
-    ]
-    for key, value, amount in changes:
-        if amount and key == "permittivity" and kit.medium.type == "microstrip":
-            yield with_permittivity(kit, value + amount)  # the line lies on the same substrate
-        elif amount:
-            yield kit.model_copy(update={"reflecting_line": piece.model_copy(update={key: value + amount})})
+def as_declared(kit: Kit) -> Refinement:
+    held = priors(kit)
+    return Refinement(kit, held, np.zeros(len(held)), np.eye(len(held)))
+
+
+def refine(kit: Kit, survey: Survey) -> Refinement:
+    values, variance = survey.fit.values, survey.fit.variance
+    sound = np.flatnonzero(variance <= 40 * median(variance) + 1e-20)
+    if not sound.size or not survey.well_conditioned:
+        return as_declared(kit)
+    some = sound[spread_evenly(sound.size, _POINTS)]
+    exponent = measured_exponent(values[LINE], survey.kit.line_exponent)[some]
+    ratio = (values["r11"] / values["r21"] * np.sqrt(survey.kit.asymmetry))[some]
+    return _fit_curves(as_declared(kit), survey.frequency_hz[some], exponent, ratio, survey.residual)
+
+
+def expected_refinement(kit: Kit, frequency_hz: Array, scatter: float) -> Refinement:
+    """What sweeps of a kit that is as declared would leave unknown."""
+    start, frequency_hz = as_declared(kit), frequency_hz[spread_evenly(frequency_hz.size, _POINTS)]
+    (exponent,), r_line = start.curves(frequency_hz, start.shifts[None])
+    return _fit_curves(start, frequency_hz, exponent, (r_line.s11 / r_line.s21 * np.sqrt(r_line.asymmetry))[0], scatter)
+
+
+def _fit_curves(start: Refinement, frequency_hz: Array, exponent: Array, ratio: Array, scatter: float) -> Refinement:
+    kit, count, points = start.kit, len(start.priors), frequency_hz.size
+    if not count or not points:
+        return start
+
+    def misfit_and_slopes(shifts: Array) -> tuple[Array, Array]:
+        """Of P0 and of half of S11/S21, side by side. The nearer sign is taken anew at each step."""
+        line, r_line = start.curves(frequency_hz, np.vstack([shifts, shifts + _NUDGE * np.eye(count)]))
+        model = r_line.s11 / r_line.s21 * nearer_sign(np.sqrt(r_line.asymmetry), np.sqrt(r_line.asymmetry[0]))
+        curves = np.hstack([line, model / 2])
+        return np.hstack([exponent, nearer_sign(ratio, model[0]) / 2]) - curves[0], (curves[1:] - curves[0]) / _NUDGE
+
+    shifts, least_error = start.shifts, max(_LEAST_ERROR, scatter)
+    misfit, slopes = misfit_and_slopes(shifts)
+    before, left = power(misfit).mean(), np.zeros_like(misfit)
+    if not np.isfinite(before + slopes.sum()):
+        return start
+    for _ in range(_MOST_STEPS):
+        # A curve that no kit explains is worth no more than its misfit.
+        errors = np.maximum(least_error, np.sqrt(power(left).reshape(2, -1).mean(axis=1)))
+        weighted = slopes.conj() * np.repeat(_OBSERVATIONS / points / errors**2, points)
+        information = (weighted @ slopes.T).real + np.eye(count)
+        step = np.linalg.solve(information, (weighted @ misfit).real - shifts)
+        step /= max(np.abs(step).max() / 2, 1)
+        left = misfit - step @ slopes
+        if np.abs(step).max() < 0.3 and power(left).reshape(2, -1).mean(axis=1).max() < 1.5 * errors.max() ** 2:
+            shifts = shifts + step
+            break
+        tried = misfit_and_slopes(shifts + step)
+        if not np.isfinite(tried[0].sum() + tried[1].sum()):
+            break
+        shifts, (misfit, slopes) = shifts + step, tried
+
+    after = power(left).mean()
+    is_beyond_noise = (before - after) * misfit.size > 10 * after + 1e-16
+    spread = np.linalg.inv(np.linalg.cholesky(information))
+    misfit_of_ratio = 2 * float(np.sqrt(power(left[points:]).mean()))
+    is_modelled = bool(kit.reflecting_line and not kit.reflecting_line.file)
+    unexplained = is_modelled * np.sqrt(max(misfit_of_ratio**2 - (3 * least_error) ** 2, 0)) / 2
+    return Refinement(kit, start.priors, shifts * is_beyond_noise, spread, misfit_of_ratio, float(unexplained))

@@ -1,15 +1,20 @@
 """A fit on a few points across the band. It settles what holds for the whole sweep, and feeds the checks."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from unfixture.kit.connections import LINE, REFLECT
 from unfixture.kit.model import KitModel
-from unfixture.solve.fit import Fit, solve_fit
 from unfixture.solve.flags import any_flag, predicted_flags
+from unfixture.solve.least_squares import Fit, solve_fit
+from unfixture.solve.lines import Delay, half_trace, line_pairs, measure_delay
 from unfixture.solve.noise import ROUNDING_VARIANCE
-from unfixture.solve.standards import delay_scale, half_trace
-from unfixture.solve.sweep_model import switch_terms_of
+from unfixture.solve.reflect import ReflectCourse, follow_reflect
+from unfixture.solve.start import starting_values, through_standards
+from unfixture.solve.terms import Values, without_switch_terms
 from unfixture.twoport.matrix import Array, Sweeps, sweeps_at
 from unfixture.twoport.stats import clipped_mean, median
 from unfixture.twoport.switch import remove_switch_terms
@@ -20,23 +25,33 @@ _MOST_STEPS = 6  # right connections need two or three, and wrong ones never set
 
 @dataclass(frozen=True)
 class Survey:
+    frequency_hz: Array
+    """The well-conditioned points, at which all the rest is given."""
     sweeps: Sweeps
-    """At the well-conditioned points, free of any switch terms that were found."""
+    """Free of any switch terms that were found."""
     declared: KitModel
     kit: KitModel
-    """At the same points, with the line's delay as measured."""
+    """With the lines' delays and the reflect's course as measured."""
     fit: Fit
     switch_term_gain: float
     """How many times smaller estimating switch terms makes the residual's power; 1 unless that is clear."""
-    delay_scale: float
-    """The line's phase, measured over declared."""
-    delay_scale_error: float
+    delays: dict[str, Delay]
+    """By line."""
+    reflect: ReflectCourse | None
     well_conditioned: bool
     """False if the kit works at no point, so that little can be judged."""
 
-    @property
+    @cached_property
     def residual(self) -> float:
         return median(relative_residual(self.fit, self.sweeps))
+
+    @cached_property
+    def terms(self) -> Values:
+        return without_switch_terms(self.fit.values)[0]
+
+    def adapted(self, declared: KitModel) -> KitModel:
+        """`declared`, on any points, with what was measured here."""
+        return _with_reflect(_with_delays(declared, self.delays), self.reflect)
 
 
 def relative_residual(fit: Fit, sweeps: Sweeps) -> Array:
@@ -44,32 +59,65 @@ def relative_residual(fit: Fit, sweeps: Sweeps) -> Array:
 
     The loss is read off a sweep: fitted to wrong connections, the fixtures can come out as anything.
     """
-    r_line = sweeps["a"]
-    return np.asarray(np.sqrt(fit.variance / np.abs(r_line.m21 * r_line.m12)) * np.abs(fit.values["r21"]))
+    sweep, own_s21 = (sweeps["a"], fit.values["r21"]) if "a" in sweeps else (sweeps["thru"], 1)
+    return np.asarray(np.sqrt(fit.variance / np.abs(sweep.m21 * sweep.m12)) * np.abs(own_s21))
 
 
-def survey(sweeps: Sweeps, declared: KitModel) -> Survey:
-    """`sweeps` holds a, b and e, and any of thru, c and d."""
-    cosh = (half_trace(sweeps["a"], sweeps["b"]) + half_trace(sweeps["a"], sweeps["e"])) / 2
-    rough_scale = delay_scale(cosh, declared.line_exponent)
-    # A line far from its model is a mistake, and must not hide the points that show it.
-    kit = declared.with_delay_scaled(rough_scale if 0.6 < rough_scale < 1.6 else 1)
-    good = ~any_flag(predicted_flags(kit)) & np.isfinite(np.sum(list(sweeps.values()), axis=(0, 1)))
+def can_estimate_switch_terms(steps: Collection[str]) -> bool:
+    return len(through_standards(steps)) >= 3
+
+
+def measure_delays(sweeps: Sweeps, declared: KitModel) -> dict[str, Delay]:
+    """Each line's, from the pairs with the first base that shows it. The R-line comes before the thru."""
+    pairs, delays = line_pairs(sweeps)[::-1], {}
+    for line in sorted({pair.line for pair in pairs}):
+        first, *others = (pair for pair in pairs if pair.line == line)
+        alike = [first, *(pair for pair in others if pair.base == first.base)]
+        cosh = np.mean([half_trace(sweeps[pair.base], sweeps[pair.step]) for pair in alike], axis=0)
+        delays[line] = measure_delay(cosh, first.exponent(declared))
+    return delays
+
+
+def _with_delays(declared: KitModel, delays: dict[str, Delay]) -> KitModel:
+    """What is neither near the plan nor like a line is a mistake, and must not hide the points that show it."""
+    scales = {
+        line: delay.scale if 0.6 < delay.scale < 1.6 or (delay.misfit_rad < 0.02 and delay.scale > 0) else 1.0
+        for line, delay in delays.items()
+    }
+    lengths = {
+        piece: length * scales.get(piece, scales[LINE]) / scales[LINE] for piece, length in declared.lengths.items()
+    }
+    return replace(declared.with_delay_scaled(scales[LINE]), lengths=lengths)
+
+
+def _with_reflect(kit: KitModel, course: ReflectCourse | None) -> KitModel:
+    return replace(kit, reflect=kit.reflect * np.exp(1j * course.turn_rad(kit.line_exponent))) if course else kit
+
+
+def survey(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> Survey:
+    """`sweeps` holds a whole kit, and may hold further standards and the device."""
+    delays = measure_delays(sweeps, declared)
+    kit = _with_delays(declared, delays)
+    good = ~any_flag(predicted_flags(kit, sweeps)) & np.isfinite(np.sum(list(sweeps.values()), axis=(0, 1)))
     if good.any():
-        sweeps, kit, declared = sweeps_at(sweeps, good), kit.at(good), declared.at(good)
+        frequency_hz, sweeps, kit, declared = (
+            frequency_hz[good],
+            sweeps_at(sweeps, good),
+            kit.at(good),
+            declared.at(good),
+        )
+    course = None
+    if "short" in sweeps:
+        course = follow_reflect(starting_values(sweeps, kit)[REFLECT], kit.reflect, kit.line_exponent)
+        kit = _with_reflect(kit, course)
 
     fit, gain = solve_fit(sweeps, kit, most_steps=_MOST_STEPS), 1.0
-    if clipped_mean(fit.variance) > ROUNDING_VARIANCE**2:
-        switched = solve_fit(sweeps, kit, with_switch_terms=True, most_steps=_MOST_STEPS)
+    if can_estimate_switch_terms(sweeps) and clipped_mean(fit.variance) > ROUNDING_VARIANCE**2:
+        switched = solve_fit(sweeps, kit, estimate_switch_terms=True, most_steps=_MOST_STEPS)
         # Without switch terms both fits estimate the same variance; the margin is their sampling scatter.
         margin = 1.15 + 3 / np.sqrt(switched.freedom * kit.asymmetry.size)
         ratio = float(np.divide(clipped_mean(fit.variance), clipped_mean(switched.variance)))
-        if ratio > margin:
-            fit, gain = switched, ratio
-            sweeps = remove_switch_terms(sweeps, switch_terms_of(fit.values))
-
-    line = fit.values["line"]
-    scale = delay_scale((line + 1 / line) / 2, declared.line_exponent)
-    scatter = median(np.abs(np.angle(line * np.exp(declared.line_exponent * scale)) / kit.line_exponent.imag))
-    error = 1.86 * scatter / np.sqrt(line.size)  # of a median, from the median absolute deviation
-    return Survey(sweeps, declared, kit, fit, gain, scale, float(error), bool(good.any()))
+        if ratio > margin and (terms := without_switch_terms(switched.values)[1]):
+            fit, gain, sweeps = switched, ratio, remove_switch_terms(sweeps, terms)
+            delays = measure_delays(sweeps, declared)
+    return Survey(frequency_hz, sweeps, declared, kit, fit, gain, delays, course, bool(good.any()))

@@ -6,7 +6,8 @@
 | forward                    | transmission tracking from port 1 to 2; the reverse one follows      |
 | match1, match2             | each fixture's reflection seen from the device, while its port drives|
 | load1, load2               | the same while its port idles; present only with switch terms        |
-| r11, r21, line             | the R-line's S11 and S21, and P0                                     |
+| r11, r21, reflect          | the R-line's S11 and S21, and the reflect's S11                      |
+| line, line2, ...           | each line's S21; the first is P0                                     |
 | s11, s12, s21, s22         | the device                                                           |
 
 The model is holomorphic, so derivatives are complex. A reading depends on few unknowns, so a gradient
@@ -14,13 +15,16 @@ is a dict of its non-zero entries.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from unfixture.solve.start import DEVICE, Values
+from unfixture.kit.connections import connection
+from unfixture.kit.model import KitModel
+from unfixture.solve.between import Slopes, between_fixtures, mating_slopes, scaled
+from unfixture.solve.terms import Values, idle_tracking
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
-from unfixture.twoport.switch import SwitchTerms
 
 Gradient = dict[str, Array]
 
@@ -42,25 +46,22 @@ class _Direction(NamedTuple):
     transmission_gradient: Gradient
 
 
-def rows(sweeps: Sweeps, values: Values, asymmetry: Array, with_gradient: bool) -> Iterator[Row]:
+def rows(sweeps: Sweeps, values: Values, kit: KitModel, with_gradient: bool, matings: bool = False) -> Iterator[Row]:
+    """With `matings`, the gradient also runs over the errors of the step's own connectors."""
     directions = _directions(values)
     for step, measured in sweeps.items():
-        inner, slopes = _between_fixtures(step, values, asymmetry)
+        inner, slopes = between_fixtures(step, values, kit)
+        if matings:
+            slopes = [mine | theirs for mine, theirs in zip(slopes, mating_slopes(inner), strict=True)]
         for direction in directions:
-            yield from _one_way(measured, inner, slopes if with_gradient else None, values, direction)
+            both = _one_way(measured, inner, slopes if with_gradient else None, values, direction)
+            yield from islice(both, readings(step) // 2)
             measured, inner, slopes = measured.turned(), inner.turned(), slopes[::-1]
 
 
-def switch_terms_of(values: Values) -> SwitchTerms:
-    def term(port: str) -> Array:
-        return np.asarray((values["load" + port] - values["match" + port]) / _idle_tracking(values, port))
-
-    return SwitchTerms(forward=term("2"), reverse=term("1"))
-
-
-def _idle_tracking(values: Values, port: str) -> Array:
-    mismatch = values["load" + port] - values["match" + port]
-    return np.asarray(values["tracking" + port] + values["directivity" + port] * mismatch)
+def readings(step: str) -> int:
+    """What passes a reflect is crosstalk, which the model lacks."""
+    return 4 if connection(step).transmits else 2
 
 
 def _directions(values: Values) -> tuple[_Direction, _Direction]:
@@ -70,7 +71,7 @@ def _directions(values: Values) -> tuple[_Direction, _Direction]:
     switched = "load1" in values
     for port in "12":
         if switched:
-            tracking = _idle_tracking(values, port)
+            tracking = idle_tracking(values, port)
             share = 1 / tracking
             gradient["tracking" + port] = values["tracking" + port] * share
             gradient["directivity" + port] = (values["load" + port] - values["match" + port]) * share
@@ -86,28 +87,8 @@ def _directions(values: Values) -> tuple[_Direction, _Direction]:
     )
 
 
-def _between_fixtures(step: str, values: Values, asymmetry: Array) -> tuple[Matrix, list[Gradient]]:
-    """The S-parameters of what is connected in this step, and the gradient of each."""
-    one = np.ones_like(asymmetry)
-    if step == "thru":
-        return Matrix(0 * one, one, one, 0 * one), [{}, {}, {}, {}]
-    if step in ("c", "d"):
-        names = DEVICE if step == "c" else DEVICE[::-1]
-        return Matrix(*(values[name] for name in names)), [{name: one} for name in names]
-    r11, r21, line = values["r11"], values["r21"], values["line"]
-    r22 = asymmetry * r11
-    if step == "a":
-        return Matrix(r11, r21, r21, r22), [{"r11": one}, {"r21": one}, {"r21": one}, {"r11": asymmetry}]
-    s21, through, round_trip = r21 * line, {"r21": line, "line": r21}, line * line
-    if step == "b":
-        delayed = {"r11": round_trip, "line": 2 * r11 * line}
-        return Matrix(r11 * round_trip, s21, s21, r22), [delayed, through, through, {"r11": asymmetry}]
-    delayed = {"r11": asymmetry * round_trip, "line": 2 * r22 * line}
-    return Matrix(r11, s21, s21, r22 * round_trip), [{"r11": one}, through, through, delayed]
-
-
 def _one_way(
-    measured: Matrix, s: Matrix, slopes: list[Gradient] | None, values: Values, direction: _Direction
+    measured: Matrix, s: Matrix, slopes: list[Slopes] | None, values: Values, direction: _Direction
 ) -> Iterator[Row]:
     """The reflection and the transmission that are read while the matrices' port 1 drives."""
     directivity, tracking, match = (name + direction.source for name in ("directivity", "tracking", "match"))
@@ -133,9 +114,10 @@ def _one_way(
         _add(gradient, match, (reach[0] * s.m11 + reach[1] * s.m21) * out1)
         _add(gradient, direction.load, (reach[0] * s.m12 + reach[1] * s.m22) * out2)
         for entry, entry_gradient in enumerate(slopes):
-            sensitivity = reach[entry // 2] * incident[entry % 2]
-            for name, slope in entry_gradient.items():
-                _add(gradient, name, sensitivity * slope)
+            if entry_gradient:
+                sensitivity = reach[entry // 2] * incident[entry % 2]
+                for name, slope in entry_gradient.items():
+                    _add(gradient, name, scaled(sensitivity, slope))
         yield Row(residual, gradient)
 
 

@@ -85,3 +85,22 @@ def cascade_matrix(s: Matrix) -> Matrix:
 def nearer_sign(value: Array, estimate: Array) -> Array:
     """Of value and -value, the one nearer to the estimate at each point."""
     return np.where((value * estimate.conj()).real < 0, -value, value)
+
+
+def cascade(first: Matrix, second: Matrix) -> Matrix:
+    """Of S-parameters, so that zero transmission is no singularity."""
+    bounces = 1 / (1 - first.m22 * second.m11)
+    return Matrix(
+        first.m11 + first.m12 * first.m21 * second.m11 * bounces,
+        first.m12 * second.m12 * bounces,
+        first.m21 * second.m21 * bounces,
+        second.m22 + second.m12 * second.m21 * first.m22 * bounces,
+    )
+
+
+def matched(s21: Array) -> Matrix:
+    return Matrix(0 * s21, s21, s21, 0 * s21)
+
+
+def power(values: Array) -> Array:
+    return np.asarray(values.real**2 + values.imag**2)

@@ -4,6 +4,8 @@ import numpy as np
 
 from unfixture.twoport.matrix import Array
 
+NORMAL_95 = 1.96
+
 
 def quantile(values: Array, share: float) -> float:
     """Of the finite values, without interpolation; NaN if there are none."""
@@ -24,3 +26,9 @@ def clipped_mean(values: Array) -> float:
 def spread_evenly(points: int, most: int) -> Array:
     """At most `most` indices that span a sweep."""
     return np.linspace(0, points - 1, min(points, most)).round().astype(int)
+
+
+def student_95(freedom: int) -> float:
+    """The two-sided quantile of Student's t, by Fisher's series: within 1 % from two degrees of freedom on."""
+    terms = (NORMAL_95, 2.3723, 2.8225, 2.5558, 1.5895)
+    return sum(term / freedom**order for order, term in enumerate(terms))

@@ -1,0 +1,26 @@
+"""`analyzer: auto`: the driver for whatever answers *IDN?."""
+
+from contextlib import closing
+from functools import partial
+
+from unfixture.bench.protocols import Analyzer, Connection, InstrumentError
+from unfixture_drivers.fieldfox import FieldFox
+from unfixture_drivers.librevna import LibreVna
+from unfixture_drivers.link import Link
+from unfixture_drivers.pna import Pna
+from unfixture_drivers.scpi_analyzer import ask_identity, retrying
+from unfixture_drivers.znb import Znb
+
+_FAMILIES = (FieldFox, Pna, Znb, LibreVna)
+
+
+def by_identity(connection: Connection) -> Analyzer:
+    with closing(Link(connection)) as link:
+        identity = retrying(connection, link, partial(ask_identity, link), announce=False)
+    for family in _FAMILIES:
+        if family.drives(identity):
+            return family(connection)
+    raise InstrumentError(
+        f"{connection.resource} is a {identity.maker} {identity.model}, not a FieldFox, PNA, ZNB or LibreVNA. Check the "
+        "address. Any analyzer that can save a file works with --resource folder:DIR."
+    )

@@ -1,0 +1,171 @@
+"""Keysight's PNA, E5080 and Streamline, in a channel and a window of our own."""
+
+import re
+from math import inf
+
+import numpy as np
+
+from unfixture.bench.protocols import InstrumentError, Reading
+from unfixture_drivers.link import LinkFault
+from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
+from unfixture_drivers.settings import Limits, Setting, band_settings, parameters
+
+_FACTORY_CORRECTED = "E5080|P[59]|M9"
+"""Unlike a PNA, these are not raw with correction off."""
+_WITHOUT_SWITCH_TERMS = "N523[129]B|N5230C"
+"""These cannot read both reference receivers at once."""
+_SHARED = (Setting("TRIG:SOUR", "IMM"), Setting("OUTP", 1), Setting("FORM", "REAL,64"), Setting("FORM:BORD", "SWAP"))
+_NEUTRAL_PER_TRACE: dict[str, str | float] = {
+    "SMO": 0,
+    "FILT:TIME:STAT": 0,
+    "TRAN:TIME:STAT": 0,
+    "CORR:EDEL:TIME": 0,
+    "OFFS:PHAS": 0,
+    "OFFS:MAGN": 0,
+    "MATH:FUNC": "NORM",
+}
+
+
+class Pna(ScpiAnalyzer):
+    FAMILY, MODELS = "PNA, E5080 or Streamline", f"N52|E836|{_FACTORY_CORRECTED}"
+    _channel = 0
+    _traces: dict[str, int]
+    """The number of our trace for each parameter."""
+    _has_new_dialect = False
+    _calibration: str | None = None
+
+    def _limits(self) -> Limits:
+        band_hz = self._ask_number("SYST:CAP:FREQ:MIN?", 0), self._ask_number("SYST:CAP:FREQ:MAX?", inf)
+        ports = self._ask_number("SYST:CAP:HARD:PORT:COUN?", 9)
+        return Limits(band_hz, self._ask_number("SYST:CAP:POIN:MAX?", inf), averages=65_536, ports=ports)
+
+    def _catalogue(self, query: str) -> list[int]:
+        return [int(number) for number in re.findall(r"\d+", self._link.query(query))]
+
+    def _name(self, parameter: str) -> str:
+        return f"'unfixture{self._channel}_{re.sub(r'[^A-Za-z0-9]', '', parameter)}'"
+
+    def _switch_terms(self) -> list[str]:
+        first, second = self._sweep.ports
+        return [f"a{second}/b{second},{first}", f"a{first}/b{first},{second}"]
+
+    def _borrow(self) -> None:
+        self._remember(*_SHARED)
+        if "hold" not in self._undo:
+            self._undo["hold"] = "SYST:CHAN:RES"
+            self._link.command("SYST:CHAN:HOLD")
+        for ours in ("channel", "window"):  # what is left of an earlier try
+            if ours in self._undo:
+                self._link.command(self._undo.pop(ours))
+        channels, window = self._catalogue("SYST:CHAN:CAT?"), max(self._catalogue("SYST:WIND:CAT?"), default=0) + 1
+        if self._sweep.correction == "user":
+            self._find_calibration(channels)
+        c = self._channel = max(channels, default=0) + 1
+        self._undo |= {"window": f"DISP:WIND{window} OFF", "channel": f"SYST:CHAN:DEL {c}"}
+        self._link.command(f"DISP:WIND{window} ON")
+        self._traces = {}
+        for place, parameter in enumerate(parameters(self._sweep), start=1):
+            self._require(f"CALC{c}:PAR:EXT {self._name(parameter)},'{parameter}'")
+            self._link.command(f"DISP:WIND{window}:TRAC{place}:FEED {self._name(parameter)}")
+            self._note_number(parameter)
+        self._has_new_dialect = self._ask_if_known(f"CALC{c}:MEAS{min(self._traces.values())}:PAR?") is not None
+        if self._is_raw() and not re.match(_WITHOUT_SWITCH_TERMS, self._model):
+            for parameter in self._switch_terms():
+                if not self._link.command(f"CALC{c}:PAR:EXT {self._name(parameter)},'{parameter}'"):
+                    self._note_number(parameter)
+
+    def _note_number(self, parameter: str) -> None:
+        reply = self._link.query(message := f"{self._select(parameter)};:CALC{self._channel}:PAR:MNUM?")
+        if not re.fullmatch(r"\+?\d+", reply):
+            raise self._link.out_of_step(reply, message)
+        self._traces[parameter] = int(reply)
+
+    def _select(self, parameter: str) -> str:
+        return f"CALC{self._channel}:PAR:SEL {self._name(parameter)}"
+
+    def _find_calibration(self, channels: list[int]) -> None:
+        active = [int(self._ask_number("SYST:ACT:CHAN?", 0))]
+        for channel in (channel for channel in (*active, *channels) if channel in channels and not self._calibration):
+            name = (self._ask_if_known(f"SENS{channel}:CORR:CSET:ACT? NAME") or "").strip('"')
+            self._calibration = name if name and "no calset" not in name.lower() else None
+        if not self._calibration:
+            raise InstrumentError("No channel has a calibration on. Turn one on, or set the plan's correction to none.")
+        self._recorded["calibration"] = self._calibration
+
+    def _factory_settings(self) -> list[Setting]:
+        """Keysight requires both off for an error model that is solved outside."""
+        if self._sweep.correction == "user" or not re.match(_FACTORY_CORRECTED, self._model):
+            return []
+        keys = {"COUP": "factory_correction", "RFR": "gain_ranging"}
+        return [
+            Setting(f"SYST:FCOR:CHAN{self._channel}:{name}", "OFF", required=False, key=key)
+            for name, key in keys.items()
+        ]
+
+    def _is_raw(self) -> bool:
+        """Ratios get no correction, so they are switch terms only of S-parameters that get none either."""
+        return self._sweep.correction != "user" and not any(
+            self._link.command(one.command) for one in self._factory_settings()[:1]
+        )
+
+    def _loss(self) -> str:
+        if self._channel not in self._catalogue("SYST:CHAN:CAT?"):
+            self._undo.pop("channel", None)
+            return "our channel is gone"
+        return "one of our traces is gone" if self._link.command(";:".join(map(self._select, self._traces))) else ""
+
+    def _settings(self) -> list[Setting]:
+        sweep, c = self._sweep, self._channel
+        calibrate = Setting(f"SENS{c}:CORR:CSET:ACT", f'"{self._calibration}",0', watched=False)  # 0 keeps our sweep
+        return [
+            Setting(f"SENS{c}:SWE:MODE", "HOLD"),
+            *_SHARED,
+            Setting(f"SENS{c}:SWE:TYPE", "LIN"),
+            *band_settings(f"SENS{c}:FREQ:STAR", f"SENS{c}:FREQ:STOP", sweep, tolerance_hz=1),
+            Setting(f"SENS{c}:SWE:POIN", sweep.points, key="points"),
+            Setting(f"SENS{c}:BWID", sweep.if_bandwidth_hz, key="if_bandwidth_hz", exact=False),
+            Setting(f"SOUR{c}:POW:COUP", 1, required=False),
+            Setting(f"SOUR{c}:POW", sweep.power_dbm, key="power_dbm", tolerance=0.051),
+            Setting(f"SENS{c}:AVER:MODE", "SWE", required=False),
+            Setting(f"SENS{c}:AVER:COUN", sweep.averages, key="averages"),
+            Setting(f"SENS{c}:AVER", int(sweep.averages > 1)),
+            Setting(f"SENS{c}:SWE:GRO:COUN", sweep.averages),
+            *[calibrate] * (sweep.correction == "user"),
+            Setting(f"SENS{c}:CORR", int(sweep.correction == "user"), key="user_correction"),
+            *self._factory_settings(),
+            Setting(f"SENS{c}:CORR:EXT", 0, required=False),
+            Setting(f"CALC{c}:FSIM:STAT", 0, required=False),
+            *(
+                Setting(f"{prefix}:{header}", value, required=False, select=select)
+                for prefix, select in map(self._address, self._traces)
+                for header, value in _NEUTRAL_PER_TRACE.items()
+            ),
+        ]
+
+    def _address(self, parameter: str) -> tuple[str, str]:
+        """The start of a trace's headers, and the command that must come before them."""
+        if self._has_new_dialect:
+            return f"CALC{self._channel}:MEAS{self._traces[parameter]}", ""
+        return f"CALC{self._channel}", self._select(parameter)
+
+    def _trigger(self) -> None:
+        self._require(f"SENS{self._channel}:AVER:CLE")
+        self._sweep_and_wait(f"SENS{self._channel}:SWE:MODE GRO;*OPC?", self._sweep.averages)
+        if not self._link.query(f"SENS{self._channel}:SWE:MODE?").startswith("HOLD"):
+            raise LinkFault("the channel was still sweeping")
+
+    def _trace(self, parameter: str) -> np.ndarray:
+        prefix, select = self._address(parameter)
+        return self._complex(f"{select};:{prefix}:DATA? SDATA" if select else f"{prefix}:DATA:SDATA?")
+
+    def _fetch(self) -> Reading:
+        prefix, select = self._address(next(iter(self._traces)))
+        frequency_hz = self._link.query_numbers(
+            f"SENS{self._channel}:X?" if select else f"{prefix}:X?", self._sweep.points
+        )
+        s = np.empty((self._sweep.points, 2, 2), dtype=complex)
+        for parameter, (i, j) in parameters(self._sweep).items():
+            s[:, i, j] = self._trace(parameter)
+        forward, reverse = self._switch_terms()
+        measured = forward in self._traces and reverse in self._traces
+        return Reading(frequency_hz, s, {}, (self._trace(forward), self._trace(reverse)) if measured else None)

@@ -1,0 +1,145 @@
+"""Rohde & Schwarz's ZNB, ZNA and ZNL, in a set-up of our own, or else in a free channel."""
+
+import re
+from itertools import count
+from math import inf
+
+import numpy as np
+
+from unfixture.bench.protocols import InstrumentError, Reading
+from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
+from unfixture_drivers.settings import Limits, Setting, band_settings, parameters
+
+_SHARED = (Setting("FORM", "REAL,64"), Setting("FORM:BORD", "SWAP", required=False))  # a ZNL is always little-endian
+_NEUTRAL_PER_TRACE = ("SMO:STAT", "FILT:GATE:TIME:STAT", "TRAN:TIME:STAT", "MATH:STAT")
+
+
+class Znb(ScpiAnalyzer):
+    FAMILY, MODELS, TO_LOCAL = "ZNB, ZNA or ZNL", "ZN[ABL]", "@LOC"
+    _channel = 0
+    _set_up: str | None = None
+    _traces: list[str]
+    """Our parameters: S11, S21, S12 and S22; or as raw ratios, with the two switch terms."""
+    _calibration: str | None = None
+
+    def _limits(self) -> Limits:
+        band_hz = self._ask_number("SYST:FREQ? MIN", 0), self._ask_number("SYST:FREQ? MAX", inf)
+        return Limits(band_hz, averages=1000, ports=self._ask_number("INST:PORT:COUN?", 9))
+
+    def _name(self, parameter: str) -> str:
+        return f"'UNFIXTURE{self._channel}_{parameter.replace('/', '_')}'"
+
+    def _text(self, query: str) -> str:
+        return (self._ask_if_known(query) or "").strip("'\"")
+
+    def _channels(self) -> list[int]:
+        return [
+            int(number) for number in self._link.query("CONF:CHAN:CAT?").strip("'").split(",")[::2] if number.isdigit()
+        ]
+
+    def _borrow(self) -> None:
+        if (language := self._text("SYST:LANG?").upper()) not in ("", "SCPI", "DEFAULT"):
+            raise InstrumentError(f"The analyzer emulates {language}. Set its remote language to SCPI (Default).")
+        self._remember(*_SHARED)
+        for ours in ("channel", "back", "set-up"):  # what is left of an earlier try
+            if ours in self._undo:
+                self._link.command(self._undo.pop(ours))
+        if self._sweep.correction == "user" and not self._calibration:
+            self._calibration = self._text(f"MMEM:LOAD:CORR? {self._ask_number('INST:NSEL?', 1):.0f}")
+        if users := self._text("MEM:SEL?"):
+            taken = self._text("MEM:CAT?").lower().split(",")
+            self._set_up, self._channel = next(name for n in count(1) if (name := f"unfixture{n}") not in taken), 1
+            self._undo |= {"set-up": f"MEM:DEL '{self._set_up}'", "back": f"MEM:SEL '{users}'"}
+            self._require(f"MEM:DEF '{self._set_up}'", 60)
+        else:
+            self._channel = max(self._channels(), default=0) + 1
+            self._undo["channel"] = f"CONF:CHAN{self._channel} OFF"
+            self._require(f"CONF:CHAN{self._channel} ON")
+        if self._sweep.correction == "user":
+            if not self._calibration:
+                raise InstrumentError(
+                    "The active channel has no calibration from the pool. Calibrate it and copy that to the pool, "
+                    "or set the plan's correction to factory."
+                )
+            self._recorded["calibration"] = self._calibration
+        self._define_traces()
+
+    def _define_traces(self) -> None:
+        """Correction off leaves the factory's on S-parameters. Only ratios are raw, and only they go with switch terms."""
+        first, second = self._sweep.ports
+        ratios = [
+            f"B{receiver}D{source}/A{source}D{source}" for source in (first, second) for receiver in (first, second)
+        ]
+        ratios += [f"A{second}D{first}/B{second}D{first}", f"A{first}D{second}/B{first}D{second}"]
+        is_raw = self._sweep.correction == "none" and not any(
+            self._link.command(self._definition(one)) for one in ratios
+        )
+        if is_raw:
+            self._require("FORM ASC,0")
+            is_raw = self._ask_if_known(f"CALC:DATA:TRAC? {self._name(ratios[0])},UCD") is not None
+        if self._sweep.correction == "none" and not is_raw:
+            self._connection.notify("The instrument gives no raw ratios, so its factory correction stays on.")
+        self._traces = ratios if is_raw else list(parameters(self._sweep))
+        self._recorded["data"] = "raw ratios" if is_raw else "S-parameters"
+        for parameter in self._traces if not is_raw else ():
+            self._require(self._definition(parameter))
+
+    def _definition(self, parameter: str) -> str:
+        return f"CALC{self._channel}:PAR:SDEF {self._name(parameter)},'{parameter}'"
+
+    def _loss(self) -> str:
+        if self._set_up and self._link.query("MEM:SEL?").strip("'").lower() != self._set_up:
+            return "our set-up is not the active one"
+        if self._channel not in self._channels():
+            self._undo.pop("channel", None)
+            return "our channel is gone"
+        listed = re.split("[,']", self._link.query(f"CALC{self._channel}:PAR:CAT?").upper())
+        return (
+            ""
+            if all(self._name(parameter).strip("'") in listed for parameter in self._traces)
+            else "one of our traces is gone"
+        )
+
+    def _settings(self) -> list[Setting]:
+        sweep, c = self._sweep, self._channel
+        per_port = (
+            "SENS{c}:CORR:OFFS{p}:STAT",
+            "CALC{c}:TRAN:VNET:SEND:DEEM{p}:STAT",
+            "CALC{c}:TRAN:VNET:SEND:EMB{p}:STAT",
+        )
+        return [
+            Setting(f"INIT{c}:CONT", 0),
+            Setting(f"TRIG{c}:SOUR", "IMM", required=False),
+            *_SHARED,
+            *[Setting("MMEM:LOAD:CORR", f"{c},'{self._calibration}'", watched=False)] * (sweep.correction == "user"),
+            Setting(f"SENS{c}:SWE:TYPE", "LIN"),
+            *band_settings(f"SENS{c}:FREQ:STAR", f"SENS{c}:FREQ:STOP", sweep, tolerance_hz=1),
+            Setting(f"SENS{c}:SWE:POIN", sweep.points, key="points"),
+            Setting(f"SENS{c}:BAND", sweep.if_bandwidth_hz, key="if_bandwidth_hz", exact=False),
+            Setting(f"SOUR{c}:POW", sweep.power_dbm, key="power_dbm", tolerance=0.051),
+            Setting(f"SENS{c}:AVER:MODE", "RED", required=False),
+            Setting(f"SENS{c}:AVER:COUN", sweep.averages, key="averages"),
+            Setting(f"SENS{c}:AVER", int(sweep.averages > 1)),
+            Setting(f"SENS{c}:SWE:COUN", sweep.averages),
+            Setting(f"SENS{c}:CORR", int(sweep.correction == "user"), key="user_correction"),
+            Setting(f"CALC{c}:TRAN:VNET:FSIM", 0, required=False),
+            *(Setting(header.format(c=c, p=port), 0, required=False) for port in sweep.ports for header in per_port),
+            *(
+                Setting(f"CALC{c}:{header}", 0, required=False, select=f"CALC{c}:PAR:SEL {self._name(parameter)}")
+                for parameter in self._traces
+                for header in _NEUTRAL_PER_TRACE
+            ),
+        ]
+
+    def _trigger(self) -> None:
+        self._require(f"SENS{self._channel}:AVER:CLE")
+        self._sweep_and_wait(f"INIT{self._channel};*OPC?", self._sweep.averages)
+
+    def _fetch(self) -> Reading:
+        frequency_hz = self._link.query_numbers(f"CALC{self._channel}:DATA:STIM?", self._sweep.points)
+        kind = "UCD" if len(self._traces) > 4 else "SDAT"
+        s11, s21, s12, s22, *terms = (
+            self._complex(f"CALC:DATA:TRAC? {self._name(one)},{kind}") for one in self._traces
+        )
+        s = np.stack([s11, s12, s21, s22], axis=-1).reshape(-1, 2, 2)
+        return Reading(frequency_hz, s, {}, (terms[0], terms[1]) if terms else None)

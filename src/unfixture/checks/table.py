@@ -1,0 +1,224 @@
+"""Every check. docs/bench.md shows this table, and a test holds the two together.
+
+Rows go from the plainest cause to the least specific. A failure that would trip the later checks hides them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, ParamSpec
+
+from unfixture.checks import (
+    coax,
+    contact,
+    device,
+    history,
+    labels,
+    lengths,
+    order,
+    outcome,
+    planes,
+    r_line,
+    repeats,
+    residual,
+    switch_terms,
+)
+from unfixture.checks.evidence import Evidence, Faults
+from unfixture.checks.outcome import Outcome
+from unfixture.kit.connections import steps_of
+
+P = ParamSpec("P")
+_R_LINE, _COAX = tuple(steps_of("r_line")), tuple(steps_of("solt"))
+
+
+@dataclass(frozen=True)
+class Check(Generic[P]):
+    name: str
+    needs: tuple[str, ...]
+    """It runs as soon as these steps are there."""
+    test: Callable[P, Faults]
+    seen: str
+    cure: str
+    hides_later_ones: bool = True
+
+
+OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
+    Check(
+        "not_raw",
+        (),
+        lambda evidence: labels.results_among(evidence.step_sources),
+        "A file is a result of unfixture",
+        "Give the raw sweep",
+        hides_later_ones=False,
+    ),
+    Check(
+        "correction_changed",
+        (),
+        history.changed_settings,
+        "A sweep has another correction state, or other settings",
+        "Retake it",
+        hides_later_ones=False,
+    ),
+    Check(
+        "reference_impedance",
+        (),
+        lambda evidence: labels.differing_impedances(evidence.step_sources),
+        "The files are labelled with different impedances",
+        "Save all steps alike",
+        hides_later_ones=False,
+    ),
+    Check(
+        "same_device",
+        ("c",),
+        history.same_as_previous_device,
+        "A device's c is the same as the last sweep of the one before (a warning)",
+        "Retake it, unless the two are alike",
+    ),
+    Check(
+        "nothing_connected",
+        (),
+        contact.nothing_connected,
+        "A standard passes only noise or leakage; or the device does, shows no resonance, and leaves the ports open",
+        "Connect it. Accept if the device really is two open ends",
+        hides_later_ones=False,
+    ),
+    Check(
+        "stale_trace",
+        (),
+        repeats.stale_traces,
+        "A trace repeats to the last digit",
+        "Take the analyzer off hold, or give the right file",
+        hides_later_ones=False,
+    ),
+    Check(
+        "not_reconnected",
+        (),
+        repeats.not_reconnected,
+        "Two standards, or the last one and c, agree within 3 %",
+        "Make the connection and retake",
+        hides_later_ones=False,
+    ),
+    Check(
+        "wrong_order",
+        (),
+        order.wrong_order,
+        "The sweeps fit in another order, such as with thru and line exchanged",
+        "Relabel, or retake",
+    ),
+    Check(
+        "swapped_b_e",
+        _R_LINE,
+        order.swapped_b_e,
+        "The fixtures match better with b and e exchanged, or the thru says so",
+        "Relabel",
+    ),
+    Check(
+        "coax_standards",
+        _COAX,
+        coax.implausible_terms,
+        "SOLT's standards fit no analyzer, or its thru is 25 % off what the others predict (a warning from 8 %)",
+        "Check each standard, or describe it in the plan",
+    ),
+    Check(
+        "reflect",
+        ("short",),
+        planes.reflect_unlike_plan,
+        "The reflect returns under half, or has the wrong sign for the R-line; or it is 45° off the plan's (a warning)",
+        "Connect the right piece, or give `kit.reflect`",
+    ),
+    Check(
+        "not_turned",
+        ("c", "d"),
+        device.not_turned,
+        "c and d agree, but the device is asymmetric",
+        "Turn it and retake d",
+    ),
+    Check(
+        "device_changed",
+        ("c", "d"),
+        device.changed_between_c_and_d,
+        "A resonance differs between c and d: the sample moved",
+        "Fix the sample and retake both, or use c alone",
+    ),
+    Check(
+        "loose_connector",
+        (),
+        residual.contradiction,
+        "The sweeps contradict each other: the residual is above 0.04 (a warning from 0.028)",
+        "Tighten, and retake the steps named",
+    ),
+    Check(
+        "line_length",
+        (),
+        lengths.line_delays,
+        "A line's delay is 20 % off the plan's (a warning from 8 %)",
+        "Correct the piece, or the plan's length or unit",
+    ),
+    Check(
+        "r_line_model",
+        _R_LINE,
+        r_line.unlike_its_model,
+        "The R-line's reflection is 60 % off its model (a warning from 25 %)",
+        "Correct the piece or the plan",
+    ),
+    Check(
+        "r_line_length",
+        _R_LINE,
+        lengths.r_line_length,
+        "The R-line behaves like one of another length",
+        "Correct the piece, or the plan's length or unit",
+    ),
+    Check(
+        "kit_tolerance",
+        _R_LINE,
+        r_line.outside_tolerance,
+        "A refined value is three tolerances off the plan's (a warning)",
+        "Measure the pieces, and correct the plan",
+    ),
+    Check(
+        "thru",
+        ("thru",),
+        planes.thru_is_no_thru,
+        "The thru disagrees with the R-line's model, or passes less than a line",
+        "Connect the thru alone, or give `kit.thru.length`",
+    ),
+    Check(
+        "drift",
+        ("a", "closing"),
+        history.drift,
+        "The closing sweep differs from a by 20 % (a warning from 2 %)",
+        "Retake the closing sweep, or the standards",
+    ),
+)
+
+OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
+    Check("no_usable_point", (), outcome.no_usable_point, "Every point is flagged (a warning)", "Run `design`"),
+    Check(
+        "switch_terms",
+        (),
+        switch_terms.uncorrected,
+        "Switch terms are left in, exchanged or applied twice (a warning)",
+        "Do as the message says",
+    ),
+    Check(
+        "cross_check",
+        (),
+        outcome.cross_check_disagrees,
+        "Two methods differ by 0.06 RMS, and by more than the stated interval explains (a warning)",
+        "Check both kits against the plan",
+    ),
+    Check(
+        "smoothing",
+        (),
+        outcome.smoothing_distorts,
+        "The rolling average changes more than noise (a warning)",
+        "Use a smaller `--smooth`",
+    ),
+    Check(
+        "unused_sweep",
+        (),
+        outcome.unused_sweeps,
+        "`extract` was given a sweep that the method does not take (a warning)",
+        "Leave it out, or choose `joint`",
+    ),
+    Check("unfinished", (), outcome.unfinished, "The run lacks a step or a device (a warning)", "Run `resume`"),
+)

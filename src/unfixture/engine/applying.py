@@ -1,0 +1,134 @@
+"""From a method's solution to a Result: move the reference, state the uncertainty, smooth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from unfixture.checks.evidence import Evidence
+from unfixture.checks.history import measured_drift
+from unfixture.checks.kit_words import left_out_of_model
+from unfixture.engine.calibrating import Setup
+from unfixture.engine.result import LineResult, Result
+from unfixture.errors import InputError
+from unfixture.formats.ownership import SIMULATED_MARK
+from unfixture.formats.sweep import NOMINAL_OHM, make_network
+from unfixture.kit.connections import LINE
+from unfixture.kit.pieces import effective_permittivity
+from unfixture.plan.schema import Extraction
+from unfixture.plan.units import IMPEDANCE, LENGTH
+from unfixture.readout.resonances import SmoothErrors
+from unfixture.readout.smoothing import rolling_average
+from unfixture.solve.budget import kit_modes, least_scatter, make_budget, scatter_95
+from unfixture.solve.fixtures import Fixtures
+from unfixture.solve.flags import any_flag
+from unfixture.solve.reference import Rereference
+from unfixture.solve.solution import Solution
+from unfixture.twoport.matrix import Array
+from unfixture.twoport.stats import NORMAL_95
+
+_AT_CONNECTORS = "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
+
+
+def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str, method: str) -> Result:
+    if solution.flags["invalid"].all():
+        raise InputError("No point of the sweeps gives a result. Check that each file holds the step it is given as.")
+    data, wanted, frequency_hz = evidence.data, evidence.plan.extraction, evidence.data.frequency_hz
+    sees_line, usable = solution.line_exponent is not None, ~any_flag(solution.flags)
+    exponent = np.zeros(frequency_hz.size) if solution.line_exponent is None else solution.line_exponent
+    move = _rereference(evidence, setup) if sees_line else Rereference()
+    least = least_scatter(evidence.kit, setup.problem.sweeps)
+    budget = solution.errors and make_budget(solution.device, exponent, move, solution.errors, setup.kit_errors, least)
+
+    unsmoothed = move.apply(solution.device, exponent).stacked()
+    unsmoothed[solution.flags["invalid"]] = complex(np.nan, np.nan)
+    reference_ohm = (sees_line and wanted.reference_impedance_ohm) or NOMINAL_OHM
+    network = make_network(
+        frequency_hz, rolling_average(unsmoothed, wanted.smooth, usable, frequency_hz), reference_ohm
+    )
+    network.name = name
+    switch_terms = data.switch_terms or solution.switch_terms
+    return Result(
+        name=name,
+        method=method,
+        network=network,
+        reference=_reference(wanted) if sees_line else _AT_CONNECTORS,
+        flags=solution.flags,
+        uncertainty=budget.random if budget else None,
+        anchor_uncertainty=budget.kit if budget else _anchor_share(setup, solution, move),
+        residual=solution.residual,
+        line=_line_result(evidence, setup, exponent) if sees_line else None,
+        switch_terms=setup.switch_terms,
+        anchor=solution.anchor,
+        smooth=wanted.smooth,
+        drift=measured_drift(evidence),
+        warnings=(),
+        accepted=(),
+        raw=data.sources["c"].network,
+        unsmoothed=unsmoothed,
+        sources={step: {"file": source.label, "sha256": source.sha256} for step, source in data.sources.items()},
+        uncertainty_95=budget.half_width if budget else None,
+        budget=budget.shares if budget else None,
+        refined=setup.refinement.refined,
+        not_covered=tuple(_not_covered(evidence, setup, solution, least)),
+        steps=tuple(setup.problem.sweeps),
+        simulated=any(SIMULATED_MARK in (source.network.comments or "") for source in data.sources.values()),
+        error_boxes=Fixtures(frequency_hz, solution.terms, switch_terms, move, exponent, usable),
+        smooth_errors=_smooth_errors(frequency_hz, solution, least),
+    )
+
+
+def _rereference(evidence: Evidence, setup: Setup) -> Rereference:
+    wanted, length_m = evidence.plan.extraction, evidence.kit.line.length_m
+    new_ohm, line_ohm = wanted.reference_impedance_ohm, setup.line.impedance_ohm
+    mismatch = (new_ohm - line_ohm) / (new_ohm + line_ohm) if new_ohm else None
+    return Rereference((wanted.shift_1_m / length_m, wanted.shift_2_m / length_m), mismatch)
+
+
+def _anchor_share(setup: Setup, solution: Solution, move: Rereference) -> Array | None:
+    """For a method that rests on the R-line's model, but has no random errors to state."""
+    if solution.anchor is None or solution.line_exponent is None:
+        return None
+    return move.spread(solution.device, solution.line_exponent, kit_modes(solution.device, setup.kit_errors))
+
+
+def _reference(wanted: Extraction) -> str:
+    planes = "the ends of the device"
+    if wanted.shift_1_m or wanted.shift_2_m:
+        shifts = f"{LENGTH.format(wanted.shift_1_m)} and {LENGTH.format(wanted.shift_2_m)}"
+        planes = f"planes {shifts} inside the ends of the device"
+    if wanted.reference_impedance_ohm:
+        return f"{planes} and {IMPEDANCE.format(wanted.reference_impedance_ohm)}"
+    return f"{planes} and the line's own impedance"
+
+
+def _line_result(evidence: Evidence, setup: Setup, exponent: Array) -> LineResult:
+    assert setup.survey
+    kit, middle = evidence.kit, evidence.index.size // 2
+    gamma_per_m = exponent / kit.line.length_m
+    delay_s = float(evidence.declared.line_exponent[middle].imag / (2 * np.pi * evidence.frequency_hz[middle]))
+    permittivity = next((one.value for one in setup.refinement.refined if one.name == "permittivity"), None)
+    return LineResult(
+        gamma_per_m=gamma_per_m,
+        effective_permittivity=effective_permittivity(kit.medium, evidence.data.frequency_hz, gamma_per_m),
+        phase_deg=np.degrees(exponent.imag),
+        declared_delay_s=delay_s,
+        measured_delay_s=delay_s * setup.survey.delays[LINE].scale,
+        refined_permittivity=permittivity and float(f"{permittivity:.4g}"),
+    )
+
+
+def _not_covered(evidence: Evidence, setup: Setup, solution: Solution, least: float) -> Iterator[str]:
+    if solution.anchor in ("s21", "s11"):
+        yield from left_out_of_model(evidence.kit)
+    if solution.errors and "d" not in setup.problem.sweeps:
+        yield f"a connection of the device that is worse than the assumed {least:g}, since only step d would show it"
+    if solution.errors and setup.switch_terms_unknown:
+        yield "switch terms, which a thru and one line cannot show; for uncorrected sweeps, give their files"
+
+
+def _smooth_errors(frequency_hz: Array, solution: Solution, least: float) -> SmoothErrors | None:
+    if not (errors := solution.errors):
+        return None
+    nodes, scatter = errors.nodes, scatter_95(errors, least) / NORMAL_95
+    relative = errors.gain.modes[:, 3] * scatter[nodes] / solution.device.m21[nodes]
+    return SmoothErrors(frequency_hz[nodes], relative, errors.gain.is_own)

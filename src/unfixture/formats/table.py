@@ -1,0 +1,128 @@
+"""Tables with named columns: analyzers' CSV, METAS text, spreadsheets."""
+
+import re
+from array import array
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from unfixture.formats import numbers
+from unfixture.formats.columns import Column, Heading, Parameter, split_cells
+from unfixture.formats.named_values import assemble, choose_parts
+from unfixture.formats.numbers import LONGEST_LINE, clean_rows, in_hertz, is_cut_short, too_many_points
+from unfixture.formats.ownership import RESULT_COLUMNS, RESULT_MARK
+from unfixture.formats.sweep import MOST_COMMENTS, NOMINAL_OHM, Ports, SweepFile
+from unfixture.formats.text import Problem
+from unfixture.twoport.matrix import Array
+
+_SURELY_HERTZ = 1e6
+_NUMBER = re.compile(r"[+\-]?((\d+\.?\d*|\.\d+)(e[+\-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
+
+
+def read_table(
+    text: str, above: list[str], heading: Heading, options: Mapping[str, str], count: int, ports: Ports
+) -> SweepFile:
+    """`options` are those of a Touchstone option line, if there is one."""
+    columns = heading.columns
+    try:
+        places = _places(columns)
+        parts: dict[Parameter, list[str]] = {parameter: [] for parameter in heading.order}
+        for parameter, part in places:
+            parts[parameter].append(part)
+        chosen = choose_parts(parts, count, ports)
+        frequencies = [place for place, column in enumerate(columns) if column.part == "frequency"]
+        if not frequencies:
+            raise Problem("the table lacks a column of frequencies. Name it like 'Frequency (Hz)'.")
+    except Problem as problem:
+        raise Problem(str(problem), heading.line) from None
+    keys = [(parameter, part) for parameter, pair in chosen.items() for part in pair]
+    used = [*frequencies, *(place for key in keys for place in places[key])]
+    rows, lines = _rows(text, above, heading, used)
+    found = dict(zip(used, rows.T, strict=True))
+    for first, *others in (frequencies, *(places[key] for key in keys)):
+        for other in (other for other in others if not np.array_equal(found[first], found[other], equal_nan=True)):
+            names = f"{columns[first].name[:30]!r} and {columns[other].name[:30]!r}"
+            raise Problem(f"the columns {names} hold the same quantity, with other values. Keep one.", heading.line)
+
+    frequency, comments = found[frequencies[0]], [line.strip("!#% ") for line in above[:MOST_COMMENTS]]
+    stated = re.search(r"(?im)^\W*freq unit\W+([kmg]?hz)", "\n".join(above))
+    unit = heading.unit or options.get("unit") or (stated[1].lower() if stated else None)
+    if not unit and not frequency.max() >= _SURELY_HERTZ:
+        raise Problem(
+            "the table lacks the unit of its frequencies. Name their column like 'Frequency (GHz)'.", heading.line
+        )
+    s = assemble(chosen, {key: found[places[key][0]] for key in keys}, lines)
+    comments += [RESULT_MARK] * text.startswith(RESULT_COLUMNS)
+    ohm = float(options.get("reference", str(NOMINAL_OHM)).split()[0])
+    return SweepFile(in_hertz(frequency, unit or "hz", lines), s, comments, [ohm])
+
+
+def _places(columns: Sequence[Column]) -> dict[tuple[Parameter, str], list[int]]:
+    """A trace in the analyzer's memory is an old one."""
+    places: dict[tuple[Parameter, str], list[int]] = {}
+    for place, (name, parameter, part) in enumerate(columns):
+        if parameter and part and not re.search(r"(?i)(?<![a-z])mem", name):
+            places.setdefault((parameter, part), []).append(place)
+    if not places and len(named := [column.parameter for column in columns if column.parameter]) > len(set(named)):
+        raise Problem("the names do not say which part each column holds. Name them like 'Re S11' and 'Im S11'.")
+    return places
+
+
+def _rows(text: str, above: list[str], heading: Heading, used: list[int]) -> tuple[Array, Sequence[int]]:
+    *_, body = text.split("\n", len(above))
+    first_line, end = len(above) + 1, re.search(r"(?m)^\W{0,2}END\b", body) if "END" in body else None
+    if end and re.search(r"(?m)^(\W{0,2}BEGIN\b|[+\-]?\d)", body[end.end() :]):
+        raise Problem("the file holds several blocks of data. Export one channel, with all four S-parameters.")
+    if not end and any(re.match(r"\W{0,2}BEGIN\b", line) for line in above):
+        raise Problem("BEGIN has no END: the file is truncated. Save or copy it again.")
+    body = body[: end.start()] if end else body
+    start = body[: body.find("\n")] if "\n" in body else body
+    # The names may be parted otherwise than the numbers.
+    separator = heading.separator if heading.separator and heading.separator in start else ";" if ";" in start else None
+    if separator is None and len(start.split()) < 3:
+        separator = ","
+    width = max(place for place, column in enumerate(heading.columns) if column.name) + 1
+    if separator == "\t" and "\t\t" in start and sum(map(bool, start.split("\t"))) == width:
+        separator = None
+
+    rows = clean_rows(body.replace(f"{separator}\n", "\n"), separator) if body.endswith("\n") else None
+    if rows is not None and rows.shape == (body.count("\n"), width):
+        return rows[:, used], range(first_line, first_line + len(rows))
+    return _careful_rows(body, first_line, separator, width, used)
+
+
+def _careful_rows(
+    body: str, first_line: int, separator: str | None, width: int, used: list[int]
+) -> tuple[Array, Sequence[int]]:
+    values, lines, marks = array("d"), array("q"), set()
+    last_cells: deque[str] = deque(maxlen=12)
+    for number, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", body), start=first_line):
+        line = found[0].partition("!")[0].rstrip("\n")
+        if len(line) > LONGEST_LINE:
+            raise Problem(f"the line is over {LONGEST_LINE} characters long. Check that it is the right file.", number)
+        if not line.strip(' \t,;"') or line.lstrip()[0] in "#%":
+            continue
+        cells = split_cells(line, separator)
+        if len(cells) <= max(used) or any(cells[width:]) or (separator is None and len(cells) != width):
+            cause = "a cell is missing or one too many, or the file is truncated"
+            raise Problem(f"the row has {len(cells)} cells under {width} names: {cause}. Correct it.", number)
+        if len(lines) >= numbers.MOST_POINTS:
+            raise too_many_points(number)
+        marks |= {mark for mark in ".," if any(mark in cells[place] for place in used)}
+        if len(marks) > 1:
+            raise Problem(
+                "the data mix commas and points, so one of them may group thousands. Save them without grouping.",
+                number,
+            )
+        for cell in (cells[place].replace(",", ".") for place in used):
+            if not _NUMBER.fullmatch(cell):
+                raise Problem(f"{cell[:30]!r} is not a number. Correct the line, or start it with '!'.", number)
+            values.append(float(cell))
+        lines.append(number)
+        last_cells.append(cells[-1].replace(",", "."))
+    if not lines:
+        raise Problem("no data follow the names of the columns: the file is truncated. Save it again.")
+    if not body[-1].isspace() and is_cut_short(list(last_cells)):
+        raise Problem("the file is truncated within its last number. Save or copy it again.", lines[-1])
+    return np.frombuffer(values).reshape(-1, len(used)), lines

@@ -1,0 +1,66 @@
+"""Text as instruments and editors save it."""
+
+import codecs
+import re
+
+from unfixture.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+_WESTERN_RUN = re.compile(r"[À-ÿµ°±²³×–—‘’“”…€œŒšŠžŽ§©®\xa0]{1,2}")
+_OTHER_CODE_PAGES = {"shift_jis": "Shift-JIS", "gbk": "GBK", "euc_kr": "EUC-KR"}
+
+
+class Problem(Exception):
+    """A cause and its cure. The reader adds the file and the line."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def decode(data: bytes, source: str) -> str:
+    """Text with LF line ends, from any encoding that instruments and Windows editors write."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:200]
+    if encoding == "utf-8" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{source}: truncated or damaged UTF-16 text. Save or copy it again.") from error
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{source}: not a text file, or damaged. Save it again as plain text.")
+    if not text.isascii():
+        for typed, plain in _TYPOGRAPHY.items():
+            text = text.replace(typed, plain)
+    return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
+
+
+def refuse_other_code_pages(data: bytes, source: str) -> None:
+    """What is not Unicode is read as Windows-1252. Outside `#` comments, it must then look like Western text."""
+    if b"\0" in data[:200] or _decodes(data, "utf-8"):
+        return
+    for number, line in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(), start=1):
+        text = re.sub(rb"(^|\s)#.*", b"", line).decode("cp1252", errors="replace")
+        if not all(_WESTERN_RUN.fullmatch(run) for run in re.findall(r"[^\x00-\x7f]+", text)):
+            likely = next((name for codec, name in _OTHER_CODE_PAGES.items() if _decodes(data, codec)), "Windows-1251")
+            raise InputError(
+                f"{source}, line {number}: the encoding is neither UTF-8 nor Windows-1252, but another code page, "
+                f"such as {likely}. Save the file as UTF-8."
+            )
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -1,0 +1,118 @@
+// What all plots share: the embedded curves, the layout, and the slab.
+
+const DATA = JSON.parse(document.getElementById("data").textContent);
+// Okabe and Ito's colours, which colour-blind readers tell apart.
+const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
+const CONFIG = {
+  responsive: true, displaylogo: false, showSendToCloud: false, showTips: false,
+  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+};
+
+const byId = (id) => document.getElementById(id);
+const decibels = (size) => 20 * Math.log10(Math.max(size, 1e-7));
+// Plotly reads some tags in a label, so a user's text is escaped for it.
+const asLabel = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+
+function curve(number, Kind = Float32Array) {
+  return Array.from(new Kind(Uint8Array.from(atob(DATA.curves[number]), (letter) => letter.charCodeAt(0)).buffer));
+}
+
+function axisOf(owner) {
+  return { ghz: curve(owner.hz, Float64Array).map((hz) => hz / 1e9), flagged: curve(owner.flagged, Uint8Array), gaps: owner.gaps };
+}
+
+// With a hole at each gap of a segmented sweep, so that no line bridges it.
+function broken(axis, values) {
+  const copy = values.slice();
+  for (const place of axis.gaps.slice().reverse()) copy.splice(place, 0, null);
+  return copy;
+}
+
+function trace(axis, name, values, colour, more = {}) {
+  return {
+    name, x: broken(axis, axis.ghz), y: broken(axis, values), mode: axis.ghz.length > 1 ? "lines" : "markers",
+    line: { color: colour, width: 1.5 }, hovertemplate: "%{x:.9~g} GHz<br>%{y:.5~g}", ...more,
+  };
+}
+
+// One closed outline for each stretch of unflagged points.
+function band(axis, low, high, colour, more = {}) {
+  const x = [], y = [];
+  let run = [];
+  const close = () => {
+    for (const [edge, places] of [[low, run], [high, run.slice().reverse()]]) {
+      for (const place of places) { x.push(axis.ghz[place]); y.push(edge[place]); }
+    }
+    if (run.length) { x.push(null); y.push(null); }
+    run = [];
+  };
+  axis.ghz.forEach((_, place) => {
+    const isGood = !axis.flagged[place] && Number.isFinite(low[place] + high[place]);
+    if (!isGood || axis.gaps.includes(place)) close();
+    if (isGood) run.push(place);
+  });
+  close();
+  return { name: "95 %", x, y, mode: "lines", fill: "toself", fillcolor: colour + "38", line: { width: 0 }, hoverinfo: "skip", ...more };
+}
+
+function shading(axis) {
+  const shapes = [], { ghz, flagged } = axis;
+  const between = (one, other) => (ghz[one] + (ghz[other] ?? ghz[one])) / 2;
+  for (let first = 0; first < ghz.length && shapes.length < 200; first++) {
+    if (!flagged[first]) continue;
+    let last = first;
+    while (flagged[last + 1]) last++;
+    shapes.push({
+      type: "rect", x0: between(first, first - 1), x1: between(last, last + 1), yref: "paper", y0: 0, y1: 1,
+      fillcolor: "#88888840", line: { width: 0 }, layer: "below",
+    });
+    first = last;
+  }
+  return shapes;
+}
+
+// Of the unflagged points, since the others may be anywhere.
+function rangeOf(axis, curves, leastSpan = 1e-9) {
+  const allFlagged = axis.flagged.every(Boolean);
+  let low = Infinity, high = -Infinity;
+  for (const values of curves) {
+    values.forEach((value, place) => {
+      if (Number.isFinite(value) && (allFlagged || !axis.flagged[place])) { low = Math.min(low, value); high = Math.max(high, value); }
+    });
+  }
+  const margin = Math.max(0.08 * (high - low), (leastSpan - (high - low)) / 2);
+  return low <= high ? [low - margin, high + margin] : undefined;
+}
+
+function layout(axis, title, range, more = {}) {
+  const look = { gridcolor: "#e6e6e6", zeroline: false, showline: true, linecolor: "#999", automargin: true };
+  const spikes = { showspikes: true, spikemode: "across", spikethickness: 1, spikedash: "solid", spikecolor: "#777" };
+  const span = axis && axis.ghz.length > 1 ? { range: [axis.ghz[0], axis.ghz.at(-1)] } : {};
+  return {
+    font: { family: "system-ui, sans-serif", size: 12 }, margin: { l: 58, r: 14, t: 30, b: 42 }, hovermode: "x",
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 } }, shapes: axis ? shading(axis) : [],
+    ...more,
+    xaxis: { ...look, ...spikes, ...span, title: { text: "Frequency, GHz", standoff: 4 }, ...more.xaxis },
+    yaxis: { ...look, title: { text: title, standoff: 4 }, range, exponentformat: "e", ...more.yaxis },
+  };
+}
+
+// Empties a row of panels, and returns as many new ones. Without any, its figure is hidden.
+function freshPanels(id, count) {
+  const row = byId(id);
+  for (const old of Array.from(row.children)) { Plotly.purge(old); old.remove(); }
+  row.closest("figure").hidden = !count;
+  return Array.from({ length: count }, () => row.appendChild(Object.assign(document.createElement("div"), { className: "plot" })));
+}
+
+function drawMaterial(material) {
+  freshPanels("material", material ? material.panels.length : 0).forEach((panel, number) => {
+    const axis = axisOf(material), [label, values, spread] = material.panels[number], colour = COLOURS[number];
+    const middle = curve(values), half = curve(spread);
+    const [low, high] = [-1, 1].map((sign) => middle.map((value, place) => value + sign * half[place]));
+    const typical = half.filter(Number.isFinite).sort((one, other) => one - other)[half.length >> 1] || 0;
+    const reading = { customdata: broken(axis, half), hovertemplate: "%{x:.9~g} GHz<br>%{y:.5~g} ± %{customdata:.2~g}" };
+    const traces = [band(axis, low, high, colour), trace(axis, label, middle, colour, reading)];
+    Plotly.newPlot(panel, traces, layout(axis, label, rangeOf(axis, [middle], 5 * typical)), CONFIG);
+  });
+}

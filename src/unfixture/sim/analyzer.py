@@ -1,0 +1,187 @@
+"""What every simulated analyzer does: take SCPI messages, and sweep the bench. Each is as unforgiving as a real one.
+
+An unknown header gives -113 and no reply. A held trace goes stale. A running average keeps old sweeps until it is
+cleared. Any trace function that is left on alters the data.
+"""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unfixture.errors import UnfixtureError
+from unfixture.plan.schema import Sweep
+from unfixture.sim.bench import Bench, Hookup
+from unfixture.sim.scpi import ScpiError, Unit, block, header_pattern, number, split_message
+
+_ERROR_QUEUE_LENGTH = 30
+_BLOCK_ENDS = {"lf": b"\n", "crlf": b"\r\n", "none": b""}
+
+
+class Header(NamedTuple):
+    """Handlers get the header's numbers, if it has any, and a command also its argument."""
+
+    command: Callable[..., object] | None = None
+    query: Callable[..., object] | None = None
+    asks_with_argument: bool = False
+
+
+@dataclass
+class Average:
+    mean: np.ndarray | None = None
+    count: int = 0
+
+    def add(self, fresh: np.ndarray, most: int) -> None:
+        self.count = 1 if self.mean is None else min(self.count + 1, most)
+        self.mean = fresh if self.mean is None or self.count == 1 else self.mean + (fresh - self.mean) / self.count
+
+
+class SimulatedAnalyzer(ABC):
+    name: str
+    identity: str
+    no_error = '0,"No error"'
+    reply_separator = b";"
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench, self.lock = bench, threading.RLock()
+        self.serial = f"SIM{bench.options.seed:05d}"
+        self.panel_locked = False
+        self.frozen = False
+        """While set, triggers leave the trace as it is."""
+        # Each connection is served by a thread of its own.
+        self._queues: Any = threading.local() if bench.options.error_queue == "connection" else SimpleNamespace()
+        self.headers = {
+            "*IDN": Header(query=lambda: self.identity),
+            "*OPC": Header(lambda _: None, lambda: 1),
+            "*WAI": Header(lambda _: None),
+            "*CLS": Header(lambda _: self.errors.clear()),
+            "*RST": Header(lambda _: self.preset()),
+            "SYSTem:ERRor[:NEXT]": Header(query=lambda: self.errors.pop(0) if self.errors else self.no_error),
+            "SIMulator:CONNect": Header(self._connect, lambda: f'"{self.bench.hookup.step}"'),
+            **self._headers(),
+        }
+        self.preset()
+
+    @abstractmethod
+    def _headers(self) -> dict[str, Header]: ...
+
+    @abstractmethod
+    def preset(self) -> None: ...
+
+    @abstractmethod
+    def set_up(self, sweep: Sweep | None) -> None:
+        """As someone would from the panel, so that a client that sets nothing finds the plan's sweep."""
+
+    @abstractmethod
+    def toggle_correction(self) -> None:
+        """Of the sweep that was set up last, as from the panel."""
+
+    @abstractmethod
+    def users_set_up(self) -> object:
+        """All that a driver should hand back as it found it."""
+
+    @property
+    def errors(self) -> list[str]:
+        queue: list[str] = vars(self._queues).setdefault("errors", [])
+        return queue
+
+    def execute(self, message: str) -> bytes | None:
+        """The reply to one message, without its line end."""
+        replies = []
+        with self.lock:
+            for unit in split_message(message):
+                try:
+                    reply = self._execute(unit)
+                except ScpiError as error:
+                    self.errors.extend([str(error)][: _ERROR_QUEUE_LENGTH - len(self.errors)])
+                    if self.bench.options.after_error == "stop":
+                        break
+                else:
+                    if unit.is_query and reply is not None:
+                        replies.append(reply if isinstance(reply, bytes) else self._format(reply).encode())
+        return self.reply_separator.join(replies) if replies else None
+
+    def line_end(self, reply: bytes) -> bytes:
+        return _BLOCK_ENDS[self.bench.options.block_end] if reply[:1] == b"#" and reply[1:2].isdigit() else b"\n"
+
+    def _knows(self, spelling: str) -> bool:
+        return True
+
+    def _execute(self, unit: Unit) -> object:
+        self.panel_locked |= not unit.header.upper().startswith("SIM")
+        for spelling, header in self.headers.items():
+            handler = header.query if unit.is_query else header.command
+            if handler and (match := header_pattern(spelling).fullmatch(unit.header)) and self._knows(spelling):
+                numbers = [int(digits or 1) for digits in match.groups()]
+                return (
+                    handler(*numbers, unit.argument)
+                    if header.asks_with_argument or not unit.is_query
+                    else handler(*numbers)
+                )
+        shown = unit.header[:60].replace('"', "").encode("ascii", "replace").decode()
+        raise ScpiError(-113, f"Undefined header;{shown}<Err>")
+
+    def _format(self, value: object) -> str:
+        return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+    def _connect(self, argument: str) -> None:
+        step, _, sample = argument.lower().replace('"', "").replace("'", "").partition(",")
+        if step.strip() not in self.bench.steps:
+            raise ScpiError(-224, "Illegal parameter value")
+        self.bench.connect(Hookup(step.strip(), round(number(sample.strip() or "0", 0, 1000))))
+
+    def _measure(self, state: Mapping[str, Any], correction: str, power_dbm: float | None = None) -> np.ndarray:
+        try:
+            return self.bench.sweep(
+                axis_of(state), state["bandwidth"], state["power"] if power_dbm is None else power_dbm, correction
+            )
+        except (UnfixtureError, ValueError, np.linalg.LinAlgError):
+            raise ScpiError(-221, "Settings conflict;the bench has no model for this sweep") from None
+
+    def _take_time(self, state: Mapping[str, Any]) -> None:
+        time.sleep(self.bench.options.pace * sweep_time_s(state))
+
+    def _entry(self, s: np.ndarray, receiver: int, source: int) -> np.ndarray:
+        """By the analyzer's ports. Those without a fixture are open."""
+        ports = self.bench.ports
+        if receiver in ports and source in ports:
+            return s[:, ports.index(receiver), ports.index(source)].copy()
+        return np.full(len(s), receiver == source, dtype=complex)
+
+
+def axis_of(state: Mapping[str, Any]) -> np.ndarray:
+    space = np.geomspace if state.get("type", "LIN") == "LOG" else np.linspace
+    return np.asarray(space(state["start"], state["stop"], state["points"]).round())
+
+
+def sweep_time_s(state: Mapping[str, Any]) -> float:
+    return float(state["points"] * max(5.5 / state["bandwidth"], 0.43e-3))
+
+
+def move_band(state: dict[str, Any], name: str, value: Any) -> None:
+    """Sets any value. If that puts the start above the stop, the other end follows."""
+    state[name] = value
+    if name in ("start", "stop") and state["start"] > state["stop"]:
+        state["start"] = state["stop"] = value
+
+
+def processed(data: np.ndarray, hz: np.ndarray, trace: Mapping[str, Any], extension: bool) -> np.ndarray:
+    """With the trace's functions applied."""
+    turn = 2 * np.pi * hz * (trace.get("delay", 0) + 1e-10 * extension) + np.radians(trace.get("phase", 0))
+    data = data * np.exp(1j * turn) * 10 ** ((trace.get("magnitude", 0) + trace.get("slope", 0) * hz / 1e9) / 20)
+    if any(trace.get(name) for name in ("smoothing", "gate", "transform")):
+        data = (np.roll(data, 1) + data + np.roll(data, -1)) / 3
+    is_plain = trace.get("math", "NORM") in ("NORM", 0) and trace.get("conversion", "OFF") == "OFF"
+    return data if is_plain else (1 + data) / (1 - data)
+
+
+def encode_numbers(values: np.ndarray, form: str, big_endian: bool = False) -> bytes:
+    values = np.ascontiguousarray(values).view(float)
+    if form.startswith("ASC"):
+        return ",".join(f"{value:+.11E}" for value in values).encode()
+    return block(values.astype((">" if big_endian else "<") + ("f8" if form == "REAL,64" else "f4")).tobytes())

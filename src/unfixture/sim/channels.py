@@ -1,0 +1,132 @@
+"""What the simulated bench-top analyzers share: channels with named traces, on four ports."""
+
+import re
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from unfixture.plan.schema import Sweep
+from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, encode_numbers, move_band, sweep_time_s
+from unfixture.sim.knobs import Knob, between, one_of, presets, whole
+from unfixture.sim.scpi import ScpiError, switch
+
+PORTS = 4
+
+
+def channel_knobs(lowest_hz: float, highest_hz: float) -> dict[str, Knob]:
+    return {
+        "type": Knob("[SENSe#:]SWEep:TYPE", "LIN", one_of("LINear", "LOGarithmic")),
+        "start": Knob("[SENSe#:]FREQuency:STARt", lowest_hz, between(lowest_hz, highest_hz)),
+        "stop": Knob("[SENSe#:]FREQuency:STOP", highest_hz, between(lowest_hz, highest_hz)),
+        "points": Knob("[SENSe#:]SWEep:POINts", 201, whole(1, 100_001)),
+        "power": Knob("SOURce#:POWer", -10.0, between(-60, 13)),
+        "averaging": Knob("[SENSe#:]AVERage[:STATe]", 0, switch),
+        "correction": Knob("[SENSe#:]CORRection[:STATe]", 0, switch),
+    }
+
+
+@dataclass
+class Channel:
+    state: dict[str, Any]
+    traces: dict[str, dict[str, Any]] = field(default_factory=dict)
+    selected: str | None = None
+    calibration: str | None = None
+    average: Average = field(default_factory=Average, compare=False)
+    """Of the S-parameters as corrected, and as raw; with the two switch terms, in the shape (3, points, 2, 2)."""
+
+    @property
+    def trace(self) -> dict[str, Any]:
+        if self.selected not in self.traces:
+            raise ScpiError(-221, "Settings conflict;no trace is selected")
+        return self.traces[self.selected]
+
+
+class ChannelAnalyzer(SimulatedAnalyzer):
+    knobs: dict[str, Knob]
+    trace_knobs: dict[str, Knob]
+    global_knobs: dict[str, Knob]
+    channels: dict[int, Channel]
+    state: dict[str, Any]
+
+    def new_channel(self, trace: str | None = None, parameter: str = "S11") -> Channel:
+        channel = Channel(presets(self.knobs))
+        if trace:
+            self.add_trace(channel, trace, parameter)
+        return channel
+
+    def add_trace(self, channel: Channel, name: str, parameter: str) -> None:
+        channel.traces[name], channel.selected = presets(self.trace_knobs) | {"parameter": parameter}, name
+
+    def set_up(self, sweep: Sweep | None) -> None:
+        """With a calibration of the user's."""
+        channel = self.channels[1]
+        channel.calibration, channel.state["correction"] = "bench.cal", 1
+        if sweep:
+            channel.state |= {"start": sweep.start_hz, "stop": sweep.stop_hz, "points": sweep.points}
+
+    def toggle_correction(self) -> None:
+        self.channels[max(self.channels)].state["correction"] ^= 1
+
+    def users_set_up(self) -> object:
+        return deepcopy((self.state, self.channels))
+
+    def channel(self, number: int) -> Channel:
+        if number not in self.channels:
+            raise ScpiError(-114, "Header suffix out of range")
+        return self.channels[number]
+
+    def _headers(self) -> dict[str, Header]:
+        headers = {
+            "[SENSe#:]SWEep:TIME": Header(query=lambda n: sweep_time_s(self.channel(n).state)),
+            "[SENSe#:]AVERage:CLEar": Header(lambda n, _: setattr(self.channel(n).average, "count", 0)),
+        }
+        owners = (
+            (self.global_knobs, lambda: self.state),
+            (self.knobs, lambda n: self.channel(n).state),
+            (self.trace_knobs, lambda n: self.channel(n).trace),
+        )
+        for knobs, owner in owners:
+            for name, knob in knobs.items():
+                headers[knob.header] = self.knob_header(name, knob, owner)
+        return headers
+
+    def knob_header(self, name: str, knob: Knob, owner: Any) -> Header:
+        def turn(*given: Any) -> None:
+            *numbers, argument = given
+            settings, value = owner(*numbers), knob.parse(argument)
+            if name in ("start", "stop", "points", "type") and value != settings[name]:
+                self.channel(numbers[0]).average = Average()
+            move_band(settings, name, value)
+
+        return Header(turn, partial(lambda key, *numbers: owner(*numbers)[key], name))
+
+    def correction_of(self, channel: Channel) -> str:
+        raise NotImplementedError
+
+    def sweep_channel(self, channel: Channel, sweeps: int) -> None:
+        state, correction = channel.state, self.correction_of(channel)
+        for _ in range(sweeps):
+            self._take_time(state)
+            if self.frozen and channel.average.mean is not None:
+                continue
+            shown = self._measure(state, correction)
+            raw = shown if correction == "none" else self._measure(state, "none")
+            forward, reverse = self.bench.switch_terms(axis_of(state), "none")
+            terms = np.stack([0 * forward, reverse, forward, 0 * forward], axis=-1).reshape(-1, 2, 2)
+            channel.average.add(np.array([shown, raw, terms]), state["averages"] if state["averaging"] else 1)
+
+    def measured(self, channel: Channel, layer: int, receiver: int, source: int) -> np.ndarray:
+        assert channel.average.mean is not None
+        return self._entry(channel.average.mean[layer], receiver, source)
+
+    def numbers(self, values: np.ndarray) -> bytes:
+        return encode_numbers(values, self.state["format"], self.state["byte_order"] == "NORM")
+
+
+def ports_in(pattern: str, parameter: str) -> list[int] | None:
+    """The digits of a trace's parameter, if it has this form with ports that exist."""
+    match = re.fullmatch(pattern.replace("#", f"([1-{PORTS}])"), parameter, re.IGNORECASE)
+    return [int(digit) for digit in match.groups()] if match else None

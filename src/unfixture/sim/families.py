@@ -1,0 +1,25 @@
+"""The table of simulated analyzers."""
+
+from unfixture.plan.schema import Sweep
+from unfixture.sim.analyzer import SimulatedAnalyzer
+from unfixture.sim.bench import Bench
+from unfixture.sim.fieldfox import SimulatedFieldFox
+from unfixture.sim.librevna import SimulatedLibreVna
+from unfixture.sim.pna import SimulatedPna
+from unfixture.sim.znb import SimulatedZnb
+
+FAMILIES: dict[str, type[SimulatedAnalyzer]] = {
+    "fieldfox": SimulatedFieldFox,
+    "pna": SimulatedPna,
+    "znb": SimulatedZnb,
+    "librevna": SimulatedLibreVna,
+}
+
+
+def simulated_analyzer(bench: Bench, sweep: Sweep | None) -> SimulatedAnalyzer:
+    """The one that the options name, or else the plan. For `auto` that is a FieldFox, unless the sweep needs more ports."""
+    usual = "pna" if sweep and max(sweep.ports) > 2 else "fieldfox"
+    analyzer = FAMILIES.get(bench.options.analyzer or (sweep.analyzer if sweep else ""), FAMILIES[usual])(bench)
+    if sweep and sweep.correction == "user":
+        analyzer.set_up(None)
+    return analyzer

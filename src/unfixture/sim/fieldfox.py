@@ -1,0 +1,158 @@
+"""A FieldFox. Its network-analyzer commands exist only in that mode, and a preset leaves the mode."""
+
+from contextlib import suppress
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from unfixture.plan.schema import Sweep
+from unfixture.sim.analyzer import (
+    Average,
+    Header,
+    SimulatedAnalyzer,
+    axis_of,
+    encode_numbers,
+    move_band,
+    processed,
+    sweep_time_s,
+)
+from unfixture.sim.bench import Bench
+from unfixture.sim.fieldfox_panel import KNOBS, TRACE_KNOBS, hertz
+from unfixture.sim.knobs import Knob, presets
+from unfixture.sim.scpi import ScpiError, block, choice, number
+
+_PARAMETERS = ("S11", "S21", "S12", "S22")
+_IN_EVERY_MODE = ("*", "SYST", "INST", "SIM")
+_BANDS_HZ = {"N9950A": (300e3, 32e9), "N9951A": (300e3, 44e9), "N9952A": (300e3, 50e9), "N9923A": (2e6, 6e9)}
+
+
+class SimulatedFieldFox(SimulatedAnalyzer):
+    name = "FieldFox"
+
+    def __init__(self, bench: Bench) -> None:
+        model = bench.options.model or "N9918A"
+        self.options = "122,010" if model == "N9923A" else "210,010,310,211"
+        self._band_hz = _BANDS_HZ.get(model, (30e3, 26.5e9))
+        super().__init__(bench)
+        self.identity = f"Keysight Technologies,{model},{self.serial},A.12.16"
+
+    def preset(self) -> None:
+        self.mode = "CAT"
+        self.state = presets(KNOBS) | {"stop": self._band_hz[1]}
+        self.traces: list[dict[str, Any]] = [presets(TRACE_KNOBS) | {"parameter": "S11"} for _ in range(4)]
+        self._selected, self._average, self._awaits_trigger = 0, Average(), False
+
+    def set_up(self, sweep: Sweep | None) -> None:
+        self.mode = "NA"
+        if sweep:
+            self.state |= {"start": sweep.start_hz, "stop": sweep.stop_hz, "points": sweep.points}
+            self.state["bandwidth"] = sweep.if_bandwidth_hz
+
+    def toggle_correction(self) -> None:
+        self.state["correction"] ^= 1
+
+    def users_set_up(self) -> object:
+        return deepcopy((self.mode, self.state, self.traces[: self.state["traces"]]))
+
+    def _knows(self, spelling: str) -> bool:
+        return self.mode == "NA" or spelling.startswith(_IN_EVERY_MODE)
+
+    def _headers(self) -> dict[str, Header]:
+        headers = {
+            "*OPT": Header(query=lambda: f'"{self.options}"'),
+            "*OPC": Header(lambda _: None, lambda: None if self._awaits_trigger else 1),
+            "SYSTem:PRESet": Header(lambda _: self.preset()),
+            "SYSTem:BATTery:ABSCharge": Header(query=lambda: round(self.bench.options.battery)),
+            "SYSTem:HELP:HEADers": Header(query=lambda: block("\n".join(self.headers).encode())),
+            "INSTrument[:SELect]": Header(self._select_mode, lambda: f'"{self.mode}"'),
+            "INSTrument:CATalog": Header(query=lambda: '"CPM","SA","NA","CAT"'),
+            "INSTrument:GTL": Header(lambda _: setattr(self, "panel_locked", False)),
+            "INITiate[:IMMediate]": Header(lambda _: self._trigger()),
+            "CALCulate:PARameter#:SELect": Header(lambda n, _: setattr(self, "_selected", self._trace_index(n))),
+            "CALCulate:PARameter#:DEFine": Header(
+                self._define, lambda n: self.traces[self._trace_index(n)]["parameter"]
+            ),
+            "CALCulate[:SELected]:DATA:SDATa": Header(
+                query=lambda: encode_numbers(self._trace_data(), self.state["format"])
+            ),
+            "[SENSe:]FREQuency:DATA": Header(query=lambda: encode_numbers(axis_of(self.state), self.state["format"])),
+            "[SENSe:]FREQuency:CENTer": Header(lambda text: self._set_band(hertz(text), self._span()), self._centre),
+            "[SENSe:]FREQuency:SPAN": Header(
+                lambda text: self._set_band(self._centre(), number(text, 0, 50e9)), self._span
+            ),
+            "[SENSe:]SWEep:MTIMe": Header(query=lambda: sweep_time_s(self.state)),
+            "[SENSe:]AVERage:CLEar": Header(lambda _: setattr(self._average, "count", 0)),
+        }
+        for name, knob in (KNOBS | TRACE_KNOBS).items():
+            headers[knob.header] = Header(partial(self._turn, name, knob), partial(self._read, name))
+        return headers
+
+    def _owner(self, name: str) -> dict[str, Any]:
+        return self.state if name in KNOBS else self.traces[self._selected]
+
+    def _read(self, name: str) -> object:
+        return self._owner(name)[name]
+
+    def _turn(self, name: str, knob: Knob, argument: str) -> None:
+        value, state = (
+            number(argument, *self._band_hz) if name in ("start", "stop") else knob.parse(argument),
+            self.state,
+        )
+        if name == "continuous" and state[name] and not value:
+            with suppress(ScpiError):
+                self._sweep()  # the last of the free-running sweeps stays on the screen
+        if name in ("start", "stop", "points") and value != state[name]:
+            self._average = Average()
+        self._awaits_trigger &= name not in ("trigger", "continuous")
+        move_band(self._owner(name), name, value)
+        self._selected = min(self._selected, state["traces"] - 1)
+
+    def _select_mode(self, argument: str) -> None:
+        self.mode = choice(argument, "CPM", "SA", "NA", "CAT")
+
+    def _trace_index(self, trace: int) -> int:
+        if not 1 <= trace <= self.state["traces"]:
+            raise ScpiError(-114, "Header suffix out of range")
+        return trace - 1
+
+    def _define(self, trace: int, argument: str) -> None:
+        available = _PARAMETERS if "211" in self.options or "122" in self.options else _PARAMETERS[:2]
+        self.traces[self._trace_index(trace)]["parameter"] = choice(argument, *available)
+
+    def _centre(self) -> float:
+        return float(self.state["start"] + self.state["stop"]) / 2
+
+    def _span(self) -> float:
+        return float(self.state["stop"] - self.state["start"])
+
+    def _set_band(self, centre_hz: float, span_hz: float) -> None:
+        low, high = max(centre_hz - span_hz / 2, self._band_hz[0]), min(centre_hz + span_hz / 2, self._band_hz[1])
+        self.state |= {"start": low, "stop": high}
+        self._average = Average()
+
+    def _trigger(self) -> None:
+        self._awaits_trigger = self.state["trigger"] != "INT"
+        if not self._awaits_trigger:
+            self._take_time(self.state)
+            self._sweep()
+
+    def _sweep(self) -> None:
+        state = self.state
+        if self.frozen and self._average.mean is not None:
+            return
+        correction = "none" if not state["correction"] else "user" if state["user_correction"] else "factory"
+        measure = partial(self._measure, state, correction, None if state["levelling"] == "MAN" else 0.0)
+        if state["average_mode"] == "POIN":
+            self._average = Average(np.mean([measure() for _ in range(state["averages"])], axis=0))
+        else:
+            self._average.add(measure(), state["averages"])
+
+    def _trace_data(self) -> np.ndarray:
+        if self.state["continuous"] or self._average.mean is None:
+            self._sweep()
+        assert self._average.mean is not None
+        trace = self.traces[self._selected]
+        data = self._entry(self._average.mean, int(trace["parameter"][1]), int(trace["parameter"][2]))
+        return processed(data, axis_of(self.state), trace, self.state["extension"])

@@ -1,0 +1,29 @@
+"""A simulated setting: its header, its preset value, and what it accepts."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from unfixture.sim.scpi import choice, number
+
+
+class Knob(NamedTuple):
+    header: str
+    preset: Any
+    parse: Callable[[str], Any]
+
+
+def between(least: float, most: float) -> Callable[[str], float]:
+    return partial(number, least=least, most=most)
+
+
+def whole(least: int, most: int) -> Callable[[str], int]:
+    return lambda argument: round(number(argument, least, most))
+
+
+def one_of(*spellings: str) -> Callable[[str], str]:
+    return lambda argument: choice(argument, *spellings)
+
+
+def presets(knobs: dict[str, Knob]) -> dict[str, Any]:
+    return {name: knob.preset for name, knob in knobs.items()}

@@ -1,0 +1,177 @@
+"""The LibreVNA's PC program.
+
+There is no error queue, only a bit in *ESR?. Spaces part the arguments, each query has a line of its own, and values
+are clamped without a word. Without a device, a sweep "completes" and the traces stay as they are. The only way to
+turn a calibration off deletes it.
+"""
+
+from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from unfixture.plan.schema import Sweep
+from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, move_band
+from unfixture.sim.bench import Bench
+from unfixture.sim.knobs import Knob, one_of, presets
+from unfixture.sim.scpi import ScpiError, choice, number
+
+_LIMITS = {
+    "MINFrequency": 100e3,
+    "MAXHARMonicfrequency": 18e9,
+    "MAXFrequency": 6e9,
+    "MAXPoints": 4501,
+    "MINIFBW": 10.0,
+    "MAXIFBW": 50e3,
+    "MINPOWer": -42.0,
+    "MAXPOWer": -10.0,
+}
+
+
+def _clamped(least: float, most: float, kind: type = float) -> Callable[[str], float]:
+    return lambda argument: kind(np.clip(number(argument, -np.inf, np.inf), least, most))
+
+
+_KNOBS = {
+    "mode": Knob("DEVice:MODE", "VNA", one_of("VNA", "SA", "SG")),
+    "swept": Knob("VNA:SWEEP", "FREQUENCY", one_of("FREQUENCY", "POWER")),
+    "type": Knob("VNA:SWEEPTYPE", "LIN", one_of("LIN", "LOG")),
+    "start": Knob("VNA:FREQuency:START", 1e6, _clamped(100e3, 18e9)),
+    "stop": Knob("VNA:FREQuency:STOP", 6e9, _clamped(100e3, 18e9)),
+    "points": Knob("VNA:ACQuisition:POINTS", 501, _clamped(2, 4501, int)),
+    "bandwidth": Knob("VNA:ACQuisition:IFBW", 1000.0, _clamped(10, 50e3)),
+    "averages": Knob("VNA:ACQuisition:AVG", 1, _clamped(1, 99, int)),
+    "power": Knob("VNA:STIMulus:LVL", -10.0, _clamped(-42, -10)),
+}
+_FAILED = ScpiError(-100, "Command error")
+
+
+class SimulatedLibreVna(SimulatedAnalyzer):
+    name = "LibreVNA"
+    reply_separator = b"\n"
+
+    def __init__(self, bench: Bench) -> None:
+        self.files: dict[str, Any] = {}
+        self.has_device = True
+        super().__init__(bench)
+        del self.headers["SYSTem:ERRor[:NEXT]"]
+        self.identity = f"LibreVNA,LibreVNA-GUI,{self.serial},1.6.5"
+
+    def preset(self) -> None:
+        self.state = presets(_KNOBS) | {"single": "FALSE", "running": True}
+        self.traces = {name: {"parameter": name, "deembedded": False} for name in ("S11", "S12", "S21", "S22")}
+        self.calibration: str | None = None
+        self._average = Average()
+
+    def set_up(self, sweep: Sweep | None) -> None:
+        self.calibration = "SOLT_12"
+        if sweep:
+            self.state |= {"start": sweep.start_hz, "stop": sweep.stop_hz, "points": sweep.points}
+
+    def toggle_correction(self) -> None:
+        self.calibration = None if self.calibration else "SOLT_12"
+
+    def users_set_up(self) -> object:
+        return deepcopy((self.state, self.traces, self.calibration))
+
+    def _headers(self) -> dict[str, Header]:
+        headers = {
+            "*ESR": Header(query=self._event_status),
+            "DEVice:CONNect": Header(query=lambda: self.serial if self.has_device else "Not connected"),
+            "DEVice:SETUP:SAVE": Header(lambda name: self.files.update({name: deepcopy((self.state, self.traces))})),
+            "DEVice:SETUP:LOAD": Header(query=self._load_set_up, asks_with_argument=True),
+            "VNA:ACQuisition:STOP": Header(lambda _: self.state.update(running=False)),
+            "VNA:ACQuisition:SINGLE": Header(self._single, lambda: self.state["single"]),
+            "VNA:TRACe:LIST": Header(query=lambda: ",".join(self.traces)),
+            "VNA:TRACe:NEW": Header(self._new_trace),
+            "VNA:TRACe:DELete": Header(lambda name: self._trace(name) and self.traces.pop(name)),
+            "VNA:TRACe:PARAMeter": Header(self._define, lambda name: self._trace(name)["parameter"], True),
+            "VNA:TRACe:DEEMBedding:ACTive": Header(
+                self._deembed, lambda name: str(self._trace(name)["deembedded"]).upper(), True
+            ),
+            "VNA:TRACe:TOUCHSTONE": Header(query=self._touchstone, asks_with_argument=True),
+            "VNA:CALibration:ACTIVE": Header(query=lambda: self.calibration or "None"),
+            "VNA:CALibration:RESET": Header(lambda _: setattr(self, "calibration", None)),
+            "VNA:CALibration:SAVE": Header(lambda name: self.files.update({name: self.calibration})),
+            "VNA:CALibration:LOAD": Header(query=self._load_calibration, asks_with_argument=True),
+        }
+        headers |= {f"DEVice:INFo:LIMits:{name}": Header(query=partial(_LIMITS.get, name)) for name in _LIMITS}
+        return headers | {
+            knob.header: Header(partial(self._turn, name), partial(self._read, name)) for name, knob in _KNOBS.items()
+        }
+
+    def _event_status(self) -> int:
+        status = 32 * bool(self.errors)
+        self.errors.clear()
+        return status
+
+    def _read(self, name: str) -> object:
+        return self.state[name]
+
+    def _turn(self, name: str, argument: str) -> None:
+        move_band(self.state, name, _KNOBS[name].parse(argument))
+        self._average = Average()
+
+    def _load_set_up(self, name: str) -> str:
+        if not isinstance(self.files.get(name), tuple):
+            return "FALSE"
+        self.state, self.traces = deepcopy(self.files[name])
+        self._average = Average()
+        return "TRUE"
+
+    def _load_calibration(self, name: str) -> str:
+        if not isinstance(self.files.get(name), str):
+            return "FALSE"
+        self.calibration = self.files[name]
+        return "TRUE"
+
+    def _trace(self, name: str) -> dict[str, Any]:
+        if name not in self.traces:
+            raise _FAILED
+        return self.traces[name]
+
+    def _new_trace(self, name: str) -> None:
+        if name in self.traces or not name:
+            raise _FAILED
+        self.traces[name] = {"parameter": "S11", "deembedded": False}
+
+    def _define(self, argument: str) -> None:
+        name, _, parameter = argument.partition(" ")
+        self._trace(name)["parameter"] = choice(parameter, "S11", "S12", "S21", "S22")
+
+    def _deembed(self, argument: str) -> None:
+        name, _, wanted = argument.partition(" ")
+        self._trace(name)["deembedded"] = choice(wanted, "TRUE", "FALSE") == "TRUE"
+
+    def _single(self, argument: str) -> None:
+        wanted, state = choice(argument, "TRUE", "FALSE"), self.state
+        is_restarted = wanted == "TRUE" and not (state["single"] == "TRUE" and state["running"])
+        state |= {"single": wanted, "running": True}
+        if is_restarted:
+            self._sweep()
+
+    def _sweep(self) -> None:
+        if self._average.mean is not None and (self.frozen or not self.has_device):
+            return
+        self._average = Average()
+        for _ in range(self.state["averages"]):
+            self._take_time(self.state)
+            self._average.add(self._measure(self.state, "user" if self.calibration else "none"), self.state["averages"])
+
+    def _touchstone(self, argument: str) -> str:
+        traces = [self._trace(name) for name in argument.split()]
+        if len(traces) != 4:
+            raise _FAILED
+        if self._average.mean is None or self.state["single"] == "FALSE":
+            self._sweep()
+        assert self._average.mean is not None
+        columns = [
+            self._entry(self._average.mean, *map(int, trace["parameter"][1:])) * (0.9j if trace["deembedded"] else 1)
+            for trace in (traces[0], traces[2], traces[1], traces[3])
+        ]
+        rows = np.column_stack([axis_of(self.state) / 1e9, np.column_stack(columns).view(float)])
+        return "# GHZ S RI R 50.000000000000\n" + "".join(
+            " ".join(f"{value:.12f}" for value in row) + "\n" for row in rows
+        )

@@ -1,0 +1,208 @@
+"""A Keysight PNA, E5080 or Streamline.
+
+Blocks are big-endian until swapped. One trigger is one sweep, whatever the averaging. The bandwidth rounds up. A
+name that is in use is refused. Without a user's calibration a PNA is raw, but the others keep a factory correction.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from unfixture.sim.analyzer import Header, axis_of, processed
+from unfixture.sim.bench import Bench
+from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_knobs, ports_in
+from unfixture.sim.knobs import Knob, between, one_of, presets, whole
+from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
+
+_BANDWIDTHS_HZ = [step * 10.0**power for power in range(6) for step in (1, 1.5, 2, 3, 5, 7)]
+_BAND_HZ = (10e6, 26.5e9)
+_OLD_FIRMWARE = {"E8362C": "A.09.90.02"}
+_WITHOUT_SWITCH_TERMS = ("N5231B", "N5232B", "N5239B")
+
+
+def _bandwidth(argument: str) -> float:
+    return min(one for one in _BANDWIDTHS_HZ if one >= number(argument, 1, _BANDWIDTHS_HZ[-1]))
+
+
+def _quoted(values: Any) -> str:
+    return f'"{",".join(map(str, values))}"'
+
+
+class SimulatedPna(ChannelAnalyzer):
+    name = "PNA"
+    no_error = '+0,"No error"'
+
+    def __init__(self, bench: Bench) -> None:
+        self.model = bench.options.model or "N5242A"
+        self.global_knobs = {
+            "format": Knob("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
+            "byte_order": Knob("FORMat:BORDer", "NORM", one_of("NORMal", "SWAPped")),
+            "trigger": Knob("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "MANual", "EXTernal")),
+            "output": Knob("OUTPut[:STATe]", 1, switch),
+        }
+        self.knobs = channel_knobs(*_BAND_HZ) | {
+            "bandwidth": Knob("[SENSe#:]BWIDth", 100e3, _bandwidth),
+            "coupled": Knob("SOURce#:POWer:COUPle", 1, switch),
+            "averages": Knob("[SENSe#:]AVERage:COUNt", 1, whole(1, 65_536)),
+            "average_mode": Knob("[SENSe#:]AVERage:MODE", "SWE", one_of("SWEep", "POINt")),
+            "group": Knob("[SENSe#:]SWEep:GROups:COUNt", 1, whole(1, 2_000_000)),
+            "mode": Knob("[SENSe#:]SWEep:MODE", "CONT", str),
+            "extension": Knob("[SENSe#:]CORRection:EXTension[:STATe]", 0, switch),
+            "fixturing": Knob("CALCulate#:FSIMulator:STATe", 0, switch),
+        }
+        if self.model.startswith(("E5080", "P")):
+            self.knobs["factory"] = Knob("SYSTem:FCORrection:CHANnel#:COUPler", "AUTO", one_of("AUTO", "OFF"))
+            self.knobs["ranging"] = Knob("SYSTem:FCORrection:CHANnel#:RFRange", "AUTO", one_of("AUTO", "OFF"))
+        self.trace_knobs = {
+            "smoothing": Knob("CALCulate#:SMOothing[:STATe]", 0, switch),
+            "gate": Knob("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
+            "transform": Knob("CALCulate#:TRANsform:TIME:STATe", 0, switch),
+            "delay": Knob("CALCulate#:CORRection:EDELay:TIME", 0.0, between(-10, 10)),
+            "phase": Knob("CALCulate#:OFFSet:PHASe", 0.0, between(-360, 360)),
+            "magnitude": Knob("CALCulate#:OFFSet:MAGNitude", 0.0, between(-100, 100)),
+            "math": Knob("CALCulate#:MATH:FUNCtion", "NORM", one_of("NORMal", "ADD", "SUBTract", "DIVide")),
+        }
+        super().__init__(bench)
+        self.identity = (
+            f"Keysight Technologies,{self.model},{self.serial},{_OLD_FIRMWARE.get(self.model, 'A.17.20.07')}"
+        )
+
+    def preset(self) -> None:
+        self.state = presets(self.global_knobs) | {"windows": [1], "held": {}}
+        self._numbers_given, self._awaits_trigger = 0, False
+        self.channels = {1: self.new_channel("CH1_S11_1")}
+
+    def add_trace(self, channel: Channel, name: str, parameter: str) -> None:
+        super().add_trace(channel, name, parameter)
+        self._numbers_given += 1
+        channel.trace["number"] = self._numbers_given
+
+    def _format(self, value: object) -> str:
+        return f"{value:+.11E}" if isinstance(value, float) else f"{value:+d}" if isinstance(value, int) else str(value)
+
+    def _headers(self) -> dict[str, Header]:
+        headers = super()._headers() | {
+            "*OPC": Header(lambda _: None, lambda: None if self._awaits_trigger else 1),
+            "*OPT": Header(query=lambda: '"010,080"'),
+            "SYSTem:PRESet": Header(lambda _: self.preset()),
+            "SYSTem:CAPability:FREQuency:MINimum": Header(query=lambda: _BAND_HZ[0]),
+            "SYSTem:CAPability:FREQuency:MAXimum": Header(query=lambda: _BAND_HZ[1]),
+            "SYSTem:CAPability:POINts:MAXimum": Header(query=lambda: 100_001),
+            "SYSTem:CHANnels:CATalog": Header(query=lambda: _quoted(self.channels)),
+            "SYSTem:WINDows:CATalog": Header(query=lambda: _quoted(self.state["windows"])),
+            "SYSTem:MEASurement:CATalog": Header(query=self._trace_numbers, asks_with_argument=True),
+            "SYSTem:CHANnels:HOLD": Header(lambda _: self._hold()),
+            "SYSTem:CHANnels:RESume": Header(lambda _: self._resume()),
+            "SYSTem:CHANnels:DELete": Header(self._delete),
+            "DISPlay:WINDow#[:STATe]": Header(self._show_window),
+            "DISPlay:WINDow#:TRACe#:FEED": Header(self._feed),
+            "CALCulate#:PARameter[:DEFine]:EXTended": Header(self._define),
+            "CALCulate#:PARameter:SELect": Header(self._select),
+            "CALCulate#:PARameter:MNUMber": Header(query=lambda n: self.channel(n).trace["number"]),
+            "CALCulate#:PARameter:DELete:ALL": Header(
+                lambda *_: [one.traces.clear() for one in self.channels.values()]
+            ),
+            "CALCulate#:DATA": Header(query=self._selected_data, asks_with_argument=True),
+            "CALCulate#:X": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
+            "[SENSe#:]X": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
+            "[SENSe#:]CORRection:CSET:ACTivate": Header(
+                self._calibrate, lambda n, _: f'"{self.channel(n).calibration or "No Calset Selected"}"', True
+            ),
+            self.knobs["mode"].header: Header(self._set_mode, lambda n: self.channel(n).state["mode"]),
+        }
+        if self.model in _OLD_FIRMWARE:
+            return headers
+        for name, knob in self.trace_knobs.items():
+            headers[knob.header.replace("#:", "#:MEASure#:")] = self.knob_header(name, knob, self._numbered)
+        return headers | {
+            "SYSTem:CAPability:HARDware:PORTs:COUNt": Header(query=lambda: PORTS),
+            "CALCulate#:MEASure#:PARameter": Header(query=lambda n, m: f'"{self._numbered(n, m)["parameter"]}"'),
+            "CALCulate#:MEASure#:DATA:SDATA": Header(
+                query=lambda n, m: self._data(self.channel(n), self._numbered(n, m))
+            ),
+            "CALCulate#:MEASure#:X": Header(query=lambda n, _: self.numbers(axis_of(self.channel(n).state))),
+        }
+
+    def _trace_numbers(self, argument: str) -> str:
+        return _quoted(trace["number"] for trace in self.channel(round(number(argument, 1, 200))).traces.values())
+
+    def _numbered(self, channel: int, wanted: int) -> dict[str, Any]:
+        for trace in self.channel(channel).traces.values():
+            if trace["number"] == wanted:
+                return trace
+        raise ScpiError(-114, "Header suffix out of range")
+
+    def _hold(self) -> None:
+        self.state["held"] = {n: channel.state["mode"] for n, channel in self.channels.items()}
+        for channel in self.channels.values():
+            channel.state["mode"] = "HOLD"
+
+    def _resume(self) -> None:
+        for n in self.state["held"].keys() & self.channels.keys():
+            self.channels[n].state["mode"] = self.state["held"][n]
+        self.state["held"] = {}
+
+    def _delete(self, argument: str) -> None:
+        self.channel(wanted := round(number(argument, 1, 200)))
+        del self.channels[wanted]
+        self._awaits_trigger = False
+
+    def _show_window(self, window: int, argument: str) -> None:
+        self.state["windows"] = sorted(
+            {*self.state["windows"], window} if switch(argument) else set(self.state["windows"]) - {window}
+        )
+
+    def _feed(self, window: int, _: int, argument: str) -> None:
+        if window not in self.state["windows"] or not any(
+            argument.strip("'\"") in one.traces for one in self.channels.values()
+        ):
+            raise ScpiError(-224, "Illegal parameter value")
+
+    def _define(self, n: int, argument: str) -> None:
+        name, parameter, *_ = [*strings(argument), "", ""]
+        if any(name in channel.traces for channel in self.channels.values()):
+            raise ScpiError(104, "Duplicate measurement name")
+        is_ratio = ports_in("a#/b#,#", parameter) and self.model not in _WITHOUT_SWITCH_TERMS
+        if not (is_ratio or ports_in("S##", parameter)):
+            raise ScpiError(-224, "Illegal parameter value")
+        self.add_trace(self.channels.setdefault(n, self.new_channel()), name, parameter)
+
+    def _select(self, n: int, argument: str) -> None:
+        if (name := argument.strip("'\"")) not in self.channel(n).traces:
+            raise ScpiError(-224, "Illegal parameter value")
+        self.channel(n).selected = name
+
+    def _calibrate(self, n: int, argument: str) -> None:
+        name, *_ = [*strings(argument), ""]
+        if name not in {channel.calibration for channel in self.channels.values()}:
+            raise ScpiError(163, "Requested Cal Set was not found in Cal Set Storage")
+        self.channel(n).calibration, self.channel(n).state["correction"] = name, 1
+
+    def _set_mode(self, n: int, argument: str) -> None:
+        channel, mode = self.channel(n), choice(argument, "HOLD", "CONTinuous", "GROups", "SINGle")
+        self._awaits_trigger = mode in ("GRO", "SING") and self.state["trigger"] != "IMM"
+        if mode in ("GRO", "SING") and not self._awaits_trigger:
+            self.sweep_channel(channel, channel.state["group"] if mode == "GRO" else 1)
+            mode = "HOLD"
+        channel.state["mode"] = mode
+
+    def correction_of(self, channel: Channel) -> str:
+        if channel.state["correction"] and channel.calibration:
+            return "user"
+        return "factory" if channel.state.get("factory") == "AUTO" else "none"
+
+    def _selected_data(self, n: int, argument: str) -> bytes:
+        choice(argument, "SDATA")
+        return self._data(self.channel(n), self.channel(n).trace)
+
+    def _data(self, channel: Channel, trace: dict[str, Any]) -> bytes:
+        if channel.state["mode"] == "CONT" or channel.average.mean is None:
+            self.sweep_channel(channel, 1)
+        if ratio := ports_in("a#/b#,#", trace["parameter"]):
+            data = self.measured(channel, 2, ratio[0], ratio[2])
+        else:
+            data = self.measured(channel, 0, *(ports_in("S##", trace["parameter"]) or ()))
+        is_altered = channel.state["extension"] or channel.state["fixturing"]
+        return self.numbers(
+            np.asarray(self.state["output"] * processed(data, axis_of(channel.state), trace, is_altered))
+        )

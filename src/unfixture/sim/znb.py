@@ -1,0 +1,189 @@
+"""A Rohde & Schwarz ZNB, ZNA or ZNL.
+
+Strings come in single quotes, and names in capitals. A trace that was never swept reads 9.91e37. One trigger is one
+sweep unless a count is set. Correction off leaves the factory's on the S-parameters; only ratios are raw. A ZNL has
+neither further set-ups nor a byte order.
+"""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from unfixture.sim.analyzer import Header, axis_of, processed
+from unfixture.sim.bench import Bench
+from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_knobs, ports_in
+from unfixture.sim.knobs import Knob, between, one_of, presets, whole
+from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
+
+_BAND_HZ = (100e3, 20e9)
+
+
+def _quoted(values: Any) -> str:
+    return f"'{','.join(map(str, values))}'"
+
+
+class SimulatedZnb(ChannelAnalyzer):
+    name = "ZNB"
+
+    def __init__(self, bench: Bench) -> None:
+        self.model = bench.options.model or "ZNB20-4Port"
+        self.global_knobs = {"format": Knob("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64"))}
+        if not self.model.startswith("ZNL"):
+            self.global_knobs["byte_order"] = Knob("FORMat:BORDer", "SWAP", one_of("NORMal", "SWAPped"))
+        self.knobs = channel_knobs(*_BAND_HZ) | {
+            "bandwidth": Knob("[SENSe#:]BANDwidth", 10e3, between(1, 1e6)),
+            "averages": Knob("[SENSe#:]AVERage:COUNt", 10, whole(1, 1000)),
+            "average_mode": Knob("[SENSe#:]AVERage:MODE", "AUTO", one_of("AUTO", "REDuce", "FLATten", "MOVing")),
+            "sweeps": Knob("[SENSe#:]SWEep:COUNt", 1, whole(1, 100_000)),
+            "continuous": Knob("INITiate#:CONTinuous", 1, switch),
+            "trigger": Knob("TRIGger#[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal")),
+            "fixturing": Knob("CALCulate#:TRANsform:VNETworks:FSIMulator[:STATe]", 0, switch),
+        }
+        for port in range(1, PORTS + 1):
+            self.knobs[f"offset{port}"] = Knob(f"[SENSe#:]CORRection:OFFSet{port}:STATe", 0, switch)
+            for kind in ("DEEMbedding", "EMBedding"):
+                self.knobs[f"{kind}{port}"] = Knob(
+                    f"CALCulate#:TRANsform:VNETworks:SENDed:{kind}{port}[:STATe]", 0, switch
+                )
+        self.trace_knobs = {
+            "smoothing": Knob("CALCulate#:SMOothing[:STATe]", 0, switch),
+            "gate": Knob("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
+            "transform": Knob("CALCulate#:TRANsform:TIME:STATe", 0, switch),
+            "math": Knob("CALCulate#:MATH:STATe", 0, switch),
+        }
+        self.language = "SCPI"
+        super().__init__(bench)
+        self.identity = f"Rohde-Schwarz,{self.model},{self.serial},3.45"
+
+    def preset(self) -> None:
+        self.state = {"byte_order": "SWAP"} | presets(self.global_knobs)
+        self.set_ups: dict[str, dict[int, Channel]] = {}
+        self._add_set_up("Set1")
+
+    def users_set_up(self) -> object:
+        return deepcopy((self.state, self.set_ups, self.active))
+
+    def _headers(self) -> dict[str, Header]:
+        headers = super()._headers() | {
+            "*OPT": Header(query=lambda: "ZNB-K2"),
+            "@LOC": Header(lambda _: setattr(self, "panel_locked", False)),
+            "SYSTem:LANGuage": Header(query=lambda: f"'{self.language}'"),
+            "SYSTem:FREQuency": Header(
+                query=lambda end: _BAND_HZ[choice(end, "MINimum", "MAXimum") == "MAX"], asks_with_argument=True
+            ),
+            "INSTrument:PORT:COUNt": Header(query=lambda: PORTS),
+            "INSTrument:NSELect": Header(query=lambda: max(self.channels)),
+            "CONFigure:CHANnel#:CATalog": Header(query=lambda _: _quoted(f"{n},Ch{n}" for n in self.channels)),
+            "CONFigure:CHANnel#[:STATe]": Header(self._switch_channel),
+            "CALCulate#:PARameter:SDEFine": Header(self._define),
+            "CALCulate#:PARameter:DELete": Header(lambda n, name: self.channel(n).traces.pop(self._name(name), None)),
+            "CALCulate#:PARameter:SELect": Header(self._select, lambda n: f"'{self.channel(n).selected}'"),
+            "CALCulate#:PARameter:CATalog": Header(
+                query=lambda n: _quoted(
+                    f"{name},{trace['parameter']}" for name, trace in self.channel(n).traces.items()
+                )
+            ),
+            "DISPlay[:WINDow#]:TRACe:EFEed": Header(lambda _, name: self._owner_of(name)),
+            "INITiate#[:IMMediate]": Header(self._trigger),
+            "CALCulate#:DATA": Header(
+                query=lambda n, kind: self._data(self.channel(n), self.channel(n).trace, kind), asks_with_argument=True
+            ),
+            "CALCulate#:DATA:TRACe": Header(query=self._named_data, asks_with_argument=True),
+            "CALCulate#:DATA:STIMulus": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
+            "MMEMory:LOAD:CORRection": Header(
+                self._calibrate, lambda n: f"'{self.channel(round(number(n, 1, 999))).calibration or ''}'", True
+            ),
+        }
+        if self.model.startswith("ZNL"):
+            return headers
+        return headers | {
+            "MEMory:CATalog": Header(query=lambda: _quoted(self.set_ups)),
+            "MEMory:DEFine": Header(lambda name: self._add_set_up(name.strip("'"))),
+            "MEMory:SELect": Header(lambda name: self._open_set_up(name.strip("'")), lambda: f"'{self.active}'"),
+            "MEMory:DELete": Header(lambda name: self._delete_set_up(name.strip("'"))),
+        }
+
+    def _add_set_up(self, name: str) -> None:
+        if name in self.set_ups:
+            raise ScpiError(-200, "Execution error;the set-up exists")
+        self.set_ups[name] = {1: self.new_channel("TRC1", "S21")}
+        self._open_set_up(name)
+
+    def _open_set_up(self, name: str) -> None:
+        if name not in self.set_ups:
+            raise ScpiError(-141, "Invalid character data")
+        self.active, self.channels = name, self.set_ups[name]
+
+    def _delete_set_up(self, name: str) -> None:
+        if name not in self.set_ups or len(self.set_ups) == 1:
+            raise ScpiError(-141, "Invalid character data")
+        del self.set_ups[name]
+        self._open_set_up(next(iter(self.set_ups)) if self.active == name else self.active)
+
+    def _switch_channel(self, n: int, argument: str) -> None:
+        """A new channel takes over the settings of the first."""
+        if switch(argument):
+            first = next(iter(self.channels.values()))
+            self.channels.setdefault(n, Channel(dict(first.state), calibration=first.calibration))
+        elif len(self.channels) > 1:
+            self.channels.pop(n, None)
+
+    def _name(self, argument: str) -> str:
+        return argument.strip("'\"").upper()
+
+    def _owner_of(self, name: str) -> Channel:
+        for channel in self.channels.values():
+            if self._name(name) in channel.traces:
+                return channel
+        raise ScpiError(-141, "Invalid character data")
+
+    def _define(self, n: int, argument: str) -> None:
+        name, parameter, *_ = [*strings(argument), "", ""]
+        if not (ports_in("S##", parameter) or ports_in("[AB]#D#/[AB]#D#", parameter)):
+            raise ScpiError(-224, "Illegal parameter value")
+        self.add_trace(self.channel(n), self._name(name), parameter.upper())
+
+    def _select(self, n: int, name: str) -> None:
+        if self._owner_of(name) is not self.channel(n):
+            raise ScpiError(-141, "Invalid character data")
+        self.channel(n).selected = self._name(name)
+
+    def _calibrate(self, argument: str) -> None:
+        n, name, *_ = [*strings(argument), "", ""]
+        if name not in {channel.calibration for channels in self.set_ups.values() for channel in channels.values()}:
+            raise ScpiError(-256, "File name not found")
+        channel = self.channel(round(number(n, 1, 999)))
+        channel.calibration, channel.state["correction"] = name, 1
+
+    def _trigger(self, n: int, _: str) -> None:
+        channel = self.channel(n)
+        if channel.state["continuous"]:
+            raise ScpiError(-213, "Init ignored")
+        if channel.state["trigger"] == "IMM":
+            self.sweep_channel(channel, channel.state["sweeps"])
+
+    def correction_of(self, channel: Channel) -> str:
+        return "user" if channel.state["correction"] and channel.calibration else "factory"
+
+    def _named_data(self, _: int, argument: str) -> bytes:
+        name, kind, *_rest = [*strings(argument), "", ""]
+        channel = self._owner_of(name)
+        return self._data(channel, channel.traces[self._name(name)], kind)
+
+    def _data(self, channel: Channel, trace: dict[str, Any], kind: str) -> bytes:
+        parameter, state = trace["parameter"], channel.state
+        ratio = ports_in("[AB]#D#/[AB]#D#", parameter)
+        if choice(kind, "SDATa", "UCData") == "UCD" and not ratio:
+            raise ScpiError(-221, "Settings conflict;only waves and ratios have raw data")
+        if state["continuous"]:
+            self.sweep_channel(channel, 1)
+        if channel.average.mean is None:
+            return self.numbers(np.full(2 * state["points"], 9.91e37))
+        if ratio:
+            return self.numbers(self.measured(channel, 2 if parameter[0] == "A" else 1, ratio[0], ratio[1]))
+        is_altered = any(
+            value for name, value in state.items() if name.startswith(("offset", "DEEM", "EMB", "fixturing"))
+        )
+        data = self.measured(channel, 0, *(ports_in("S##", parameter) or ()))
+        return self.numbers(processed(data, axis_of(state), trace | {"math": 0}, is_altered))

@@ -1,0 +1,106 @@
+"""What lies between the fixtures in a step, and its derivatives: the cascade of the pieces that the table lists."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from unfixture.kit import connections
+from unfixture.kit.connections import LINE, R_LINE, REFLECT, THRU, connection
+from unfixture.kit.model import KitModel
+from unfixture.solve.start import plain_transmission
+from unfixture.solve.terms import DEVICE, Values
+from unfixture.twoport.matrix import Array, Matrix
+
+Slopes = dict[str, Array | float]
+MATINGS = ("outer1", "through1", "inner1", "outer2", "through2", "inner2")
+"""The errors of the two matings of a step: each is a small reciprocal two-port, with two reflections."""
+
+
+class _Entry(NamedTuple):
+    value: Array
+    slopes: Slopes
+
+
+_Piece = tuple[_Entry | None, ...]
+"""S11, S12, S21 and S22. None is a zero that depends on nothing."""
+
+
+def between_fixtures(step: str, values: Values, kit: KitModel) -> tuple[Matrix, list[Slopes]]:
+    entries = reduce(_cascade, (_piece(name, values, kit) for name in connection(step).pieces))
+    zero = _Entry(np.zeros_like(kit.asymmetry), {})
+    return Matrix(*((entry or zero).value for entry in entries)), [(entry or zero).slopes for entry in entries]
+
+
+def mating_slopes(s: Matrix) -> list[Slopes]:
+    both_ways = s.m12 * s.m21
+    return [
+        {"outer1": 1.0, "through1": 2 * s.m11, "inner1": s.m11**2, "inner2": both_ways},
+        *({"through1": t, "inner1": t * s.m11, "through2": t, "inner2": t * s.m22} for t in (s.m12, s.m21)),
+        {"outer2": 1.0, "through2": 2 * s.m22, "inner2": s.m22**2, "inner1": both_ways},
+    ]
+
+
+def _piece(name: str, values: Values, kit: KitModel) -> _Piece:
+    def unknown(key: str) -> _Entry:
+        return _Entry(values[key], {key: 1.0})
+
+    if name == R_LINE:
+        return (
+            unknown("r11"),
+            unknown("r21"),
+            unknown("r21"),
+            _Entry(kit.asymmetry * values["r11"], {"r11": kit.asymmetry}),
+        )
+    if name == REFLECT:
+        return unknown(REFLECT), None, None, unknown(REFLECT)
+    if name in (connections.DEVICE, connections.TURNED_DEVICE):
+        return tuple(map(unknown, DEVICE if name == connections.DEVICE else DEVICE[::-1]))
+    if name == THRU:
+        s21, share = plain_transmission([THRU], values, kit), kit.lengths[THRU]
+        through = _Entry(s21, {LINE: share * s21 / values[LINE]} if share else {})
+    else:
+        through = unknown(name)
+    return None, through, through, None
+
+
+def _cascade(first: _Piece, second: _Piece) -> _Piece:
+    (a11, a12, a21, a22), (b11, b12, b21, b22) = first, second
+    bounces = []
+    if loop := _product(a22, b11):
+        value = 1 / (1 - loop.value)
+        bounces.append(_Entry(value, {name: slope * value * value for name, slope in loop.slopes.items()}))
+    return (
+        _sum(a11, _product(b11, a12, a21, *bounces)),
+        _product(a12, b12, *bounces),
+        _product(a21, b21, *bounces),
+        _sum(b22, _product(a22, b12, b21, *bounces)),
+    )
+
+
+def _product(total: _Entry | None, *factors: _Entry | None) -> _Entry | None:
+    for factor in factors:
+        if total is None or factor is None:
+            return None
+        total = _Entry(total.value * factor.value, _added(_times(total, factor.value), _times(factor, total.value)))
+    return total
+
+
+def _sum(first: _Entry | None, second: _Entry | None) -> _Entry | None:
+    if first and second:
+        return _Entry(first.value + second.value, _added(first.slopes, second.slopes))
+    return first or second
+
+
+def _times(entry: _Entry, factor: Array) -> Slopes:
+    return {name: scaled(factor, slope) for name, slope in entry.slopes.items()}
+
+
+def scaled(values: Array, slope: Array | float) -> Array:
+    return values if isinstance(slope, float) and slope == 1 else values * slope
+
+
+def _added(first: Slopes, second: Slopes) -> Slopes:
+    return first | second | {name: first[name] + second[name] for name in first.keys() & second.keys()}

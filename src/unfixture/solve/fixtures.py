@@ -1,0 +1,41 @@
+"""The two error boxes, as networks of their own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unfixture.solve.reference import Rereference
+from unfixture.solve.terms import Values
+from unfixture.twoport.matrix import Array, Matrix
+from unfixture.twoport.stats import median
+from unfixture.twoport.switch import SwitchTerms
+
+
+@dataclass(frozen=True)
+class Fixtures:
+    frequency_hz: Array
+    terms: Values
+    switch_terms: SwitchTerms | None
+    move: Rereference
+    line_exponent: Array
+    usable: Array
+
+    def boxes(self) -> tuple[Matrix, Matrix]:
+        """In the order of the cascade. Only products of transmissions show, so the first is made reciprocal."""
+        terms, root = self.terms, self._smooth_root(self.terms["tracking1"])
+        inward = terms["tracking2"] * root / terms["forward"]
+        first = Matrix(terms["directivity1"], root, root, terms["match1"])
+        second = Matrix(terms["directivity2"], terms["forward"] / root, inward, terms["match2"])
+        return self.move.extend(first, 1, self.line_exponent), self.move.extend(second, 2, self.line_exponent).turned()
+
+    def _smooth_root(self, square: Array) -> Array:
+        """Without jumps of sign, and with a phase that extrapolates to about zero at DC."""
+        good = np.flatnonzero(np.isfinite(square) & (self.usable | (self.usable.sum() < 2)))
+        if good.size < 2:
+            return np.asarray(np.sqrt(square))
+        hz, turns = self.frequency_hz[good], np.angle(square[good][1:] * square[good][:-1].conj())
+        slope = np.nan_to_num(median(turns / np.diff(hz)))
+        left_over = np.unwrap(np.angle(square[good] * np.exp(-1j * slope * hz)))
+        left_over -= 2 * np.pi * np.round(np.polyfit(hz / hz[-1], left_over, 1)[1] / (2 * np.pi))
+        guide = np.exp(0.5j * (slope * self.frequency_hz + np.interp(self.frequency_hz, hz, left_over)))
+        return np.asarray(guide * np.sqrt(square / guide**2))

@@ -1,0 +1,84 @@
+"""The noise gain and the budget of a kit before anything is measured, from the covariance that the fit uses."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from unfixture.kit.connections import REFLECT, connection
+from unfixture.kit.model import KitModel, kit_model
+from unfixture.kit.pieces import line_model
+from unfixture.kit.tolerances import DEFAULT_REPEATABILITY
+from unfixture.plan.schema import Plan
+from unfixture.solve.budget import kit_errors, least_scatter, make_budget
+from unfixture.solve.flags import any_flag, predicted_flags
+from unfixture.solve.least_squares import noise_modes, unknowns_of
+from unfixture.solve.reference import Rereference
+from unfixture.solve.refinement import as_declared, expected_refinement
+from unfixture.solve.scatter import RandomErrors, choose_nodes, scatter_freedom, scatter_gain
+from unfixture.solve.sweep_model import readings
+from unfixture.solve.terms import DEVICE, Values, values_at
+from unfixture.twoport.matrix import Array, Matrix, Sweeps, power, sweeps_at
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Matched fixtures, and the device that is expected."""
+
+    fixture_loss_db: float
+    device: Callable[[Array], Matrix] | None = None
+
+    def devices(self, frequency_hz: Array) -> list[Matrix]:
+        """Or else the phases of a lossless device that reflects half the power. A matched one would hide a bad R-line."""
+        if self.device:
+            return [self.device(frequency_hz)]
+        half = np.full(frequency_hz.size, np.sqrt(0.5))
+        return [
+            Matrix(half * port1**2, 1j * half * port1 * port2, 1j * half * port1 * port2, half * port2**2)
+            for port1, port2 in product(np.exp(1j * np.pi * np.arange(3) / 3), repeat=2)
+        ]
+
+    def scene(self, kit: KitModel, steps: Sequence[str], device: Matrix) -> tuple[Sweeps, Values]:
+        """The true values of a fit's unknowns. The readings themselves do not matter to its covariance."""
+        zero, pieces = np.zeros_like(kit.line_exponent), {piece for step in steps for piece in connection(step).pieces}
+        values = dict.fromkeys(("directivity1", "directivity2", "match1", "match2"), zero)
+        values |= dict.fromkeys(("tracking1", "tracking2", "forward"), zero + 10 ** (-self.fixture_loss_db / 10))
+        values |= {line: np.exp(-kit.exponent([line])) for step in steps for line in connection(step).lines}
+        values |= {"r11": kit.reflection, "r21": kit.transmission} if "a" in steps else {}
+        values |= {REFLECT: kit.reflect} if REFLECT in pieces else {}
+        return dict.fromkeys(steps, Matrix(zero, zero, zero, zero)), values | dict(zip(DEVICE, device, strict=True))
+
+    def noise_gain(self, kit: KitModel, steps: Sequence[str], frequency_hz: Array) -> Array:
+        """The RMS error of the device's four S-parameters per unit of noise."""
+        scenes = (self.scene(kit, steps, device) for device in self.devices(frequency_hz))
+        powers = [power(noise_modes(sweeps, kit, values)[:, 1:]).sum(axis=0).mean(axis=0) for sweeps, values in scenes]
+        gain = np.sqrt(np.mean(powers, axis=0))
+        return np.where(np.isnan(gain), np.inf, gain)
+
+
+def predicted_budget(
+    plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: Bench, noise: float
+) -> dict[str, Array]:
+    kit, line = plan.kit, line_model(plan.kit, frequency_hz)
+    model, everywhere = kit_model(kit, frequency_hz, line), np.ones(frequency_hz.size)
+    scatter = DEFAULT_REPEATABILITY if kit.repeatability is None else kit.repeatability
+    usable = ~any_flag(predicted_flags(model, steps))
+    refines = "a" in steps and plan.extraction.refine_permittivity
+    refinement = expected_refinement(kit, frequency_hz[usable], scatter) if refines else as_declared(kit)
+    of_kit, budgets = kit_errors(refinement, frequency_hz, line, steps), []
+    for device in bench.devices(frequency_hz):
+        (sweeps, values), nodes = bench.scene(model, steps, device), choose_nodes(device, usable)
+        freedom = sum(map(readings, steps)) - len(unknowns_of(steps, model, values))
+        errors = RandomErrors(
+            noise_modes(sweeps, model, values),
+            noise * everywhere,
+            nodes,
+            scatter_gain(sweeps_at(sweeps, nodes), model.at(nodes), values_at(values, nodes)),
+            scatter * ("d" in steps) * everywhere,
+            scatter_freedom(steps, freedom, False),
+        )
+        budgets.append(
+            make_budget(device, model.line_exponent, Rereference(), errors, of_kit, least_scatter(kit, steps)).shares
+        )
+    return {source: np.sqrt(np.mean([one[source] ** 2 for one in budgets], axis=0)) for source in budgets[0]}

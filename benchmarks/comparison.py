@@ -14,7 +14,6 @@ from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.options import SimOptions
-from unfixture.sim.parts import Parts
 
 _PRODUCT: dict[str, tuple[str, dict[str, str]]] = {
     "`fit`": ("fit", {step: step for step in FIVE}),
@@ -28,7 +27,7 @@ _PRODUCT: dict[str, tuple[str, dict[str, str]]] = {
 class _BenchWithSample(Bench):
     def between_fixtures(self, hz: np.ndarray) -> skrf.Network:
         if self.hookup.step == "sample":
-            return self.truth(hz) ** Parts(self.kit, hz).r_line()
+            return self.truth(hz) ** self.parts(hz).r_line()
         return super().between_fixtures(hz)
 
 
@@ -66,7 +65,7 @@ class Session:
                 self.bench.truth(self.hz, at_connectors=method == "solt").s,
             )
             found[label] = Outcome(len(steps), s, own_truth, _flipped_share(s, own_truth))
-        parts = Parts(self.plan.kit, self.hz)
+        parts = self.bench.parts(self.hz)
         needed = {step: self.sweeps[step] for step in ("thru", "line", "c", "d", "sample")}
         earlier = ThruLine(needed, parts.line(self.plan.kit.line.length_m).s[:, 1, 0])
         for label, connections, candidates in (

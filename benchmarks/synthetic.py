@@ -9,6 +9,7 @@ import skrf
 from unfixture.plan.load import builtin_plan, require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.sim.parts import Parts, two_port
+from unfixture.sim.workshop import as_made
 
 KITS = ("microstrip", "waveguide")
 FIVE = ("a", "b", "e", "c", "d")
@@ -31,8 +32,14 @@ class Scene:
     device: skrf.Network
     switch_terms: tuple[skrf.Network, skrf.Network] | None
     random: np.random.Generator
+    thru: skrf.Network
+    reflect: skrf.Network
+    extra_lines: list[skrf.Network]
 
     def inner(self, step: str) -> skrf.Network:
+        if step[-1].isdigit():
+            line = self.extra_lines[int(step[-1]) - 2]
+            return line if step[0] == "l" else line**self.r_line if step[0] == "b" else self.r_line**line
         pieces = {
             "a": lambda: self.r_line,
             "b": lambda: self.line**self.r_line,
@@ -40,10 +47,18 @@ class Scene:
             "c": lambda: self.device,
             "d": self.device.flipped,
             "line": lambda: self.line,
-            "thru": lambda: two_port(self.hz, 0, 1, 1, 0),
-            "short": lambda: two_port(self.hz, -1, 0, 0, -1),
+            "thru": lambda: self.thru,
+            "short": lambda: self.reflect,
         }
         return pieces[step]()
+
+    def given(self, sweeps: dict[str, Any]) -> dict[str, Any]:
+        """As `extract` takes them: b2 and line2 join b and line in lists."""
+        arguments: dict[str, Any] = {}
+        for step, sweep in sweeps.items():
+            name = step.rstrip("0123456789")
+            arguments[name] = [*arguments.get(name, []), sweep] if name in ("b", "e", "line") else sweep
+        return arguments
 
     def raw(self, inner: skrf.Network, noise: float = 0.0, scatter: float = 0.0) -> skrf.Network:
         """`noise` is the RMS of complex white noise, and `scatter` that of each connector's reflection."""
@@ -66,6 +81,11 @@ class Scene:
         return two_port(self.hz, s11, 1 + s21, 1 + s21, s22)
 
 
+def with_ideal_steps(plan: Plan) -> Plan:
+    piece = plan.kit.reflecting_line and plan.kit.reflecting_line.model_copy(update={"steps": "ideal"})
+    return plan.model_copy(update={"kit": plan.kit.model_copy(update={"reflecting_line": piece})})
+
+
 def scene(
     kit: str | Plan,
     points: int = 201,
@@ -74,9 +94,14 @@ def scene(
     switch_terms: float = 0.0,
     fixtures: bool = True,
     loss_db: float = 2.0,
+    as_built: bool = False,
 ) -> Scene:
-    """The kit's own sweep and model device, between unequal fixtures."""
+    """The kit's own sweep and model device, between unequal fixtures.
+
+    The pieces are as planned, with ideal steps, unless they are `as_built` by the simulator's workshop.
+    """
     plan = builtin_plan(kit) if isinstance(kit, str) else kit
+    plan = plan if as_built else with_ideal_steps(plan)
     sweep, random = require_sweep(plan), np.random.default_rng(seed)
     hz = np.linspace(sweep.start_hz, sweep.stop_hz, points)
 
@@ -88,8 +113,23 @@ def scene(
         sizes = (match, through, through, match)
         return two_port(hz, *map(turning, sizes)) if fixtures else two_port(hz, 0, 1, 1, 0)
 
-    parts = Parts(plan.kit, hz)
+    made = as_made(plan.kit, seed) if as_built else plan.kit
+    parts = Parts(made, hz, real_steps=as_built)
     forward, reverse = (two_port(hz, turning(switch_terms), 0, 0, 0).s11 for _ in range(2))
     terms = (forward, reverse) if switch_terms else None
-    line = parts.line(plan.kit.line.length_m)
-    return Scene(plan, hz, fixture(), fixture(), line, parts.r_line(), parts.device(None), terms, random)
+    line, *extra_lines = map(parts.line, (made.line.length_m, *made.extra_lines_m))
+    r_line, thru = parts.r_line() if made.reflecting_line else line, parts.line(made.thru.length_m)
+    return Scene(
+        plan,
+        hz,
+        fixture(),
+        fixture(),
+        line,
+        r_line,
+        parts.device(None),
+        terms,
+        random,
+        thru,
+        parts.reflect(),
+        extra_lines,
+    )

@@ -2,26 +2,45 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
+import unfixture
 from unfixture.plan.load import parse_plan, template
 from unfixture.sim.bench import Bench
 from unfixture.sim.options import SimOptions
 from unfixture.sim.parts import series, two_port
 
+IDEAL = "sim:boards=ideal"
+"""For tests of something other than accuracy: the kit is as planned, so any error is a fault."""
 ROOT = Path(__file__).parent.parent
 
 
-def plan_text(bench="microstrip", *changes, points=61):
-    """A shipped plan, with each (old, new) text replaced."""
+def plan_text(bench="microstrip", *changes, points=61, steps="ideal"):
+    """A shipped plan, with each (old, new) text replaced. Its steps suit `scene`, and the simulator's ideal boards."""
     text = template(bench).replace("points: 1001", f"points: {points}")
+    text = text.replace("    # tolerance", f"    steps: {steps}\n    # tolerance")
     for old, new in changes:
         assert old in text
         text = text.replace(old, new, 1)
     return text
 
 
-def make_plan(bench="microstrip", *changes, points=61):
-    return parse_plan(plan_text(bench, *changes, points=points), Path("plan.yaml"))
+def make_plan(bench="microstrip", *changes, **more):
+    return parse_plan(plan_text(bench, *changes, **more), Path("plan.yaml"))
+
+
+def plan_of(text):
+    return parse_plan(text, Path("plan.yaml"))
+
+
+def with_kit(line):
+    return ("  anchor", f"  {line}\n  anchor")
+
+
+def failure(plan, sweeps, **more):
+    with pytest.raises(unfixture.CheckError) as raised:
+        unfixture.extract(plan, **sweeps, **more)
+    return raised.value.findings[0]
 
 
 def with_extraction(line):
@@ -45,7 +64,7 @@ def worst(network, truth):
 
 
 def simulator_error(plan, network, sample=0, **where):
-    return worst(network, Bench(plan, SimOptions()).truth(network.f, sample, **where))
+    return worst(network, Bench(plan, SimOptions(boards="ideal")).truth(network.f, sample, **where))
 
 
 def write_s2p(path, network, head="# Hz S RI R 50"):

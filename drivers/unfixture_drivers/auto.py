@@ -21,6 +21,7 @@ def by_identity(connection: Connection) -> Analyzer:
         if family.drives(identity):
             return family(connection)
     raise InstrumentError(
-        f"{connection.resource} is a {identity.maker} {identity.model}, not a FieldFox, PNA, ZNB or LibreVNA. Check the "
+        f"{connection.resource} is a {identity.maker} {identity.model}, not a FieldFox, PNA, ZNB or LibreVNA. Check "
+        "the "
         "address. Any analyzer that can save a file works with --resource folder:DIR."
     )

@@ -1,4 +1,4 @@
-"""The LibreVNA, through its PC program from version 1.6 on. The set-up and the calibration are saved on that PC first."""
+"""The LibreVNA, through its PC program from version 1.6 on. The user's set-up is saved on that PC."""
 
 from collections.abc import Sequence
 from datetime import datetime

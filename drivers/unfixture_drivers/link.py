@@ -161,7 +161,8 @@ class Link:
         return replies
 
     def ask_if_known(self, query: str) -> str | None:
-        """None if it is refused. The error is asked for in the same message, since a queue may belong to its connection.
+        """None if it is refused. The error is asked for in the same message, since a queue may belong to its
+        connection.
 
         *OPC? goes first, so that there is a reply even from an instrument that drops the rest of a message at an error.
         """

@@ -51,7 +51,10 @@ def retrying(connection: Connection, link: Link, action: Callable[[], T], announ
             if attempt == _ATTEMPTS:
                 cure = "Check the address, the cable and the power, and that no other program is using the instrument."
                 if isinstance(fault, _EndlessSweep):
-                    cure = "It may wait for an external trigger, or have a long trigger delay or sweep time. Check those, then the cable."
+                    cure = (
+                        "It may wait for an external trigger, or have a long trigger delay or sweep time. Check "
+                        "those, then the cable."
+                    )
                 raise InstrumentError(f"{connection.resource} failed {_ATTEMPTS} times: {fault}. {cure}") from fault
             if announce:
                 connection.notify(f"Trying again: {fault}.")

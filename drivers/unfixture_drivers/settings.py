@@ -89,6 +89,12 @@ class Limits:
             ("ports", max(sweep.ports), (1, self.ports), "", 1),
         ):
             if not least <= value <= most:
-                yield f"sweep.{key}: {value / factor:g}{unit} is out of range. Give {least / factor:g} to {most / factor:g}{unit}."
+                yield (
+                    f"sweep.{key}: {value / factor:g}{unit} is out of range. Give {least / factor:g} to "
+                    f"{most / factor:g}{unit}."
+                )
         if self.bandwidths_hz and sweep.if_bandwidth_hz not in self.bandwidths_hz:
-            yield f"sweep.if_bandwidth: it has no such one. Choose from {', '.join(f'{hz} Hz' for hz in self.bandwidths_hz)}."
+            yield (
+                "sweep.if_bandwidth: it has no such one. Choose from "
+                f"{', '.join(f'{hz} Hz' for hz in self.bandwidths_hz)}."
+            )

@@ -65,7 +65,9 @@ class Znb(ScpiAnalyzer):
         self._define_traces()
 
     def _define_traces(self) -> None:
-        """Correction off leaves the factory's on S-parameters. Only ratios are raw, and only they go with switch terms."""
+        """Correction off leaves the factory's on S-parameters. Only ratios are raw, and only they go with switch
+        terms.
+        """
         first, second = self._sweep.ports
         ratios = [
             f"B{receiver}D{source}/A{source}D{source}" for source in (first, second) for receiver in (first, second)

@@ -128,7 +128,7 @@ def test_dc_repeated_and_invalid_points(plan, truth, method, smooth):
     result = unfixture.extract(plan, **files, method=method, smooth=smooth, out="x.s2p")
     assert list(np.flatnonzero(result.flagged)) == [0, 5, 9]
     assert np.abs(result.network.s - truth.device.s[index])[~result.flagged].max() < (0.5 if smooth else 2e-3)
-    assert [n for n, row in enumerate(Path("x.csv").read_text().splitlines()[1:]) if row.endswith("invalid")] == [
+    assert [n for n, row in enumerate(Path("x.csv").read_text().splitlines()[1:]) if ",invalid" in row] == [
         0,
         5,
         9,
@@ -151,7 +151,7 @@ def test_switch_terms_in_one_two_port_file(plan):
         ({"out": "x.csv"}, "End its name with .s2p"),
         ({"e": None}, "Give -e"),
         ({"a": "absent.s2p"}, "absent.s2p: cannot be read"),
-        ({"method": "best"}, "'fit', 'trace', 'trl' or 'solt'"),
+        ({"method": "best"}, "'fit', 'trace', 'trl', 'solt' or 'joint'"),
         ({"smooth": -1}, "out of range"),
         ({"switch_forward": "a.s2p"}, "come as a pair"),
         ({"switch_forward": "a.s2p", "switch_reverse": "b.s2p"}, "not a switch term"),

@@ -8,16 +8,10 @@ import pytest
 
 import unfixture
 from benchmarks.synthetic import FIVE, KITS, scene
-from tests.helpers import devices, fr4_files, make_plan, step_flags, worst
+from tests.helpers import devices, failure, fr4_files, make_plan, step_flags, worst
 from unfixture.sim.parts import series, two_port
 
 NOISE = 1e-3
-
-
-def failure(plan, sweeps):
-    with pytest.raises(unfixture.CheckError) as raised:
-        unfixture.extract(plan, **sweeps)
-    return raised.value.findings[0]
 
 
 @pytest.mark.parametrize("first", FIVE)

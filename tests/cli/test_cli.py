@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import unfixture
-from tests.helpers import ROOT, simulator_error, steps_taken
+from tests.helpers import IDEAL, ROOT, simulator_error, steps_taken
 
 
 def run(*words):
@@ -21,9 +21,13 @@ def test_demo(cli, bench):
     Path(f"demo-{bench}").mkdir()
     shown = cli("demo", bench, "--json")
     assert shown.json["run"] == f"demo-{bench}-2"
-    assert 1e-4 < shown.json["rms_error"] < 5e-3
-    assert "Error against the simulator's truth" in shown.stderr and "circuit model" in shown.stderr
-    assert len(shown.json["files"]) == 4 and all(Path(file).exists() for file in shown.json["files"])
+    device = shown.json["devices"]["device"]
+    assert 1e-4 < shown.json["rms_error"] < device["uncertainty_95"] < 0.04 and shown.json["within_interval"] > 0.9
+    assert "Error against the simulator's truth" in shown.stderr and "The stated interval" in shown.stderr
+    assert (
+        device["largest_share"] == "kit" and "a thru would remove" in shown.stderr and "circuit model" in shown.stderr
+    )
+    assert len(shown.json["files"]) == 5 and all(Path(file).exists() for file in shown.json["files"])
 
 
 @pytest.mark.parametrize("bench", ["microstrip", "waveguide", "coax"])
@@ -36,7 +40,7 @@ def test_init_writes_a_plan_that_works_and_overwrites_none(cli, bench):
 
 def test_on_step_runs_unattended_and_names_never_become_code(plan, plan_file):
     Path("say.py").write_text("import os; print(os.environ['UNFIXTURE_STEP'], os.environ['UNFIXTURE_DEVICE'])")
-    with unfixture.simulate(plan) as server:
+    with unfixture.simulate(plan, "boards=ideal") as server:
         switch = f'"{sys.executable}" "{ROOT / "docs/examples/switch_simulator.py"}" {server.port}'
         done = run(
             *("measure", plan_file, "--resource", server.resource, "--out", "run", "--device", "$(mkdir made)"),
@@ -57,31 +61,33 @@ def test_on_step_runs_unattended_and_names_never_become_code(plan, plan_file):
 
 
 def test_a_failing_on_step_command_stops_before_the_sweep(cli, plan_file):
-    shown = cli("measure", plan_file, "--resource", "sim", "--out", "run", "--on-step", "exit 7", "--json", exits=3)
+    shown = cli("measure", plan_file, "--resource", IDEAL, "--out", "run", "--on-step", "exit 7", "--json", exits=3)
     assert "status 7" in shown.json["error"]["message"] and "--on-step" in shown.json["resume"]
     assert steps_taken("run") == []
     assert "exit 7" not in Path("run/journal.jsonl").read_text()
 
 
 def test_a_real_instrument_without_an_operator_is_refused_untouched(cli, plan, plan_file):
-    with unfixture.simulate(plan) as server:
+    with unfixture.simulate(plan, "boards=ideal") as server:
         assert "--on-step" in cli("measure", plan_file, "--resource", server.resource, "--out", "run", exits=2).stderr
         assert not server.instrument.panel_locked
     assert not Path("run").exists()
 
 
 def test_the_advice_after_a_failed_check_cures_it(cli, plan, plan_file):
-    shown = cli("measure", plan_file, "--resource", "sim:mistake=swapped_b_e", "--out", "run", "--json", exits=4).json
+    shown = cli(
+        "measure", plan_file, "--resource", f"{IDEAL},mistake=swapped_b_e", "--out", "run", "--json", exits=4
+    ).json
     assert shown["resume"] == "unfixture resume run --retake b --retake e"
     cli(*shown["resume"].split()[1:], "--no-report")
     assert simulator_error(plan, unfixture.read_sweep("run/results/device.s2p")) < 0.02
 
 
 def test_one_bad_run_does_not_stop_the_rest(plan):
-    unfixture.measure(plan, "sim", "monday/run", report=False)
+    unfixture.measure(plan, IDEAL, "monday/run", report=False)
     shutil.copytree("monday", "tuesday")
     with pytest.raises(unfixture.CheckError):
-        unfixture.measure(plan, "sim:mistake=not_turned", "wrong")
+        unfixture.measure(plan, f"{IDEAL},mistake=not_turned", "wrong")
     done = run("replay", "absent", "monday/run", "wrong", "tuesday/run", "--out", "all", "--json", "--no-report")
     assert done.returncode == 4
     assert [entry["exit_code"] for entry in json.loads(done.stdout)["runs"]] == [2, 0, 4, 0]
@@ -92,7 +98,7 @@ def test_one_bad_run_does_not_stop_the_rest(plan):
 
 
 def test_replay_with_another_plan(cli, plan, plan_file):
-    unfixture.measure(plan, "sim", "run", report=False)
+    unfixture.measure(plan, IDEAL, "run", report=False)
     plan_file.write_text(plan_file.read_text().replace("anchor: s21", "anchor: s11"))
     shown = cli("replay", "run", "--plan", plan_file, "--smooth", 3, "--no-report", "--json").json["devices"]["device"]
     assert (shown["anchor"], shown["smooth"]) == ("s11", 3)
@@ -100,7 +106,7 @@ def test_replay_with_another_plan(cli, plan, plan_file):
 
 @pytest.mark.parametrize("out", ["x" * 300, "plan.yaml/run"], ids=["too long", "inside a file"])
 def test_a_folder_that_cannot_be_made(cli, plan_file, out):
-    assert "cannot be written" in cli("measure", plan_file, "--resource", "sim", "--out", out, exits=2).stderr
+    assert "cannot be written" in cli("measure", plan_file, "--resource", IDEAL, "--out", out, exits=2).stderr
 
 
 def test_wrong_usage_gives_json_too():
@@ -123,5 +129,5 @@ def test_heavy_modules_are_imported_only_when_needed(statement, unwanted):
 
 
 def test_the_library_prints_nothing(plan, capfd):
-    unfixture.measure(plan, "sim:battery=5", "run")
+    unfixture.measure(plan, f"{IDEAL},battery=5", "run")
     assert capfd.readouterr() == ("", "")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import unfixture
-from tests.helpers import journal, simulator_error, steps_taken
+from tests.helpers import IDEAL, journal, simulator_error, steps_taken
 from tests.servers import is_released
 
 pexpect = pytest.importorskip("pexpect", reason="pseudo-terminals need a POSIX system")
@@ -34,7 +34,7 @@ def exit_status(terminal):
 
 
 def test_a_whole_session(plan, plan_file):
-    terminal = start("measure", plan_file, "--resource", "sim:mistake=swapped_b_e", "--out", "run")
+    terminal = start("measure", plan_file, "--resource", f"{IDEAL},mistake=swapped_b_e", "--out", "run")
     answer(
         terminal,
         ("Step 1 of 5 (a)", "what?"),
@@ -59,7 +59,7 @@ def test_a_whole_session(plan, plan_file):
 
 
 def test_keys_typed_during_a_sweep_are_dropped_and_quit_says_how_to_resume(plan_file):
-    terminal = start("measure", plan_file, "--resource", "sim:pace=3", "--out", "my run")
+    terminal = start("measure", plan_file, "--resource", f"{IDEAL},pace=3", "--out", "my run")
     answer(terminal, ("Step 1", ""))
     terminal.expect("Sweeping")
     terminal.send("\n\n\n")

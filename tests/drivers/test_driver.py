@@ -21,7 +21,7 @@ TIMEOUT_S = 0.4
 
 
 def serve(plan, kind=FaultyServer, **options):
-    return kind(SimulatedFieldFox(Bench(plan, SimOptions(noise=0, **options))))
+    return kind(SimulatedFieldFox(Bench(plan, SimOptions(noise=0, boards="ideal", **options))))
 
 
 class Hands(Scripted):

@@ -37,14 +37,16 @@ class MyVna:
 
 
 def test_a_run_on_another_analyzer(monkeypatch, tmp_path):
-    plan = make_plan("microstrip", ("if_bandwidth: 1 kHz", "if_bandwidth: 2 kHz\n  analyzer: my_vna"))
+    plan = make_plan(
+        "microstrip", ("if_bandwidth: 1 kHz", "if_bandwidth: 2 kHz"), ("analyzer: auto", "analyzer: my_vna")
+    )
     truth = scene(plan, 61)
     sweeps = truth.sweeps()
 
     def operator(prompt):
         MyVna.connected = sweeps[prompt.step]
 
-    with pytest.raises(unfixture.InputError, match="choose from: fieldfox"):
+    with pytest.raises(unfixture.InputError, match="choose from: auto, fieldfox"):
         unfixture.measure(plan, "unit 7", "run", operator)
     package = Path("site/my_vna-1.dist-info")
     package.mkdir(parents=True)

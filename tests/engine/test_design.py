@@ -2,13 +2,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from unfixture.solve.gain import typical_noise_gain
 
 import unfixture
 from benchmarks.synthetic import FIVE, KITS, rms, scene
 from tests.helpers import make_plan, plan_text, write_s2p
+from unfixture.kit.model import kit_model
 from unfixture.sim.parts import two_port
-from unfixture.solve.refinement import kit_model
+from unfixture.solve.prediction import Bench
 
 
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])
@@ -32,7 +32,7 @@ def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps):
 @pytest.mark.parametrize("kit", KITS)
 def test_the_prediction_holds_on_the_simulators_mismatched_bench(kit, seed):
     plan = make_plan(kit, points=1001)
-    measured = unfixture.measure(plan, f"sim:noise=0.001,seed={seed}", "run", report=False).network
+    measured = unfixture.measure(plan, f"sim:boards=ideal,noise=0.001,seed={seed}", "run", report=False).network
     device = scene(plan, 1001).device
     predicted = unfixture.design(plan, device=write_s2p("device.s2p", device)).noise_gain
     assert rms(predicted) == pytest.approx(rms(measured.s - device.s) / 1e-3, rel=0.1)
@@ -66,7 +66,8 @@ def test_no_nearby_kit_that_reflects_enough_beats_the_proposal(kit):
         }
         other = kit_model(plan.kit.model_copy(update=pieces), best.frequency_hz)
         assert (
-            typical_noise_gain(other, FIVE, 2).max() > best.proposed_worst_gain or min(abs(other.reflection)) < weakest
+            Bench(2).noise_gain(other, FIVE, best.frequency_hz).max() > best.proposed_worst_gain
+            or min(abs(other.reflection)) < weakest
         )
 
 

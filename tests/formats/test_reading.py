@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import unfixture
-from unfixture.formats import touchstone_rows as tidy
+from unfixture.formats import numbers
 
 HZ = np.array([1.0e9, 1.5e9, 2.0e9])
 S = (
@@ -183,7 +183,7 @@ def test_the_limits(monkeypatch):
         file.truncate(257 * 2**20)
     with pytest.raises(unfixture.InputError, match="limit of 256 MB"):
         unfixture.read_sweep("huge.s2p")
-    monkeypatch.setattr(tidy, "MOST_POINTS", 2)
+    monkeypatch.setattr(numbers, "MOST_POINTS", 2)
     with pytest.raises(unfixture.InputError, match="line 4: more than the limit of 2 points"):
         read(CLEAN)
 

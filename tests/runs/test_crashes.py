@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import unfixture
-from tests.helpers import Scripted, journal, simulator_error, steps_taken
+from tests.helpers import IDEAL, Scripted, journal, simulator_error, steps_taken
 
 # Dies without any clean-up at one moment of one step. A step syncs its raw file first and its journal line last.
 DYING_RUN = """
@@ -37,7 +37,7 @@ def operator(prompt):
         if moment == "before the journal":
             os._exit(9)
     os.fsync, pathlib.Path.replace = fsync, rename
-unfixture.measure("plan.yaml", "sim", "run", operator)
+unfixture.measure("plan.yaml", "sim:boards=ideal", "run", operator)
 """
 STEP_IS_STORED = {
     "at the prompt": False,
@@ -64,7 +64,7 @@ def test_resume_after_a_kill_measures_no_stored_step_again(plan, step, moment):
 
 
 def test_damage_inside_the_journal_is_not_passed_over(plan):
-    unfixture.measure(plan, "sim", "run", report=False)
+    unfixture.measure(plan, IDEAL, "run", report=False)
     path = Path("run/journal.jsonl")
     path.write_text(path.read_text().replace('"step": "b"', '"step": b"'))
     with pytest.raises(unfixture.InputError, match="line 4: the journal is damaged"):
@@ -78,7 +78,7 @@ def test_a_sweep_that_a_full_disk_refuses_is_rescued(plan, monkeypatch, tmp_path
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     with monkeypatch.context() as disk, pytest.raises(unfixture.StorageError, match="No space left") as raised:
         unfixture.measure(
-            plan, "sim", "run", lambda prompt: disk.setattr(os, "fsync", full) if prompt.step == "e" else None
+            plan, IDEAL, "run", lambda prompt: disk.setattr(os, "fsync", full) if prompt.step == "e" else None
         )
     assert sorted(path.name for path in Path("run/raw").iterdir()) == ["001_a.s2p", "002_b.s2p"]
     shutil.copy(re.search(r"safe in (.*): copy", str(raised.value))[1], "run/raw")
@@ -90,7 +90,7 @@ def test_no_sweep_starts_on_a_full_disk(plan, monkeypatch):
     usage = shutil.disk_usage(".")._replace(free=0)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
     with pytest.raises(unfixture.StorageError, match="is full"):
-        unfixture.measure(plan, "sim", "run")
+        unfixture.measure(plan, IDEAL, "run")
 
 
 def test_a_second_process_is_turned_away(plan):
@@ -102,6 +102,6 @@ def test_a_second_process_is_turned_away(plan):
                 subprocess.run([sys.executable, "-m", "unfixture", "resume", "run"], capture_output=True, text=True)
             )
 
-    unfixture.measure(plan, "sim", "run", operator, report=False)
+    unfixture.measure(plan, IDEAL, "run", operator, report=False)
     assert (seconds[0].returncode, "in use by another" in seconds[0].stderr) == (2, True)
     assert steps_taken("run") == list("abecd")

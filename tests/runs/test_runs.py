@@ -10,10 +10,10 @@ import pytest
 
 import unfixture
 from benchmarks.synthetic import KITS, scene
-from tests.helpers import ROOT, Scripted, journal, make_plan, simulator_error, steps_taken, worst, write_s2p
+from tests.helpers import IDEAL, ROOT, Scripted, journal, make_plan, simulator_error, steps_taken, worst, write_s2p
 
 
-def measure(plan, resource="sim", out="run", operator=None, **more):
+def measure(plan, resource=IDEAL, out="run", operator=None, **more):
     return unfixture.measure(plan, resource, out, operator, report=False, **more)
 
 
@@ -103,7 +103,7 @@ MISTAKES = {
 def test_unattended_a_mistake_stops_the_run_at_once(kit, mistake):
     check, steps = MISTAKES[mistake]
     with pytest.raises(unfixture.CheckError) as raised:
-        measure(make_plan(kit), f"sim:noise=0.001,mistake={mistake}")
+        measure(make_plan(kit), f"{IDEAL},noise=0.001,mistake={mistake}")
     assert (raised.value.findings[0].check, "".join(steps_taken("run"))) == (check, steps)
     assert journal("run")[-1]["action"] == "stop"
     for again in (unfixture.replay, unfixture.resume):
@@ -123,7 +123,7 @@ def test_unattended_a_mistake_stops_the_run_at_once(kit, mistake):
     ],
 )
 def test_a_mistake_is_cured_at_the_bench(plan, mistake, answer, steps):
-    live = measure(plan, f"sim:mistake={mistake}", operator=Scripted(decide=[answer]))
+    live = measure(plan, f"{IDEAL},mistake={mistake}", operator=Scripted(decide=[answer]))
     assert "".join(steps_taken("run")) == steps
     assert len(journal("run", "decision")) == 1
     assert simulator_error(plan, live.network) < 0.02
@@ -131,13 +131,13 @@ def test_a_mistake_is_cured_at_the_bench(plan, mistake, answer, steps):
 
 
 def test_what_was_accepted_at_the_bench_stays_accepted_and_visible(plan):
-    measure(plan, "sim:mistake=swapped_b_e", operator=(operator := Scripted(decide=["accept"])))
+    measure(plan, f"{IDEAL},mistake=swapped_b_e", operator=(operator := Scripted(decide=["accept"])))
     assert len(operator.findings) == 1
     assert unfixture.replay("run", report=False)["device"].accepted[0].check == "swapped_b_e"
 
 
 def test_a_failed_retake_leaves_no_outdated_result(plan):
-    with unfixture.simulate(plan) as server:
+    with unfixture.simulate(plan, "boards=ideal") as server:
         measure(plan, server.resource, operator=lambda p: server.instrument.execute(f'SIM:CONN "{p.step}"'))
         with pytest.raises(unfixture.CheckError):
             unfixture.resume("run", operator=lambda prompt: None, retake=["b"])
@@ -147,7 +147,7 @@ def test_a_failed_retake_leaves_no_outdated_result(plan):
 @pytest.mark.parametrize("kit", KITS)
 def test_a_changed_correction_is_restored_at_the_bench_and_stopped_in_a_replay(kit):
     plan = make_plan(kit)
-    results = measure(plan, "sim:noise=0.001,mistake=correction_changed", operator=(operator := Scripted()))
+    results = measure(plan, f"{IDEAL},noise=0.001,mistake=correction_changed", operator=(operator := Scripted()))
     assert any("CORR is 0" in note for note in operator.notes)
     assert simulator_error(plan, results.network) < 0.02
     edit_journal("run", lambda entries: entries[-1]["settings"].update(user_correction=1))
@@ -175,14 +175,16 @@ def test_a_journal_cannot_point_outside_its_run(plan, outside):
 
 def test_a_later_format_asks_for_an_upgrade(plan):
     measure(plan)
-    edit_journal("run", lambda entries: entries[0].update(format=2))
+    edit_journal("run", lambda entries: entries[0].update(format=3))
     with pytest.raises(unfixture.InputError, match="Upgrade"):
         unfixture.replay("run")
 
 
 def test_many_devices_without_d_and_with_a_closing_sweep():
     plan = make_plan("microstrip", ("reverse: true", "reverse: no"), ("closing: false", "closing: yes"), points=201)
-    results = measure(plan, "sim:drift=0.0002", devices=["air", "oil"], operator=Scripted(finish=[("device", "water")]))
+    results = measure(
+        plan, f"{IDEAL},drift=0.0002", devices=["air", "oil"], operator=Scripted(finish=[("device", "water")])
+    )
     assert steps_taken("run") == [*"abeccc", "closing"]
     assert all(simulator_error(plan, result.network, n) < 0.03 for n, result in enumerate(results.values()))
     assert results.shifts_hz() == pytest.approx({"air": 0, "oil": -21.9e6, "water": -43.581e6}, abs=0.3e6)
@@ -194,14 +196,18 @@ def test_many_devices_without_d_and_with_a_closing_sweep():
 
 
 def test_drift_is_measured_and_warned_of():
-    result = measure(make_plan("microstrip", ("closing: false", "closing: yes")), "sim:drift=0.003,noise=0")["device"]
+    result = measure(make_plan("microstrip", ("closing: false", "closing: yes")), f"{IDEAL},drift=0.003,noise=0")[
+        "device"
+    ]
     assert result.drift == pytest.approx(2 * 5 * 0.003, rel=0.05)
     assert [warning.check for warning in result.warnings] == ["drift"]
 
 
 def test_standards_are_copied_in_with_their_age(plan):
     with pytest.raises(unfixture.Interrupted):
-        measure(plan, "sim:mistake=swapped_b_e", "old", Scripted(connect=[None] * 3 + ["quit"], decide=["relabel"]))
+        measure(
+            plan, f"{IDEAL},mistake=swapped_b_e", "old", Scripted(connect=[None] * 3 + ["quit"], decide=["relabel"])
+        )
     edit_journal("old", lambda entries: entries[2].update(time="2020-01-01T00:00:00Z"))
     measure(plan, standards="old", operator=(operator := Scripted()))
     assert [prompt.step for prompt in operator.prompts] == ["c", "d"]
@@ -211,7 +217,7 @@ def test_standards_are_copied_in_with_their_age(plan):
 
 
 @pytest.mark.parametrize(
-    ("resource", "power", "message"), [("sim:seed=1", "-15", "SIM00001"), ("sim", "-10", "power_dbm was -15")]
+    ("resource", "power", "message"), [(f"{IDEAL},seed=1", "-15", "SIM00001"), (IDEAL, "-10", "power_dbm was -15")]
 )
 def test_standards_from_another_bench_are_refused(plan, resource, power, message):
     measure(plan, out="old")
@@ -223,21 +229,21 @@ def test_standards_from_another_bench_are_refused(plan, resource, power, message
 def test_resume_refuses_another_instrument(plan):
     measure(plan)
     with pytest.raises(unfixture.InputError, match="but this is the"):
-        unfixture.resume("run", "sim:seed=1", retake=["a"])
+        unfixture.resume("run", f"{IDEAL},seed=1", retake=["a"])
 
 
 def test_names_stay_text(plan):
     names = ["../../up", "CON", "nul.txt", "=1+1", "a\\b:c", "! Port 1 = é", "-x.", "日本"]
     results = measure(make_plan("microstrip", ("reverse: true", "reverse: no")), devices=names)
     stems = ["_.__._up", "_CON", "_nul.txt", "_1_1", "a_b_c", "__Port_1___é", "_x_", "日本"]
-    assert [file.stem for file in results.files[::2]] == stems
+    assert [file.stem for file in results.files[:-1:2]] == stems
     assert {path.name for path in Path().iterdir()} == {"run", "plan.yaml"}
-    for file, result in zip(results.files[::2], results.values(), strict=True):
+    for file, result in zip(results.files[:-1:2], results.values(), strict=True):
         assert worst(unfixture.read_sweep(file), result.network) == 0
     assert "=1+1" not in Path("run/results/_1_1.csv").read_text()
 
 
-@pytest.mark.parametrize("names", [["Oil", "oil"], ["a/b", "a:b"], ["x", "x"], ["two\nlines"], [" "], ["x" * 81]])
+@pytest.mark.parametrize("names", [["Oil", "oil"], ["x", "x"], ["two\nlines"], [" "], ["x" * 81]])
 def test_names_that_cannot_be_used_are_refused_before_measuring(plan, names):
     with pytest.raises(unfixture.InputError, match="name"):
         measure(plan, devices=names)

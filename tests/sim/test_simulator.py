@@ -10,7 +10,7 @@ from skrf.vi.vna.keysight import FieldFox
 
 import unfixture
 from benchmarks.synthetic import scene
-from tests.helpers import make_plan, worst, write_s2p
+from tests.helpers import IDEAL, make_plan, worst, write_s2p
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.fieldfox import SimulatedFieldFox
 from unfixture.sim.options import SimOptions
@@ -18,7 +18,7 @@ from unfixture.sim.options import SimOptions
 
 @pytest.fixture
 def ask(plan):
-    instrument = SimulatedFieldFox(Bench(plan, SimOptions(noise=0)))
+    instrument = SimulatedFieldFox(Bench(plan, SimOptions(noise=0, boards="ideal")))
     instrument.execute('INST "NA";:FREQ:STAR 1.5 GHz;STOP 2.5e9;:SWE:POIN 5;:FORM REAL,64;:INIT:CONT OFF')
     return instrument.execute
 
@@ -74,14 +74,27 @@ def test_the_model_devices(kit, dip_hz):
 def test_any_file_as_the_device(plan):
     device = scene(plan, 61).r_line ** scene(plan, 61).device
     write_s2p("mine.s2p", device)
-    assert worst(unfixture.measure(plan, "sim:noise=0,device=mine.s2p", "run", report=False).network, device) < 1e-6
+    assert (
+        worst(unfixture.measure(plan, f"{IDEAL},noise=0,device=mine.s2p", "run", report=False).network, device) < 1e-6
+    )
     with pytest.raises(unfixture.InputError, match="the keys are"):
         unfixture.measure(make_plan(), "sim:nois=0", "other")
 
 
 @pytest.mark.parametrize("form", [ValuesFormat.ASCII, ValuesFormat.BINARY_64])
 def test_scikit_rfs_client_reads_the_right_two_port_from_simulate(plan, plan_file, form):
-    words = [sys.executable, "-m", "unfixture", "simulate", plan_file, "--port", "0", "--options", "noise=0", "--json"]
+    words = [
+        sys.executable,
+        "-m",
+        "unfixture",
+        "simulate",
+        plan_file,
+        "--port",
+        "0",
+        "--options",
+        "noise=0,boards=ideal",
+        "--json",
+    ]
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             client = FieldFox(json.loads(server.stdout.readline())["resource"])

@@ -8,7 +8,7 @@ import pytest
 import unfixture
 from benchmarks.comparison import Session
 from benchmarks.synthetic import KITS, rms, scene
-from tests.helpers import fr4_files, make_plan, simulator_error, step_flags, steps_taken, worst, write_s2p
+from tests.helpers import IDEAL, fr4_files, make_plan, simulator_error, step_flags, steps_taken, worst, write_s2p
 from unfixture.sim.options import SimOptions
 from unfixture.sim.parts import Parts, two_port
 
@@ -17,7 +17,7 @@ TRL_STEPS = ("thru", "line", "short", "c")
 
 @pytest.mark.parametrize("kit", KITS)
 def test_every_method_is_exact_on_the_quiet_simulator(kit):
-    for label, outcome in Session(make_plan(kit), SimOptions(noise=0)).outcomes().items():
+    for label, outcome in Session(make_plan(kit), SimOptions(noise=0, boards="ideal")).outcomes().items():
         assert np.nanmax(np.abs(outcome.s - outcome.truth)) < 1e-9, label
 
 
@@ -70,7 +70,7 @@ def test_a_guided_run_with_cross_checks_replays_under_each_method(cli):
         ("  anchor", standards),
         ("correction: factory", "correction: none"),
     )
-    result = unfixture.measure(plan, "sim:noise=0", "run")["device"]
+    result = unfixture.measure(plan, f"{IDEAL},noise=0", "run")["device"]
     Path("open.s1p").unlink()
     assert steps_taken("run") == [
         *("coax_open", "coax_short", "coax_load", "coax_thru", "thru", "short", "line", "line2"),
@@ -78,7 +78,7 @@ def test_a_guided_run_with_cross_checks_replays_under_each_method(cli):
     ]
     assert result.differences()["trl"].rms < 1e-9
     assert Path("run/results/trl/device.s2p").exists()
-    assert "Cross-check by trl" in Path("run/results/report.html").read_text()
+    assert "trl differs by" in Path("run/results/report.html").read_text()
     for method in ("fit", "trace", "trl", "solt"):
         shown = cli("replay", "run", "--method", method, "--out", method, "--no-report").stdout
         network = unfixture.read_sweep(f"{method}/device.s2p")
@@ -87,7 +87,7 @@ def test_a_guided_run_with_cross_checks_replays_under_each_method(cli):
 
 
 def test_a_run_by_trl_alone_measures_only_its_own_steps(plan):
-    unfixture.measure(plan, "sim", "run", method="trl", report=False)
+    unfixture.measure(plan, IDEAL, "run", method="trl", report=False)
     assert steps_taken("run") == ["thru", "short", "line", "c"]
     with pytest.raises(unfixture.InputError, match="lacks step a, b, e"):
         unfixture.replay("run", method="fit")

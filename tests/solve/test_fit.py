@@ -16,6 +16,10 @@ LONGER_R_LINE = {
     "microstrip": ("9.7 mm\n    width: 10 mm", "10.67 mm\n    width: 10 mm"),
     "waveguide": ("length: 3.85 mm", "length: 4.235 mm"),
 }
+ONLY_THE_SUBSTRATE_IS_UNKNOWN = (
+    ("    width: 3 mm", "    tolerance: {length: 0 mm}\n    width: 3 mm"),
+    ("    # tolerance", "    tolerance: {height: 0 mm, width: 0 mm}\n    #"),
+)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -72,7 +76,11 @@ def test_refinement_removes_the_error_of_a_wrong_substrate(actual):
     sweeps = truth.sweeps(noise=1e-3)
     right, refined, unrefined = (
         unfixture.extract(plan, **sweeps)
-        for plan in (truth.plan, make_plan(), make_plan("microstrip", with_extraction("refine_permittivity: off")))
+        for plan in (
+            truth.plan,
+            make_plan("microstrip", *ONLY_THE_SUBSTRATE_IS_UNKNOWN),
+            make_plan("microstrip", with_extraction("refine_permittivity: off")),
+        )
     )
     assert rms(refined.network.s - right.network.s) < rms(unrefined.network.s - right.network.s) / 5
     assert refined.line.refined_permittivity == pytest.approx(actual, rel=0.003)
@@ -90,8 +98,15 @@ def test_refinement_removes_the_error_of_a_wrong_substrate(actual):
 )
 def test_the_anchors_share_is_the_error_that_its_tolerance_causes(anchor, tolerance, actual):
     truth = scene(make_plan("waveguide", actual), 21)
-    stated = ("    # tolerance", f"    tolerance: {{{tolerance}}}\n    #")
-    plan = make_plan("waveguide", stated, ("anchor: s21", f"anchor: {anchor}"))
+    others = (
+        zero
+        for zero in ("length: 0 mm", "permittivity: 0", "offset: 0 mm", "loss_tangent: 0")
+        if zero[:4] != tolerance[:4]
+    )
+    stated = ("    # tolerance", f"    tolerance: {{{tolerance}, {', '.join(others)}}}\n    #")
+    plan = make_plan(
+        "waveguide", stated, ("anchor: s21", f"anchor: {anchor}"), with_extraction("refine_permittivity: no")
+    )
     result = unfixture.extract(plan, **truth.sweeps())
     np.testing.assert_allclose(result.anchor_uncertainty, np.abs(result.network.s - truth.device.s), rtol=0.02)
     assert result.uncertainty.max() < 1e-9, "no residual shows it"

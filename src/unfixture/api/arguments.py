@@ -2,7 +2,7 @@
 
 import math
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from unfixture.errors import InputError
 
@@ -14,7 +14,7 @@ def as_names(given: object, what: str) -> list[str]:
     if given is None or isinstance(given, str):
         return [] if given is None else [given]
     try:
-        names = list(given)  # type: ignore[call-overload]
+        names: list[Any] = list(given)  # type: ignore[call-overload]
     except TypeError:
         names = [given]
     if not all(isinstance(name, str) for name in names):

@@ -42,7 +42,8 @@ def extract(
     ports: Sequence[int] | None = None,
     fixtures: bool = False,
 ) -> Result:
-    """Extract the device from sweeps, each a path or a `skrf.Network`. `b`, `e` and `line` may be lists, one for each line.
+    """Extract the device from sweeps, each a path or a `skrf.Network`. `b`, `e` and `line` may be lists, one for
+    each line.
 
     `method`, `smooth` and `switch_terms` override the plan. With `out`, a .s2p and a .csv are written. `report` is
     the HTML page to write, or True for one beside `out`. A failed check raises CheckError unless `accept` is set.

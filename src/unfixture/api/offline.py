@@ -1,5 +1,6 @@
 """What `extract` and `extract_many` share: the standards, read once, and a device against them."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -44,7 +45,7 @@ class Standards:
                 raise InputError("--reflect is another name for --short. Give only one of them.")
             named["short"] = reflect
         on_cables = ("open", "load", *("thru", "short") * METHODS[loaded.extraction.method].at_connectors)
-        given = {}
+        given: dict[str, Source] = {}
         for name, sources in named.items():
             given |= _steps(loaded, f"coax_{name}" if name in on_cables else name, as_list(sources))
         if len(as_list(named["b"])) != len(as_list(named["e"])) and named["b"] is not None and named["e"] is not None:
@@ -91,7 +92,8 @@ def _steps(plan: Plan, first: str, sources: list[Source]) -> dict[str, Source]:
     most = len(line_lengths_m(plan.kit)) if connection(first).lines else 1
     if len(sources) > most and connection(first).lines:
         raise InputError(
-            f"{len(sources)} lines are given for step {first}, but the plan has {most}. Add their lengths to kit.extra_lines."
+            f"{len(sources)} lines are given for step {first}, but the plan has {most}. Add their lengths to "
+            "kit.extra_lines."
         )
     if len(sources) > most:
         raise InputError(f"Step {first} takes one sweep, but {len(sources)} are given. Keep one.")
@@ -99,4 +101,4 @@ def _steps(plan: Plan, first: str, sources: list[Source]) -> dict[str, Source]:
 
 
 def paths_among(sources: Sequence[object]) -> list[Path]:
-    return [Path(source) for source in sources if isinstance(source, str | Path) or hasattr(source, "__fspath__")]  # type: ignore[arg-type]
+    return [Path(source) for source in sources if isinstance(source, str | os.PathLike)]

@@ -74,8 +74,10 @@ def resume(
         is_new = any(name not in stored.named_devices for name in added)
         if retakes or is_new or any(device not in dropped for device, _ in missing_slots(steps, stored)):
             analyzer()
-        for entry in (*(Device(name=name) for name in added), *(Drop(name=name) for name in dropped)):
-            stored.record(entry)
+        for name in added:
+            stored.record(Device(name=name))
+        for name in dropped:
+            stored.record(Drop(name=name))
         if retakes or dropped or relabel:
             withdraw_results(stored)
         return station.complete(stored, plan, options, analyzer, retakes, relabel)

@@ -11,7 +11,7 @@ from unfixture.sim.server import ScpiServer
 
 
 def simulate(plan: Plan | PathLike, options: str = "", port: int = 0) -> ScpiServer:
-    """The simulated analyzer that the plan names, on loopback. Enter it with `with`; its `resource` is the VISA resource.
+    """The plan's analyzer, simulated on loopback. Enter it with `with`; its `resource` is the VISA resource.
 
     `options` are those that follow `sim:` in a resource.
     """

@@ -13,13 +13,16 @@ from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.start import starting_values
 from unfixture.solve.survey import Survey, relative_residual
 from unfixture.solve.terms import deembed, without_switch_terms
+from unfixture.twoport.grid import stretches
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import median, quantile, spread_evenly
 from unfixture.twoport.switch import remove_switch_terms
 
-_LEAST_CHANGE = 0.08
+_LEAST_CHANGE, _LEAST_DEPTH = 0.08, 0.2
 """Of the transmission, over its greatest value in the band."""
+_WIDEST_FEATURE = 1.25
+"""As a ratio of frequencies. What is wider is no resonance, but a connector or a cable."""
 
 
 def _standards(sweeps: Sweeps) -> Sweeps:
@@ -101,13 +104,18 @@ def _narrow_differences(evidence: Evidence) -> Array:
 def _moved_feature(
     frequency_hz: Array, first: Array, second: Array, background: float, greatest: float
 ) -> tuple[float, float] | None:
-    """Where the two differ smoothly around a feature that both have. Interference is rough, or in one alone."""
-    change = np.nan_to_num(first - second)
+    """Where the two differ smoothly around a resonance that both have. Interference is rough, or in one alone."""
+    change, greatest = np.nan_to_num(first - second), max(greatest, quantile(np.abs(first), 1))
     size, peak = np.abs(change), np.abs(change).max(initial=0)
-    where = np.flatnonzero(size > peak / 3)
-    if where.size < 3 or not peak > max(_LEAST_CHANGE * max(greatest, quantile(np.abs(first), 1)), 8 * background):
+    if not peak > max(_LEAST_CHANGE * greatest, 8 * background):
         return None
-    around = slice(max(2 * where[0] - where[-1], 0), 2 * where[-1] - where[0] + 1)
-    has_feature = min(np.ptp(np.abs(np.nan_to_num(curve[around]))) for curve in (first, second)) > 0.3 * peak
-    is_smooth = median(np.abs(np.diff(change[where]))) < 0.8 * median(size[where])
-    return (float(frequency_hz[where[0]]), float(frequency_hz[where[-1]])) if has_feature and is_smooth else None
+    run = next(run for run in stretches(frequency_hz, size > peak / 3) if run.start <= size.argmax() < run.stop)
+    low_hz, high_hz = float(frequency_hz[run.start]), float(frequency_hz[run.stop - 1])
+    if run.stop - run.start < 3 or high_hz > _WIDEST_FEATURE * low_hz:
+        return None
+    around = (frequency_hz >= 2 * low_hz - high_hz) & (frequency_hz <= 2 * high_hz - low_hz)
+    sizes = np.abs(np.nan_to_num([first[around], second[around]]))
+    has_feature = np.ptp(sizes, axis=1).min() > max(0.7 * peak, _LEAST_DEPTH * greatest)
+    is_in_size = np.abs(sizes[0] - sizes[1]).max() > 0.3 * peak  # a cable that moved turns only the phase
+    is_smooth = median(np.abs(np.diff(change[run]))) < 0.8 * median(size[run])
+    return (low_hz, high_hz) if has_feature and is_in_size and is_smooth else None

@@ -34,7 +34,7 @@ def inspect_result(evidence: Evidence, outcome: Outcome) -> list[Finding]:
 
 def _finding(check: str, fault: Fault, device: str | None) -> Finding:
     whose = device if any(map(is_device_step, fault.steps)) else None
-    return Finding(check, fault.steps, fault.message, fault.fatal, whose, fault.relabel, fault.omit)
+    return Finding(check, fault.steps, fault.message, bool(fault.fatal), whose, fault.relabel, fault.omit)
 
 
 def refuse_mislabelled(sources: Mapping[str, Loaded]) -> None:

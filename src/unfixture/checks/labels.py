@@ -38,7 +38,7 @@ def differing_impedances(sources: Sources) -> Faults:
 
 
 def _disagreement(what: str, labels: Mapping[str, str], sources: Sources) -> Faults:
-    if len(one_of_each := {label: step for step, label in reversed(labels.items())}) > 1:
+    if len(one_of_each := {label: step for step, label in reversed(list(labels.items()))}) > 1:
         listing = "; ".join(
             f"{sources[step].label} (step {step}) has {label[:80]}" for label, step in one_of_each.items()
         )

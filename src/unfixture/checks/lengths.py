@@ -47,7 +47,11 @@ def r_line_length(evidence: Evidence) -> Faults:
     if not found or not found.well_conditioned or not piece or not piece.length_m:
         return
     refinement = evidence.refinement
-    if refinement.misfit < max(0.012, 4 * found.residual, 0.05 * ("d" not in found.sweeps) * (found.residual > 0.002)):
+    # Poor connections bend the curve too. Only step d shows that they are good.
+    least_misfit = max(0.07, 6 * found.residual)
+    if "d" in found.sweeps:
+        least_misfit = np.clip(12 * found.residual, 0.012, least_misfit)
+    if refinement.misfit < least_misfit:
         return
     some = spread_evenly(found.frequency_hz.size, 32)
     frequency_hz, off = found.frequency_hz[some], refinement.deviations
@@ -61,10 +65,12 @@ def r_line_length(evidence: Evidence) -> Faults:
     ratio = model.s11 / model.s21 * np.sqrt(model.asymmetry)
     misfits = np.sqrt(np.minimum(power(measured - ratio), power(measured + ratio)).mean(axis=1))
     best_m, gain = float(lengths_m[misfits.argmin()]), refinement.misfit / misfits.min()
-    if gain > 3:
+    is_far = abs(best_m - piece.length_m) > 0.4 * radian_m
+    if gain > 3 and (is_far or ("d" in found.sweeps and refinement.misfit > 12 * found.residual)):
         yield Fault(
             ("a", "b", "e"),
-            f"The R-line behaves like one of {LENGTH.format(best_m, 3)}, where the plan has {LENGTH.format(piece.length_m)}. "
+            f"The R-line behaves like one of {LENGTH.format(best_m, 3)}, where the plan has "
+            f"{LENGTH.format(piece.length_m)}. "
             "Either the wrong piece is connected, or the plan has a wrong length, unit or permittivity.",
-            fatal=gain > 5 and abs(best_m - piece.length_m) > 0.4 * radian_m,
+            fatal=gain > 5 and is_far,
         )

@@ -45,8 +45,10 @@ def cross_check_disagrees(_: Evidence, outcome: Outcome) -> Faults:
         if gap > max(_LEAST_DISAGREEMENT, 2.5 * max(stated, default=0)):
             yield warning(
                 (),
-                f"The cross-check by {method} differs from this result by {gap:.2g} RMS, which is more than their errors "
-                "explain. One of the two kits is not what the plan says. Check the reflect's type, the thru and the R-line.",
+                f"The cross-check by {method} differs from this result by {gap:.2g} RMS, which is more than their "
+                "errors "
+                "explain. One of the two kits is not what the plan says. Check the reflect's type, the thru and the "
+                "R-line.",
             )
 
 
@@ -64,7 +66,8 @@ def smoothing_distorts(evidence: Evidence, outcome: Outcome) -> Faults:
     if (worst := float(np.minimum(change[1:], change[:-1]).max())) > max(_LEAST_BLUNTING, 6 * noise):
         yield warning(
             (),
-            f"The rolling average moves the result by up to {worst:.2g}, which is more than noise: it blunts a feature, "
+            f"The rolling average moves the result by up to {worst:.2g}, which is more than noise: it blunts a "
+            "feature, "
             "or the phase turns too far from point to point. Use a smaller --smooth, or more points.",
         )
 

@@ -21,7 +21,10 @@ def thru_is_no_thru(evidence: Evidence) -> Faults:
     elif whole and whole.well_conditioned:
         gain = max(median(np.abs(whole.fit.values[line])) for line in whole.delays)
         if gain > 1.06:
-            message = f"A line passes {gain:.2f} times as much as the thru. Take any pad out of the thru, tighten it, and retake."
+            message = (
+                f"A line passes {gain:.2f} times as much as the thru. Take any pad out of the thru, tighten it, and "
+                "retake."
+            )
             yield Fault(("thru",), message, fatal=gain > 1.2)
 
 
@@ -36,8 +39,10 @@ def _against_the_anchor(evidence: Evidence) -> Faults:
     if size > max(_LEAST_THRU_WARNING, 3.5 * np.hypot(doubt, 1.5 * found.residual)) or size > _THRU_LIMIT:
         yield Fault(
             ("thru", "a"),
-            f"The thru and the R-line's model disagree about the reference planes, by {median(np.abs(np.degrees(gap.imag))):.0f} "
-            f"degrees and {8.686 * median(np.abs(gap.real)):.1f} dB. The result follows the thru. If that is longer than zero "
+            "The thru and the R-line's model disagree about the reference planes, by "
+            f"{median(np.abs(np.degrees(gap.imag))):.0f} "
+            f"degrees and {8.686 * median(np.abs(gap.real)):.1f} dB. The result follows the thru. If that is longer "
+            "than zero "
             "on purpose, give kit.thru.length; else check the piece, and reflecting_line in the plan.",
             fatal=size > _THRU_LIMIT,
         )
@@ -50,7 +55,10 @@ def reflect_unlike_plan(evidence: Evidence) -> Faults:
     size, r_line = median(np.abs(whole.fit.values[REFLECT])), evidence.r_line_survey
     turn_deg = abs(np.degrees(whole.reflect.turn_rad(whole.kit.line_exponent)[0]))
     if not size > _LEAST_REFLECTION:
-        message = f"The piece in step short reflects only {100 * size:.0f} %. Connect the {declared.type} at both ports, and retake."
+        message = (
+            f"The piece in step short reflects only {100 * size:.0f} %. Connect the {declared.type} at both ports, "
+            "and retake."
+        )
         yield Fault(("short",), message)
     elif r_line and r_line_error(whole.fit, whole.kit) > 1.2 and r_line_error(r_line.fit, r_line.kit) < R_LINE_LIMIT:
         yield Fault(
@@ -62,6 +70,8 @@ def reflect_unlike_plan(evidence: Evidence) -> Faults:
         offset_m = declared.offset_m + whole.reflect.excess * line_lengths_m(evidence.kit)[LINE]
         yield warning(
             ("short",),
-            f"The {declared.type} is {turn_deg:.0f} degrees off the plan's even at the lowest frequency, as if its offset were "
-            f"{LENGTH.format(offset_m, 3)}. The sign of S11 and S22 rests on that. Check both ends, and give kit.reflect.",
+            f"The {declared.type} is {turn_deg:.0f} degrees off the plan's even at the lowest frequency, as if its "
+            "offset were "
+            f"{LENGTH.format(offset_m, 3)}. The sign of S11 and S22 rests on that. Check both ends, and give "
+            "kit.reflect.",
         )

@@ -51,7 +51,8 @@ def run_demo(output: Output, bench: str, folder: Path | None, **overrides: Any) 
         gap = result.network.s - truth.s
         held = float((np.abs([gap.real, gap.imag]) <= result.uncertainty_95).mean())
         output.say(
-            f"The stated interval, typically +/- {result.typical_uncertainty_95:.2g}, holds {100 * held:.0f} % of the errors."
+            f"The stated interval, typically +/- {result.typical_uncertainty_95:.2g}, holds {100 * held:.0f} % of "
+            "the errors."
         )
         output.payload["within_interval"] = held
 

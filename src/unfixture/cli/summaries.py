@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from unfixture.cli.output import Output
 from unfixture.errors import CheckError, InstrumentError
-from unfixture.kit.tolerances import DEFAULT_REPEATABILITY
+from unfixture.kit.tolerances import USUAL_REPEATABILITY
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.report.facts import SHIFT_HEADINGS, describe_budget, facts, grade, shift_note, shift_rows, verdict
@@ -95,7 +95,8 @@ def show_design(output: Output, design: Design, fixture_loss_db: float, noise: f
             [
                 (
                     "Assuming",
-                    f"noise of {noise:g}, and connections that repeat to kit.repeatability (default {DEFAULT_REPEATABILITY:g})",
+                    f"noise of {noise:g}, and connections that repeat to kit.repeatability (default "
+                    f"{USUAL_REPEATABILITY:g})",
                 )
             ]
         )
@@ -123,7 +124,8 @@ def _gain(gain: float) -> str:
 def show_probe(output: Output, probe: Probe) -> None:
     instrument = probe.instrument
     output.say(
-        f"{instrument}\nFirmware {instrument.firmware}{', options ' * bool(instrument.options)}{', '.join(instrument.options)}\n"
+        f"{instrument}\nFirmware "
+        f"{instrument.firmware}{', options ' * bool(instrument.options)}{', '.join(instrument.options)}\n"
     )
     for trial in probe.trials:
         status = "ok" if not trial.problem else "MISSING" if trial.required else "optional"

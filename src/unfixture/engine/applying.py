@@ -18,7 +18,7 @@ from unfixture.plan.schema import Extraction
 from unfixture.plan.units import IMPEDANCE, LENGTH
 from unfixture.readout.resonances import SmoothErrors
 from unfixture.readout.smoothing import rolling_average
-from unfixture.solve.budget import kit_modes, least_scatter, make_budget, scatter_95
+from unfixture.solve.budget import kit_spread, least_scatter, make_budget, scatter_95
 from unfixture.solve.fixtures import Fixtures
 from unfixture.solve.flags import any_flag
 from unfixture.solve.reference import Rereference
@@ -36,7 +36,7 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
     sees_line, usable = solution.line_exponent is not None, ~any_flag(solution.flags)
     exponent = np.zeros(frequency_hz.size) if solution.line_exponent is None else solution.line_exponent
     move = _rereference(evidence, setup) if sees_line else Rereference()
-    least = least_scatter(evidence.kit, setup.problem.sweeps)
+    least = least_scatter(evidence.kit, setup.problem.sweeps, frequency_hz)
     budget = solution.errors and make_budget(solution.device, exponent, move, solution.errors, setup.kit_errors, least)
 
     unsmoothed = move.apply(solution.device, exponent).stacked()
@@ -88,7 +88,7 @@ def _anchor_share(setup: Setup, solution: Solution, move: Rereference) -> Array 
     """For a method that rests on the R-line's model, but has no random errors to state."""
     if solution.anchor is None or solution.line_exponent is None:
         return None
-    return move.spread(solution.device, solution.line_exponent, kit_modes(solution.device, setup.kit_errors))
+    return kit_spread(solution.device, solution.line_exponent, move, setup.kit_errors)[0]
 
 
 def _reference(wanted: Extraction) -> str:
@@ -117,16 +117,19 @@ def _line_result(evidence: Evidence, setup: Setup, exponent: Array) -> LineResul
     )
 
 
-def _not_covered(evidence: Evidence, setup: Setup, solution: Solution, least: float) -> Iterator[str]:
+def _not_covered(evidence: Evidence, setup: Setup, solution: Solution, least: Array) -> Iterator[str]:
     if solution.anchor in ("s21", "s11"):
         yield from left_out_of_model(evidence.kit)
     if solution.errors and "d" not in setup.problem.sweeps:
-        yield f"a connection of the device that is worse than the assumed {least:g}, since only step d would show it"
+        yield (
+            f"a connection of the device that is worse than the assumed {least.min():.2g}, since only step d would "
+            "show it"
+        )
     if solution.errors and setup.switch_terms_unknown:
         yield "switch terms, which a thru and one line cannot show; for uncorrected sweeps, give their files"
 
 
-def _smooth_errors(frequency_hz: Array, solution: Solution, least: float) -> SmoothErrors | None:
+def _smooth_errors(frequency_hz: Array, solution: Solution, least: Array) -> SmoothErrors | None:
     if not (errors := solution.errors):
         return None
     nodes, scatter = errors.nodes, scatter_95(errors, least) / NORMAL_95

@@ -57,12 +57,13 @@ def read_citi(text: str, count: int, ports: Ports) -> SweepFile:
             frequencies.append(_segment(rest, points - sum(map(len, frequencies)), line))
     if opened or len(blocks) != len(declared) or not blocks:
         raise Problem(
-            f"the file announces {len(declared)} blocks of data and holds {len(blocks)}: it is truncated. Copy it again."
+            f"the file announces {len(declared)} blocks of data and holds {len(blocks)}: it is truncated. Copy it "
+            "again."
         )
     if sum(map(len, frequencies)) != points:
         raise Problem("the file lacks its frequencies. Save it with VAR_LIST or SEG_LIST, or as .s2p.")
 
-    values = {}
+    values: dict[tuple[Parameter, str], Array] = {}
     for (parameter, form), (rows, first) in zip(declared, blocks, strict=True):
         if parameter and form not in _FORMS:
             raise Problem(f"the format {form[:20]!r} is unknown. Save the data as RI.", first)

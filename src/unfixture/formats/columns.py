@@ -136,7 +136,8 @@ def _grouped(words: list[str]) -> list[str]:
     """Names of several words, as in "Re S21" or "S21 Mag", when only spaces part the columns."""
     loose = [describe_column(f"{word} S11").part is not None and not describe_column(word).parameter for word in words]
     first = next((place for place, word in enumerate(words) if describe_column(word).parameter), 0)
-    parts_lead, cells, pending = first > 0 and loose[first - 1], [], ""
+    parts_lead, pending = first > 0 and loose[first - 1], ""
+    cells: list[str] = []
     for word, is_loose in zip(words, loose, strict=True):
         if is_loose and parts_lead:
             pending += word + " "

@@ -23,7 +23,8 @@ def choose_parts(parts: Parts, count: int, ports: Ports) -> dict[Parameter, tupl
     taken = chosen_ports(present, count, ports)
     wanted = [(i, j) for i in taken for j in taken]
     lacking = [f"S{i}{j}" for i, j in wanted if (i, j) not in parts]
-    chosen, halves = {}, {}
+    chosen = {}
+    halves: dict[str, list[str]] = {}
     for i, j in (parameter for parameter in wanted if parameter in parts):
         have = parts[i, j]
         size, angle = (next((part for part in kinds if part in have), None) for kinds in (("mag", "db"), ANGLES))

@@ -56,7 +56,7 @@ def to_complex(first: Array, second: Array, form: str) -> Array:
     valid = (np.abs(first) < _SCPI_NOT_A_NUMBER) & (np.abs(second) < _SCPI_NOT_A_NUMBER)
     with np.errstate(all="ignore"):
         if form == "ri":
-            values = first + 1j * second
+            values: Array = first + 1j * second
         else:
             values = (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
     return np.where(valid & np.isfinite(values), values, np.nan)

@@ -2,12 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from unfixture.plan.schema import Kit, ReflectingLine
+from unfixture.twoport.matrix import Array
 
-DEFAULT_REPEATABILITY = 0.01
-"""The RMS error of one mating, where nothing measures it: that of SMA launchers on separate boards."""
+USUAL_REPEATABILITY = 0.01
+"""The RMS error of one mating: that of SMA launchers on separate 1.6 mm boards, up to 3 GHz."""
+_USUAL_HEIGHT_M, _USUAL_TOP_HZ = 1.6e-3, 3e9
 
-_ETCHED_M, _MACHINED_M = 30e-6, 20e-6
+_ETCHED_M, _MACHINED_M = 30e-6, 10e-6
 
 
 class Prior(NamedTuple):
@@ -36,6 +40,16 @@ def priors(kit: Kit) -> dict[str, Prior]:
     return {name: prior for name, prior in found.items() if prior.tolerance}
 
 
+def repeatability(kit: Kit, frequency_hz: Array) -> Array:
+    """For where nothing measures it. On a board it grows with the launcher's size in wavelengths."""
+    if kit.repeatability is not None:
+        return np.full(frequency_hz.size, kit.repeatability)
+    medium = kit.medium
+    is_board = medium.type == "microstrip" or (medium.type == "tem" and medium.permittivity > 1.5)
+    size = is_board * frequency_hz / _USUAL_TOP_HZ * (medium.height_m or _USUAL_HEIGHT_M) / _USUAL_HEIGHT_M
+    return np.asarray(USUAL_REPEATABILITY * np.maximum(size, 1))
+
+
 def _prior(declared: float | None, stated: float | None, usual: float) -> Prior:
     return Prior(declared or 0.0, usual if stated is None else stated)
 
@@ -43,14 +57,14 @@ def _prior(declared: float | None, stated: float | None, usual: float) -> Prior:
 def _etched(kit: Kit, piece: ReflectingLine) -> dict[str, Prior]:
     medium, stated = kit.medium, piece.tolerance
     narrowest_m = min(kit.line.width_m or 0, piece.width_m or 0)
-    step = _prior(1, stated.steps, 0.25) if piece.steps == "physical" else Prior(1, 0)
+    # Published formulas for a step's inductance differ by a factor of two.
+    steps = dict.fromkeys(("step_inductance", "step_capacitance"), _prior(1, stated.steps, 1 / 3))
     return {
         "height": _prior(medium.height_m, stated.height_m, 0.05 * (medium.height_m or 0)),
         "loss_tangent": _prior(medium.loss_tangent, stated.loss_tangent, 0.5 * medium.loss_tangent),
         "r_line_length": _prior(piece.length_m, stated.length_m, _ETCHED_M),
         "etching": _prior(0, stated.width_m, min(_ETCHED_M, narrowest_m / 10)),
-        "step_inductance": step,
-        "step_capacitance": step,
+        **(steps if piece.steps == "physical" else {}),
     }
 
 

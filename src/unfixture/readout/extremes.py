@@ -25,6 +25,8 @@ class Extreme(NamedTuple):
     high_hz: float
     """Where the power is halfway to the surround."""
     fills_band: bool
+    is_ripple: bool
+    """Whether the curve turns back on both sides as a sine would, without levelling off."""
 
     @property
     def width_hz(self) -> float:
@@ -42,7 +44,8 @@ def noise_of(magnitude: Array) -> float:
 
 def find_extremes(frequency_hz: Array, magnitude: Array) -> list[Extreme]:
     """In the points themselves, and in their means, which show a faint wide one."""
-    noise, found = noise_of(magnitude), []
+    noise = noise_of(magnitude)
+    found: list[Extreme] = []
     for size in sorted({1, max(magnitude.size // _AVERAGED_SAMPLES, 1)}):
         whole = magnitude.size // size * size
         hz, curve = (values[:whole].reshape(-1, size).mean(axis=1) for values in (frequency_hz, magnitude))
@@ -51,7 +54,9 @@ def find_extremes(frequency_hz: Array, magnitude: Array) -> list[Extreme]:
 
 
 def _extremes(hz: Array, curve: Array, least: float) -> Iterator[Extreme]:
-    for place, sign in _turns(curve, least):
+    turns = list(_turns(curve, least))
+    ends_hz = [hz[0], *(hz[place] for place, _ in turns), hz[-1]]
+    for number, (place, sign) in enumerate(turns):
         height = sign * curve
         sides = [_side(height[place::-1]), _side(height[place:])]
         (far, _), (near, is_cut) = sorted(sides)
@@ -73,6 +78,7 @@ def _extremes(hz: Array, curve: Array, least: float) -> Iterator[Extreme]:
             low,
             high,
             sides[0][1] and sides[1][1],
+            len(turns) > 1 and ends_hz[number + 2] - ends_hz[number] < 4 * (high - low),
         )
 
 
@@ -80,7 +86,7 @@ def _side(height: Array) -> tuple[float, bool]:
     """The lowest ground before higher ground comes, and whether the band ends while the ground still falls."""
     higher = np.flatnonzero(height > height[0])
     ground = height[: higher[0]] if higher.size else height
-    return float(ground.min()), not higher.size and ground.argmin() >= 0.7 * (ground.size - 1)
+    return float(ground.min()), bool(not higher.size and ground.argmin() >= 0.7 * (ground.size - 1))
 
 
 def _turns(curve: Array, least: float) -> Iterator[tuple[int, int]]:

@@ -32,7 +32,7 @@ class Tolerances(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """Arrays run over frequency. A value is ε′ − jε″; its `_u95` holds the two half-widths as real and imaginary part."""
+    """Arrays run over frequency. A value is ε′ − jε″; its `_u95` is the half-width of ε′ + j that of ε″."""
 
     frequency_hz: Array
     permittivity: Array
@@ -136,7 +136,8 @@ def find_material(
         "The branch is not safe: the phase's slope across this band does not settle its whole turns. Give --guess, "
         "or use a wider band or more points.": not branch.is_safe and guess is None,
         "The phase's slope contradicts the guess, which was followed. Try without it.": branch.contradicts_guess,
-        f"S21 is {misfit:.2g} off that of a non-magnetic slab. Check the length, the offsets and the waveguide's width, "
+        f"S21 is {misfit:.2g} off that of a non-magnetic slab. Check the length, the offsets and the waveguide's "
+        "width, "
         "or try --magnetic.": misfit > max(0.05, 2 * median(s_u95[valid, 1, 0])),
         f"The slab's two faces reflect differently, by {asymmetry:.2g}. Check the offsets.": asymmetry > 0.1,
         "The permittivity is below that of air. Check the length and the offsets.": median((permittivity + spread).real)
@@ -144,8 +145,8 @@ def find_material(
         "Every point is flagged. Use a longer slab, or a higher band.": bool(any_flag(flags).all()),
     }
     warnings = tuple(text for text, holds in doubts.items() if holds)
-    mu = (permeability, mu_spread) if magnetic else (None, None)
-    return Material(frequency_hz, permittivity, spread, *mu, flags, warnings, branch.is_safe)
+    mu, mu_u95 = (permeability, mu_spread) if magnetic else (None, None)
+    return Material(frequency_hz, permittivity, spread, mu, mu_u95, flags, warnings, branch.is_safe)
 
 
 def _nudged(holder: Holder, tolerances: Tolerances) -> Iterator[Holder]:

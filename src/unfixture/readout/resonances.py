@@ -72,7 +72,9 @@ def find_resonances(frequency_hz: Array, s21: Array, errors: SmoothErrors | None
 def _is_deep(extreme: Extreme) -> bool:
     """A band may also be so narrow that it shows only the top of one peak."""
     depth_db, q = abs(decibels(extreme.level / extreme.surround)), extreme.frequency_hz / extreme.width_hz
-    return depth_db >= _LEAST_DEPTH_DB[extreme.sign] or (extreme.fills_band and depth_db > 1 and q > 100)
+    return depth_db >= _LEAST_DEPTH_DB[1 if extreme.is_ripple else extreme.sign] or (
+        extreme.fills_band and depth_db > 1 and q > 100
+    )
 
 
 class _Search:
@@ -129,8 +131,9 @@ class _Search:
         noise = np.sqrt(2) * noise_of(np.abs(measured))
         fit = _best_fit(x, measured, poles, noise, abs(extreme.level - extreme.surround))
         reason, before = "its shape is not that of a resonance", len(self.found)
+        earlier_hz = list(self.poles_hz)
         for number, pole_hz in enumerate(centre_hz + fit.poles * unit_hz):
-            is_known = any(abs(pole_hz - known) < 0.7 * known.imag for known in self.poles_hz)
+            is_known = any(abs(pole_hz - known) < 0.7 * known.imag for known in earlier_hz)
             if is_known or abs(fit.poles[number].real) > 0.75 or not self.hz[0] < pole_hz.real < self.hz[-1]:
                 continue
             if 2 * pole_hz.imag < 0.25 * step_hz:
@@ -252,9 +255,16 @@ class _Reading:
         level = float(abs(fit.value(np.array([place]))[0]))
         is_alone = (np.abs(fit.poles.real) < 1.5).sum() == 1
         depth = level / extreme.surround if is_alone or not is_notch else least
-        kind = "notch" if is_notch else "peak"
-        figures = (frequency_hz, loaded_q, decibels(level), abs(decibels(depth)), frequency_u_hz, loaded_q_u)
-        return Resonance(kind, *map(float, figures), shared_errors_hz=shared)  # type: ignore[arg-type]
+        return Resonance(
+            "notch" if is_notch else "peak",
+            float(frequency_hz),
+            float(loaded_q),
+            decibels(level),
+            abs(decibels(depth)),
+            float(frequency_u_hz),
+            float(loaded_q_u),
+            shared_errors_hz=shared,
+        )
 
     def _uncertainty(
         self, is_notch: bool, loaded_q: float, errors: SmoothErrors | None

@@ -124,7 +124,8 @@ def _in_megahertz(resonance: Resonance) -> str:
 
 
 def _describe(resonance: Resonance) -> str:
-    text = f"{resonance.kind} at {_in_megahertz(resonance)} MHz, {resonance.depth_db:.1f} dB {'deep' if resonance.kind == 'notch' else 'high'}"
+    extent = "deep" if resonance.kind == "notch" else "high"
+    text = f"{resonance.kind} at {_in_megahertz(resonance)} MHz, {resonance.depth_db:.1f} dB {extent}"
     if not resonance.fitted:
         return f"{text}, not fitted: {resonance.reason}"
     return f"{text}, loaded Q {supported(resonance.loaded_q, resonance.loaded_q_u)}"

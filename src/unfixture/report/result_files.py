@@ -36,8 +36,10 @@ def fixture_touchstone(result: Result, number: int) -> bytes:
     comments = [
         f"{RESULT_MARK}: fixture {number}, by the method {result.method}",
         f"Port order: port 1 faces {ports}.",
-        "A sweep is the cascade fixture_1, device, fixture_2. Turn fixture_2 round for an analyzer that wants port 1 outward.",
-        "Split of the transmission: only products are measured. fixture_1 has S21 = S12, with a phase that runs to zero",
+        "A sweep is the cascade fixture_1, device, fixture_2. Turn fixture_2 round for an analyzer that wants port 1 "
+        "outward.",
+        "Split of the transmission: only products are measured. fixture_1 has S21 = S12, with a phase that runs to "
+        "zero",
         "at DC; fixture_2 has the rest, and so all that is not reciprocal in the analyzer.",
         f"The inner ports are referred to {result.reference}.",
         *["Switch terms are not in these files. Remove them from a sweep first."] * bool(has_switch_terms),

@@ -27,7 +27,7 @@ _OF_DEVICE = ("uncertainty_95", "permittivity", "permittivity_u95", "loss_tangen
 
 
 def as_text(cell: str) -> str:
-    """A spreadsheet would make a formula, a number or a date of much else. It takes an apostrophe as the mark of text."""
+    """With an apostrophe before whatever a spreadsheet might take for a formula, a number or a date."""
     months = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
     is_date = cell[:3].lower() in months and cell[3:].strip(" -/.").isdigit()
     is_plain = cell[0].isalpha() and cell.lower() not in ("true", "false") and not is_date
@@ -43,7 +43,7 @@ def summary_csv(results: Results, files: Mapping[str, str]) -> bytes:
     writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for name, shifts in results.mode_shifts().items():
         result = results[name]
-        device = {"device": as_text(name), "file": as_text(files[name]), "verdict": grade(result)}
+        device: dict[str, object] = {"device": as_text(name), "file": as_text(files[name]), "verdict": grade(result)}
         device |= {
             "uncertainty_95": result.typical_uncertainty_95,
             **(result.material.summary() if result.material else {}),

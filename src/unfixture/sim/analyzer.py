@@ -177,7 +177,7 @@ def processed(data: np.ndarray, hz: np.ndarray, trace: Mapping[str, Any], extens
     if any(trace.get(name) for name in ("smoothing", "gate", "transform")):
         data = (np.roll(data, 1) + data + np.roll(data, -1)) / 3
     is_plain = trace.get("math", "NORM") in ("NORM", 0) and trace.get("conversion", "OFF") == "OFF"
-    return data if is_plain else (1 + data) / (1 - data)
+    return np.asarray(data if is_plain else (1 + data) / (1 - data))
 
 
 def encode_numbers(values: np.ndarray, form: str, big_endian: bool = False) -> bytes:

@@ -17,7 +17,7 @@ FAMILIES: dict[str, type[SimulatedAnalyzer]] = {
 
 
 def simulated_analyzer(bench: Bench, sweep: Sweep | None) -> SimulatedAnalyzer:
-    """The one that the options name, or else the plan. For `auto` that is a FieldFox, unless the sweep needs more ports."""
+    """The one that the options name, or else the plan. For `auto`, a FieldFox if two ports will do."""
     usual = "pna" if sweep and max(sweep.ports) > 2 else "fieldfox"
     analyzer = FAMILIES.get(bench.options.analyzer or (sweep.analyzer if sweep else ""), FAMILIES[usual])(bench)
     if sweep and sweep.correction == "user":

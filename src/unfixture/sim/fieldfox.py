@@ -40,7 +40,7 @@ class SimulatedFieldFox(SimulatedAnalyzer):
 
     def preset(self) -> None:
         self.mode = "CAT"
-        self.state = presets(KNOBS) | {"stop": self._band_hz[1]}
+        self.state: dict[str, Any] = presets(KNOBS) | {"stop": self._band_hz[1]}
         self.traces: list[dict[str, Any]] = [presets(TRACE_KNOBS) | {"parameter": "S11"} for _ in range(4)]
         self._selected, self._average, self._awaits_trigger = 0, Average(), False
 

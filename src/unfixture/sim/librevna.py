@@ -60,7 +60,7 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         self.identity = f"LibreVNA,LibreVNA-GUI,{self.serial},1.6.5"
 
     def preset(self) -> None:
-        self.state = presets(_KNOBS) | {"single": "FALSE", "running": True}
+        self.state: dict[str, Any] = presets(_KNOBS) | {"single": "FALSE", "running": True}
         self.traces = {name: {"parameter": name, "deembedded": False} for name in ("S11", "S12", "S21", "S22")}
         self.calibration: str | None = None
         self._average = Average()

@@ -24,7 +24,7 @@ class SimOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     device: str | None = None
-    """sensor, slab, dielectric or a .s2p file. By default the plan's sample; else the slab in a waveguide, or the sensor."""
+    """sensor, slab, dielectric or a .s2p file. By default it follows the plan."""
     seed: int = Field(default=0, ge=0)
     noise: float | None = Field(default=None, ge=0, le=1)
     """The RMS of white noise on every reading, in place of the FieldFox's own."""

@@ -99,9 +99,7 @@ class SimulatedPna(ChannelAnalyzer):
             "CALCulate#:PARameter[:DEFine]:EXTended": Header(self._define),
             "CALCulate#:PARameter:SELect": Header(self._select),
             "CALCulate#:PARameter:MNUMber": Header(query=lambda n: self.channel(n).trace["number"]),
-            "CALCulate#:PARameter:DELete:ALL": Header(
-                lambda *_: [one.traces.clear() for one in self.channels.values()]
-            ),
+            "CALCulate#:PARameter:DELete:ALL": Header(lambda *_: self._delete_traces()),
             "CALCulate#:DATA": Header(query=self._selected_data, asks_with_argument=True),
             "CALCulate#:X": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
             "[SENSe#:]X": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
@@ -131,6 +129,10 @@ class SimulatedPna(ChannelAnalyzer):
             if trace["number"] == wanted:
                 return trace
         raise ScpiError(-114, "Header suffix out of range")
+
+    def _delete_traces(self) -> None:
+        for channel in self.channels.values():
+            channel.traces.clear()
 
     def _hold(self) -> None:
         self.state["held"] = {n: channel.state["mode"] for n, channel in self.channels.items()}

@@ -11,10 +11,10 @@ Part = TypeVar("Part", bound=BaseModel)
 
 
 def as_made(kit: Kit, seed: int) -> Kit:
-    """The spreads are those of ordinary boards and machined parts. A tolerance that the plan states replaces its own."""
+    """With the spreads of ordinary boards and machined parts, unless the plan states a tolerance."""
     random = np.random.default_rng([seed, 2])
     medium, piece, is_strip = kit.medium, kit.reflecting_line, kit.medium.type == "microstrip"
-    length_m = 30e-6 if is_strip else 15e-6
+    length_m = 30e-6 if is_strip else 10e-6
 
     def off(value: float | None, usual: float, stated: float | None = None, least: float = 0.0) -> float | None:
         error = np.clip(random.normal(), -2.5, 2.5) * (usual if stated is None else stated)
@@ -29,13 +29,17 @@ def as_made(kit: Kit, seed: int) -> Kit:
         permittivity=filling(
             medium.permittivity, 0.03, kit.line.tolerance.permittivity if substrate is None else substrate
         ),
-        height_m=off(medium.height_m, 0.03 * (medium.height_m or 0) * is_strip, piece and piece.tolerance.height_m),
+        height_m=off(
+            medium.height_m, 0.03 * (medium.height_m or 0) * is_strip, piece.tolerance.height_m if piece else None
+        ),
         loss_tangent=off(
             medium.loss_tangent, 0.2 * medium.loss_tangent, piece.tolerance.loss_tangent if piece and is_strip else None
         ),
     )
     lines_m = [off(one, length_m, kit.line.tolerance.length_m) for one in (kit.line.length_m, *kit.extra_lines_m)]
-    width_m = off(kit.line.width_m, min(20e-6, (kit.line.width_m or 0) / 20), piece and piece.tolerance.width_m)
+    width_m = off(
+        kit.line.width_m, min(20e-6, (kit.line.width_m or 0) / 20), piece.tolerance.width_m if piece else None
+    )
     if piece:
         stated, etching_m = piece.tolerance, (width_m or 0) - (kit.line.width_m or 0)
         piece = _with(

@@ -35,10 +35,14 @@ def between_fixtures(step: str, values: Values, kit: KitModel) -> tuple[Matrix, 
 
 
 def mating_slopes(s: Matrix) -> list[Slopes]:
+    def of_transmission(t: Array) -> Slopes:
+        return {"through1": t, "inner1": t * s.m11, "through2": t, "inner2": t * s.m22}
+
     both_ways = s.m12 * s.m21
     return [
         {"outer1": 1.0, "through1": 2 * s.m11, "inner1": s.m11**2, "inner2": both_ways},
-        *({"through1": t, "inner1": t * s.m11, "through2": t, "inner2": t * s.m22} for t in (s.m12, s.m21)),
+        of_transmission(s.m12),
+        of_transmission(s.m21),
         {"outer2": 1.0, "through2": 2 * s.m22, "inner2": s.m22**2, "inner1": both_ways},
     ]
 
@@ -48,12 +52,8 @@ def _piece(name: str, values: Values, kit: KitModel) -> _Piece:
         return _Entry(values[key], {key: 1.0})
 
     if name == R_LINE:
-        return (
-            unknown("r11"),
-            unknown("r21"),
-            unknown("r21"),
-            _Entry(kit.asymmetry * values["r11"], {"r11": kit.asymmetry}),
-        )
+        r22 = unknown("r22") if "r22" in values else _Entry(kit.asymmetry * values["r11"], {"r11": kit.asymmetry})
+        return unknown("r11"), unknown("r21"), unknown("r21"), r22
     if name == REFLECT:
         return unknown(REFLECT), None, None, unknown(REFLECT)
     if name in (connections.DEVICE, connections.TURNED_DEVICE):

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from unfixture.kit.microstrip import Propagation
-from unfixture.kit.tolerances import DEFAULT_REPEATABILITY
+from unfixture.kit.tolerances import repeatability
 from unfixture.plan.schema import Kit
 from unfixture.solve.reference import Rereference
 from unfixture.solve.refinement import Refinement
 from unfixture.solve.scatter import RandomErrors
 from unfixture.solve.start import plane_standard
 from unfixture.twoport.interpolation import between_nodes
-from unfixture.twoport.matrix import Array, Matrix, power
+from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import NORMAL_95, spread_evenly, student_95
 
 _KIT_NODES = 65
@@ -35,6 +35,8 @@ def kit_errors(refinement: Refinement, frequency_hz: Array, line: Propagation, s
     common = skew = ratio = np.zeros((1, nodes.size), dtype=complex)
     if "a" in steps:
         common, skew, ratio = refinement.anchor_errors(frequency_hz[nodes])
+    if "short" in steps:  # the reflect measures the asymmetry
+        skew = 0 * skew
     if planes := plane_standard(steps):
         held, common = refinement.priors.get("line_length"), 0 * common
         if held and planes == "thru" and refinement.kit.thru.length_m:
@@ -42,9 +44,9 @@ def kit_errors(refinement: Refinement, frequency_hz: Array, line: Propagation, s
     return KitErrors(nodes, common, skew, ratio)
 
 
-def least_scatter(kit: Kit, steps: Collection[str]) -> float:
+def least_scatter(kit: Kit, steps: Collection[str], frequency_hz: Array) -> Array:
     """Without d, nothing shows how well the device's own connection repeats."""
-    return DEFAULT_REPEATABILITY * ("d" not in steps) if kit.repeatability is None else kit.repeatability
+    return repeatability(kit, frequency_hz) * ("d" not in steps or kit.repeatability is not None)
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,13 @@ class Budget:
         return np.asarray(np.sqrt(sum(share**2 for share in self.shares.values())))
 
 
-def scatter_95(errors: RandomErrors, least: float) -> Array:
+def scatter_95(errors: RandomErrors, least: Array) -> Array:
     """σs times its coverage factor. `least` is what must be assumed whatever the residual says."""
     return np.asarray(np.maximum(student_95(max(errors.freedom, 2)) * errors.scatter, NORMAL_95 * least))
 
 
 def make_budget(
-    device: Matrix, line_exponent: Array, move: Rereference, errors: RandomErrors, kit: KitErrors, least: float
+    device: Matrix, line_exponent: Array, move: Rereference, errors: RandomErrors, kit: KitErrors, least: Array
 ) -> Budget:
     nodes, points = errors.nodes, np.arange(line_exponent.size)
     per_noise = move.spread(device, line_exponent, errors.noise_modes) / np.sqrt(2)
@@ -78,24 +80,32 @@ def make_budget(
     ratios = (at_nodes / per_noise[nodes]).reshape(-1, 4).T
     per_scatter = per_noise * Matrix(*(between_nodes(nodes, ratio, points) for ratio in ratios)).stacked()
     noise = per_noise * errors.noise[:, None, None]
-    of_kit = move.spread(device, line_exponent, kit_modes(device, kit))
+    of_kit, worse_part = kit_spread(device, line_exponent, move, kit)
     shares = {
         "noise": NORMAL_95 * noise,
         "connections": per_scatter * scatter_95(errors, least)[:, None, None],
-        "kit": NORMAL_95 / np.sqrt(2) * of_kit,
+        "kit": NORMAL_95 * worse_part,
     }
     return Budget(np.sqrt(noise**2 + (per_scatter * errors.scatter[:, None, None]) ** 2), of_kit, shares)
 
 
-def kit_modes(device: Matrix, kit: KitErrors) -> Array:
-    """However many errors the model has, they reach the device in two ways, so two modes hold them all."""
-    points = np.arange(device.m11.size)
-    size = np.sqrt(power(kit.common).sum(axis=0))
-    along = (kit.skew * kit.common.conj()).sum(axis=0) / np.maximum(size, 1e-300)
-    across = np.sqrt(np.maximum(power(kit.skew).sum(axis=0) - power(along), 0))
-    modes = []
-    for pair in ((size, along), (0 * size, across))[: 1 + bool(np.any(across))]:
-        common, skew = (between_nodes(kit.nodes, curve, points) for curve in pair)
-        factors = (common - skew, common, common, common + skew)
-        modes.append([0 * common, *(entry * factor for entry, factor in zip(device, factors, strict=True))])
-    return np.array(modes)
+def kit_spread(device: Matrix, line_exponent: Array, move: Rereference, kit: KitErrors) -> tuple[Array, Array]:
+    """The RMS of the complex error, and that of the worse of its two parts: the model errs mostly in phase."""
+    errors = move.carried(device, line_exponent, _kit_modes(device, kit))
+    real, imaginary = (errors.real**2).sum(axis=0), (errors.imag**2).sum(axis=0)
+    return Matrix(*np.sqrt(real + imaginary)).stacked(), Matrix(*np.sqrt(np.maximum(real, imaginary))).stacked()
+
+
+def _kit_modes(device: Matrix, kit: KitErrors) -> Array:
+    """However many errors the model has, they reach the device through two complex factors, so four modes hold all."""
+    parts = np.nan_to_num([kit.common.real, kit.common.imag, *[kit.skew.real, kit.skew.imag] * bool(kit.skew.any())])
+    covariance = np.einsum("imn,jmn->nij", parts, parts)
+    least = 1e-12 * covariance.max(axis=(1, 2), keepdims=True) + 1e-300
+    factor, points = np.linalg.cholesky(covariance + least * np.eye(len(parts))), np.arange(device.m11.size)
+    modes = np.zeros((len(parts), 5, points.size), dtype=complex)
+    valid = np.isfinite(kit.common.sum(axis=0))
+    for mode, column in zip(modes, factor[valid].transpose(2, 1, 0), strict=True):
+        common, *skews = (between_nodes(kit.nodes[valid], curve, points) for curve in column[::2] + 1j * column[1::2])
+        for row, entry, sign in zip(mode[1:], device, (-1, 0, 0, 1), strict=True):
+            np.multiply(entry, common + sign * skews[0] if sign and skews else common, out=row)
+    return modes

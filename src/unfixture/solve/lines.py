@@ -76,15 +76,14 @@ class Delay(NamedTuple):
     scale: float
     """The line's phase, measured over declared."""
     misfit_rad: float
-    """How far the phase typically lies from that of any line."""
-    excess_loss_np: float
+    """How far it typically lies from any line. A loss other than the plan's counts for a tenth."""
 
 
 def measure_delay(cosh: Array, model_exponent: Array) -> Delay:
     """The turn of the phase comes from its course across the band. The plan decides only among turns that fit alike."""
     valid = np.isfinite(cosh + model_exponent)
     if not valid.any():
-        return Delay(np.nan, np.nan, np.nan)
+        return Delay(np.nan, np.nan)
     cosh, model_exponent = cosh[valid], model_exponent[valid]
     scale = _likeliest_scale(np.abs(np.arccosh(cosh).imag), np.abs(model_exponent.imag))
     for _ in range(2):
@@ -94,7 +93,7 @@ def measure_delay(cosh: Array, model_exponent: Array) -> Delay:
         measured = measured_exponent(line_root(cosh, exponent), exponent)[safe]
         scale = median(measured.imag / model_exponent.imag[safe])
     left_over = measured - scale * model_exponent[safe]
-    return Delay(scale, median(np.abs(left_over.imag)), median(left_over.real * np.sign(measured.imag)))
+    return Delay(scale, median(np.hypot(left_over.imag, left_over.real / 10)))
 
 
 def _likeliest_scale(folded: Array, declared: Array) -> float:

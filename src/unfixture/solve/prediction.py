@@ -9,7 +9,7 @@ import numpy as np
 from unfixture.kit.connections import REFLECT, connection
 from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.pieces import line_model
-from unfixture.kit.tolerances import DEFAULT_REPEATABILITY
+from unfixture.kit.tolerances import repeatability
 from unfixture.plan.schema import Plan
 from unfixture.solve.budget import kit_errors, least_scatter, make_budget
 from unfixture.solve.flags import any_flag, predicted_flags
@@ -30,7 +30,7 @@ class Bench:
     device: Callable[[Array], Matrix] | None = None
 
     def devices(self, frequency_hz: Array) -> list[Matrix]:
-        """Or else the phases of a lossless device that reflects half the power. A matched one would hide a bad R-line."""
+        """By default one that reflects half the power, in several phases. A matched one would hide a bad R-line."""
         if self.device:
             return [self.device(frequency_hz)]
         half = np.full(frequency_hz.size, np.sqrt(0.5))
@@ -47,6 +47,7 @@ class Bench:
         values |= {line: np.exp(-kit.exponent([line])) for step in steps for line in connection(step).lines}
         values |= {"r11": kit.reflection, "r21": kit.transmission} if "a" in steps else {}
         values |= {REFLECT: kit.reflect} if REFLECT in pieces else {}
+        values |= {"r22": kit.reflection * kit.asymmetry} if "a" in steps and REFLECT in pieces else {}
         return dict.fromkeys(steps, Matrix(zero, zero, zero, zero)), values | dict(zip(DEVICE, device, strict=True))
 
     def noise_gain(self, kit: KitModel, steps: Sequence[str], frequency_hz: Array) -> Array:
@@ -62,10 +63,10 @@ def predicted_budget(
 ) -> dict[str, Array]:
     kit, line = plan.kit, line_model(plan.kit, frequency_hz)
     model, everywhere = kit_model(kit, frequency_hz, line), np.ones(frequency_hz.size)
-    scatter = DEFAULT_REPEATABILITY if kit.repeatability is None else kit.repeatability
+    scatter = repeatability(kit, frequency_hz)
     usable = ~any_flag(predicted_flags(model, steps))
     refines = "a" in steps and plan.extraction.refine_permittivity
-    refinement = expected_refinement(kit, frequency_hz[usable], scatter) if refines else as_declared(kit)
+    refinement = expected_refinement(kit, frequency_hz[usable], scatter.min()) if refines else as_declared(kit)
     of_kit, budgets = kit_errors(refinement, frequency_hz, line, steps), []
     for device in bench.devices(frequency_hz):
         (sweeps, values), nodes = bench.scene(model, steps, device), choose_nodes(device, usable)
@@ -75,10 +76,12 @@ def predicted_budget(
             noise * everywhere,
             nodes,
             scatter_gain(sweeps_at(sweeps, nodes), model.at(nodes), values_at(values, nodes)),
-            scatter * ("d" in steps) * everywhere,
+            scatter * ("d" in steps),
             scatter_freedom(steps, freedom, False),
         )
         budgets.append(
-            make_budget(device, model.line_exponent, Rereference(), errors, of_kit, least_scatter(kit, steps)).shares
+            make_budget(
+                device, model.line_exponent, Rereference(), errors, of_kit, least_scatter(kit, steps, frequency_hz)
+            ).shares
         )
     return {source: np.sqrt(np.mean([one[source] ** 2 for one in budgets], axis=0)) for source in budgets[0]}

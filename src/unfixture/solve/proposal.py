@@ -42,7 +42,7 @@ def resized(kit: Kit, lines_m: Sequence[float], r_line_m: float | None) -> Kit:
 
 
 def propose(kit: Kit, frequency_hz: Array, steps: Sequence[str], bench: Bench) -> Kit:
-    """A grid search that closes in. Several lines stay as they are. One line, and the R-line, stay under half a wave."""
+    """A grid search that closes in, under half a wave. Several lines stay as they are."""
     few_hz = np.linspace(frequency_hz[0], frequency_hz[-1], _SEARCH_POINTS)
     line, piece = line_model(kit, few_hz), kit.reflecting_line
     half_wave_m = float(np.pi / line.gamma_per_m[-1].imag)

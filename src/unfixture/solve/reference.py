@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.twoport.matrix import Array, Index, Matrix, cascade, matched
+from unfixture.twoport.matrix import Array, Index, Matrix, cascade, matched, power
 
 _SMALL = 1e-6
 
@@ -38,6 +38,10 @@ class Rereference:
 
     def spread(self, s: Matrix, line_exponent: Array, modes: Array) -> Array:
         """The root sum of squares of independent errors of (P0, S), after `apply`: shape (points, 2, 2)."""
+        return Matrix(*np.sqrt(power(self.carried(s, line_exponent, modes)).sum(axis=0))).stacked()
+
+    def carried(self, s: Matrix, line_exponent: Array, modes: Array) -> Array:
+        """The errors of S after `apply`, from those of (P0, S) before it."""
         errors = modes[:, 1:]
         if any(self.shifts) or self.mismatch is not None:
             centre, per_line = np.array(self.apply(s, line_exponent)), np.exp(line_exponent)
@@ -46,4 +50,4 @@ class Rereference:
                 for mode in modes * _SMALL
             ]
             errors = (np.reshape(moved, (-1, *centre.shape)) - centre) / _SMALL
-        return Matrix(*np.sqrt((errors.real**2 + errors.imag**2).sum(axis=0))).stacked()
+        return np.asarray(errors)

@@ -37,7 +37,7 @@ class Refined(NamedTuple):
 
 
 class AnchorErrors(NamedTuple):
-    """Independent errors of the model, shape (mode, points)."""
+    """Independent errors of the model, each times a real random number: shape (mode, points)."""
 
     common: Array
     """Relative, of all four parameters."""
@@ -88,7 +88,10 @@ class Refinement:
         ratio = (s11 + asymmetry / 2 - s21) * r_line.s11[0] / r_line.s21[0]
         piece, one = self.kit.reflecting_line, np.ones((1, frequency_hz.size))
         stated = np.hypot((piece.tolerance.anchor if piece else None) or 0, self.unexplained)
-        return AnchorErrors(np.vstack([common, stated * one]), np.vstack([asymmetry / 2, 0 * one]), ratio)
+        size_and_phase = stated / np.sqrt(2) * np.array([[1], [1j]])
+        return AnchorErrors(
+            np.vstack([common, size_and_phase * one]), np.vstack([asymmetry / 2, 0 * one, 0 * one]), ratio
+        )
 
 
 def as_declared(kit: Kit) -> Refinement:
@@ -126,7 +129,7 @@ def _fit_curves(start: Refinement, frequency_hz: Array, exponent: Array, ratio: 
         curves = np.hstack([line, model / 2])
         return np.hstack([exponent, nearer_sign(ratio, model[0]) / 2]) - curves[0], (curves[1:] - curves[0]) / _NUDGE
 
-    shifts, least_error = start.shifts, max(_LEAST_ERROR, scatter)
+    shifts, least_error = start.shifts, max(_LEAST_ERROR, 2 * scatter)
     misfit, slopes = misfit_and_slopes(shifts)
     before, left = power(misfit).mean(), np.zeros_like(misfit)
     if not np.isfinite(before + slopes.sum()):

@@ -10,10 +10,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from unfixture.kit.connections import LINE, R_LINE, REFLECT, THRU, connection, is_plain
+from unfixture.kit.connections import LINE, R_LINE, REFLECT, THRU, connection, is_plain, steps_of
 from unfixture.kit.model import KitModel
 from unfixture.solve.lines import families, line_pairs, measured_exponent, with_determinant_of
-from unfixture.solve.terms import DEVICE, Values, deembed, rescaled, with_switch_terms
+from unfixture.solve.terms import DEVICE, Values, deembed, rescaled, terms_of, with_switch_terms
+from unfixture.solve.three_sweeps import fixtures_of, seeming_transmission, solve_standards
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, power
 from unfixture.twoport.switch import remove_switch_terms, switch_terms_from_reciprocity
 
@@ -33,10 +34,13 @@ def starting_values(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool =
     if estimate_switch_terms:
         terms = switch_terms_from_reciprocity([sweeps[step] for step in through_standards(sweeps)])
         return with_switch_terms(starting_values(remove_switch_terms(sweeps, terms), kit), terms)
-    values = _unscaled_fixtures(sweeps, kit)
-    seen = {step: deembed(sweep, values) for step, sweep in sweeps.items() if connection(step).is_standard}
-    values |= _lines(seen, kit)
-    values = _scaled(values, seen, kit)
+    standards = {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
+    if standards.keys() - {"thru"} == set(steps_of("r_line")):
+        values = _from_three_sweeps(standards, kit)
+    else:
+        values = _unscaled_fixtures(standards, kit)
+        seen = {step: deembed(sweep, values) for step, sweep in standards.items()}
+        values = _scaled(values | _lines(seen, kit), seen, kit)
     if "c" in sweeps:
         device = deembed(sweeps["c"], values)
         if "d" in sweeps:
@@ -56,22 +60,22 @@ def plain_transmission(pieces: Collection[str], values: Values, kit: KitModel) -
     return product
 
 
+def _from_three_sweeps(sweeps: Sweeps, kit: KitModel) -> Values:
+    """The commonest kit has a quicker start of its own."""
+    standards = solve_standards(sweeps, kit)
+    values = fixtures_of(standards) | {LINE: standards.line, "r11": standards.r_line.m11, "r21": standards.r_line.m21}
+    if "thru" not in sweeps:
+        return values
+    factor = seeming_transmission(deembed(sweeps["thru"], values)) / plain_transmission([THRU], values, kit)
+    return rescaled(values, factor, factor, factor) | {name: values[name] / factor for name in ("r11", "r21")}
+
+
 def _unscaled_fixtures(sweeps: Sweeps, kit: KitModel) -> Values:
     first, *others = through_standards(sweeps)
     matrices = {first: cascade_matrix(sweeps[first])}
     matrices |= {step: with_determinant_of(matrices[first], sweeps[step]) for step in others}
     x, y_inverse = (_eigenvectors(*_weighted_ratios(matrices, kit, port)) for port in (1, 2))
-    y = y_inverse.inverse()
-    per_x, per_y = 1 / x.m22, 1 / y.m22
-    return {
-        "directivity1": x.m12 * per_x,
-        "directivity2": -y.m21 * per_y,
-        "tracking1": x.det() * per_x * per_x,
-        "tracking2": y.det() * per_y * per_y,
-        "forward": per_x * per_y,
-        "match1": -x.m21 * per_x,
-        "match2": y.m12 * per_y,
-    }
+    return terms_of(x, y_inverse.inverse())
 
 
 def _weighted_ratios(matrices: Sweeps, kit: KitModel, port: int) -> tuple[Array, Array, Array]:
@@ -84,7 +88,9 @@ def _weighted_ratios(matrices: Sweeps, kit: KitModel, port: int) -> tuple[Array,
     for family in families(matrices, port):
         weights = {step: np.exp(-kit.exponent(line).conj()) if line else 1 for step, line in family.items()}
         first, second = (
-            Matrix(*(sum(matrices[step][i] * weight**sign for step, weight in weights.items()) for i in range(4)))
+            Matrix(
+                *np.sum([matrices[step].times(np.asarray(weight**sign)) for step, weight in weights.items()], axis=0)
+            )
             for sign in (1, -1)
         )
         adjugate = Matrix(second.m22, -second.m12, -second.m21, second.m11)
@@ -122,6 +128,7 @@ def _lines(seen: Sweeps, kit: KitModel) -> Values:
 
 
 def _scaled(values: Values, seen: Sweeps, kit: KitModel) -> Values:
+    """A reflect is taken to be the same at both ports. Without one, the R-line's asymmetry is the model's."""
     through, planes = through_standards(seen), plane_standard(seen)
     by_piece = {piece: _bare(piece, seen, values, kit) for piece in (R_LINE, REFLECT)}
     bare = {piece: s for piece, s in by_piece.items() if s}
@@ -130,8 +137,8 @@ def _scaled(values: Values, seen: Sweeps, kit: KitModel) -> Values:
     else:
         forward = bare[R_LINE].m21 / kit.transmission
     product = forward * forward * sum(seen[step].m12 / seen[step].m21 for step in through) / len(through)
-    ratio = sum(s.m11 * s.m22.conj() for s in bare.values()) / sum(power(s.m22) for s in bare.values())
-    port1 = np.sqrt(product * ratio)
+    symmetric = bare.get(REFLECT) or bare[R_LINE]
+    port1 = np.sqrt(product * symmetric.m11 / symmetric.m22)
 
     models = {REFLECT: kit.reflect}
     if R_LINE in bare:
@@ -141,11 +148,13 @@ def _scaled(values: Values, seen: Sweeps, kit: KitModel) -> Values:
     port1 = np.where(agreement < 0, -port1, port1)
     port2 = product / port1
     for piece, s in bare.items():
-        values["r11" if piece == R_LINE else REFLECT] = (s.m11 / port1 + s.m22 / port2) / 2
+        values["r11" if piece == R_LINE else REFLECT] = s.m11 / port1
+    if len(bare) > 1:
+        values["r22"] = bare[R_LINE].m22 / port2 * kit.asymmetry
     if not planes and kit.anchor == "s11":
         factor = values["r11"] / kit.reflection
         port1, port2, forward = port1 * factor, port2 * factor, forward * factor
-        values |= {name: values[name] / factor for name in ("r11", "r21", REFLECT) if name in values}
+        values |= {name: values[name] / factor for name in ("r11", "r22", "r21", REFLECT) if name in values}
     for step in through:  # a line that stands alone, without a thru
         values |= {line: seen[step].m21 / forward for line in connection(step).lines if line not in values}
     return rescaled(values, port1, port2, forward)

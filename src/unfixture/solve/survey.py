@@ -73,8 +73,9 @@ def measure_delays(sweeps: Sweeps, declared: KitModel) -> dict[str, Delay]:
     for line in sorted({pair.line for pair in pairs}):
         first, *others = (pair for pair in pairs if pair.line == line)
         alike = [first, *(pair for pair in others if pair.base == first.base)]
-        cosh = np.mean([half_trace(sweeps[pair.base], sweeps[pair.step]) for pair in alike], axis=0)
-        delays[line] = measure_delay(cosh, first.exponent(declared))
+        each = np.array([half_trace(sweeps[pair.base], sweeps[pair.step]) for pair in alike])
+        delay = measure_delay(each.mean(axis=0), first.exponent(declared))
+        delays[line] = delay._replace(misfit_rad=max(delay.misfit_rad, median(np.abs(each[0] - each[-1]) / 2)))
     return delays
 
 

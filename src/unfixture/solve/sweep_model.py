@@ -7,6 +7,7 @@
 | match1, match2             | each fixture's reflection seen from the device, while its port drives|
 | load1, load2               | the same while its port idles; present only with switch terms        |
 | r11, r21, reflect          | the R-line's S11 and S21, and the reflect's S11                      |
+| r22                        | its S22, where a reflect frees it from the model's asymmetry         |
 | line, line2, ...           | each line's S21; the first is P0                                     |
 | s11, s12, s21, s22         | the device                                                           |
 

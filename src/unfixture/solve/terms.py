@@ -57,3 +57,17 @@ def without_switch_terms(values: Values) -> tuple[Values, SwitchTerms | None]:
     forward, reverse = ((values["load" + port] - values["match" + port]) / idle_tracking(values, port) for port in "21")
     terms["forward"] = values["forward"] * (1 - values["directivity2"] * forward)
     return terms, SwitchTerms(forward, reverse)
+
+
+def terms_of(x: Matrix, y: Matrix) -> Values:
+    """From the cascade matrices of the two fixtures."""
+    per_x, per_y = 1 / x.m22, 1 / y.m22
+    return {
+        "directivity1": x.m12 * per_x,
+        "directivity2": -y.m21 * per_y,
+        "tracking1": x.det() * per_x * per_x,
+        "tracking2": y.det() * per_y * per_y,
+        "forward": per_x * per_y,
+        "match1": -x.m21 * per_x,
+        "match2": y.m12 * per_y,
+    }

@@ -1,61 +1,35 @@
 """`trace`: the paper's method, completed by a fourth trace. No error network is evaluated."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from unfixture.kit.connections import LINE, THRU
 from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, measured_flags
-from unfixture.solve.lines import line_root, measured_exponent, with_determinant_of
+from unfixture.solve.lines import measured_exponent
 from unfixture.solve.noise import pooled_variance
 from unfixture.solve.solution import Problem, Solution
-from unfixture.solve.start import plain_transmission, starting_values
-from unfixture.solve.terms import without_switch_terms
-from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, cascade_numerator, nearer_sign, power
-
-
-@dataclass(frozen=True)
-class _Standards:
-    ma: Matrix
-    mb: Matrix
-    me: Matrix
-    ma_inverse: Matrix
-    mb_inverse: Matrix
-    line: Array
-    """P0, the line's S21."""
-    r_line: Matrix
-    """The R-line's S-parameters."""
+from unfixture.solve.start import plain_transmission
+from unfixture.solve.terms import rescaled
+from unfixture.solve.three_sweeps import Standards, fixtures_of, seeming_transmission, solve_standards
+from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, cascade_numerator, power
 
 
 def by_trace(problem: Problem) -> Solution:
     (sweeps, switch_terms), model = problem.unterminated(), problem.model
-    standards = _solve_standards(sweeps, model)
-    device, disagreement = _solve_device(sweeps, standards, model)
+    standards = solve_standards(sweeps, model)
+    device, disagreement, factor = _solve_device(sweeps, standards, model)
     flags = measured_flags(model, sweeps, {"r11": standards.r_line.m11, "r21": standards.r_line.m21})
     flags["invalid"] |= ~np.isfinite(sum(device))
     sign = flags.pop("sign")
     flags |= {"residual": pooled_variance(disagreement, ~any_flag(flags))[1], "sign": sign}
     # The fixtures play no part above. They are worked out only for those who want them.
-    terms, _ = without_switch_terms(starting_values({s: sweeps[s] for s in sweeps if s not in ("c", "d")}, model))
+    terms = rescaled(fixtures_of(standards), factor, factor, factor)
     exponent = measured_exponent(standards.line, model.line_exponent)
     return Solution(device, flags, terms, switch_terms, exponent, "thru" if "thru" in sweeps else model.anchor)
 
 
-def _solve_standards(sweeps: Sweeps, kit: KitModel) -> _Standards:
-    ma = cascade_matrix(sweeps["a"])
-    mb, me = (with_determinant_of(ma, sweeps[step]) for step in "be")
-    ma_inverse, mb_inverse = ma.inverse(), mb.inverse()
-    line = line_root((mb.trace_with(ma_inverse) + me.trace_with(ma_inverse)) / 4, kit.line_exponent)  # (16)
-    omega2_squared = (me.trace_with(mb_inverse) - 2) / (line - 1 / line) ** 2  # (17), (25)
-    s11_over_s21 = nearer_sign(np.sqrt(omega2_squared / kit.asymmetry), kit.reflection / kit.transmission)
-    s21 = kit.transmission if kit.anchor == "s21" else kit.reflection / s11_over_s21
-    s11 = s11_over_s21 * s21
-    return _Standards(ma, mb, me, ma_inverse, mb_inverse, line, Matrix(s11, s21, s21, kit.asymmetry * s11))
-
-
-def _solve_device(sweeps: Sweeps, standards: _Standards, kit: KitModel) -> tuple[Matrix, Array]:
-    """The device; and at each point, the sum of squares of what ought to be zero."""
+def _solve_device(sweeps: Sweeps, standards: Standards, kit: KitModel) -> tuple[Matrix, Array, Array]:
+    """The device; the sum of squares of what ought to be zero; and the factor by which the anchor is off."""
     traces = _FourTraces(standards)
     device = traces.device(sweeps["c"])
     ratios = [sweeps[step].m12 / (sweeps[step].m21 * traces.determinant) - 1 for step in "be"]
@@ -64,18 +38,19 @@ def _solve_device(sweeps: Sweeps, standards: _Standards, kit: KitModel) -> tuple
         other = traces.device(sweeps["d"]).turned()
         gaps += [(mine - theirs) / np.maximum(np.abs(mine), 1) for mine, theirs in zip(device, other, strict=True)]
         device = device.mean_with(other)
-    if "thru" in sweeps:  # what it seems to transmit shows the factor by which the anchor is off
+    factor = np.ones_like(standards.line)
+    if "thru" in sweeps:
         thru = traces.device(sweeps["thru"])
-        seeming = nearer_sign(np.sqrt(thru.m21 * thru.m12), thru.m21)
+        seeming = seeming_transmission(thru)
         gaps += [thru.m11 / seeming, thru.m22 / seeming, thru.m12 / thru.m21 - 1]
-        device = device.times(plain_transmission([THRU], {LINE: standards.line}, kit) / seeming)
-    return device, np.asarray(sum(map(power, gaps)))
+        factor = seeming / plain_transmission([THRU], {LINE: standards.line}, kit)
+    return device.times(1 / factor), np.asarray(sum(map(power, gaps))), factor
 
 
 class _FourTraces:
     """With E = D R⁻¹ and K = R L⁻¹ R⁻¹, the traces are Tr E, Tr E L⁻¹, Tr K E and Tr K E L⁻¹."""
 
-    def __init__(self, standards: _Standards) -> None:
+    def __init__(self, standards: Standards) -> None:
         self._line, self._inverse_line = standards.line, 1 / standards.line
         self.determinant = standards.ma.det()
         self._r = cascade_matrix(standards.r_line)

@@ -37,7 +37,7 @@ def by_trl(problem: Problem) -> Solution:
         calibrate(_build, measured, ideals, sweeps["c"], np.flatnonzero(valid & (roles == role.T).all(axis=1)), values)
     device = Matrix(*(values[name] for name in DEVICE)).times(thru)
     found = flags_and_variance(sweeps, model, fit)[0]
-    flags = {"invalid": ~np.isfinite(sum(device)), "line": fails.all(axis=0)}
+    flags = {"invalid": ~np.isfinite(sum(device)), "line": np.asarray(fails.all(axis=0))}
     flags |= {flag: found[flag] & ~flags["line"] for flag in ("residual", "sign")}
     terms = rescaled({name: values[name] for name in TERMS}, 1 / thru, 1 / thru, 1 / thru)
     return Solution(device, flags, terms, switch_terms, measured_exponent(fit.values[LINE], model.line_exponent))

@@ -14,7 +14,8 @@ def design(
     """Predict how the plan's kit performs over its sweep, and propose lengths.
 
     `fixture_loss_db` is that of each fixture with its cable. `device` is a .s2p like the one expected;
-    without it the gain is that of a device that reflects half the power. `noise` is the RMS on each reading, for the budget.
+    without it the gain is that of a device that reflects half the power.
+    `noise` is the RMS on each reading, for the budget.
     """
     loss_db, noise = as_number(fixture_loss_db, "A fixture loss in dB", 0, 60), as_number(noise, "A noise", 0, 1)
     return design_kit(

@@ -17,7 +17,7 @@ REPORTED = ("line", *DEVICE)
 
 # Sparsest first, which keeps the factorisation sparse. Further lines and the reflect come before all these.
 _ORDER = (*TERMS, "load1", "load2", "r22", "r11", "r21", *REPORTED)
-_BLOCK_POINTS = 3500  # keeps the temporaries in the cache, and the memory bounded
+_BLOCK_POINTS = 2600  # keeps the temporaries in the cache, and the memory bounded
 _LEAST_DAMPING = 1e-10
 
 

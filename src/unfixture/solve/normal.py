@@ -17,19 +17,20 @@ class NormalEquations:
         self._lower: dict[tuple[int, int], Array] = {}
         for residual, gradient in rows:
             entries = sorted((position[name], slope) for name, slope in gradient.items() if name in position)
-            self._add_outer_product([*entries, (self._count, residual)], sign=1)
+            entries.append((self._count, residual))
+            self._add_products([(place, slope.conj()) for place, slope in entries], entries)
         self.cost: Array = self._lower[self._count, self._count].real.copy()
         """The sum of squared residuals before the step."""
         self._factorise(damping)
 
-    def _add_outer_product(self, entries: list[tuple[int, Array]], sign: int) -> None:
-        for place, (row, value) in enumerate(entries):
-            conjugate = value.conj() if sign > 0 else -value.conj()
-            for column, other in entries[: place + 1]:
-                if (row, column) in self._lower:
-                    self._lower[row, column] += conjugate * other
+    def _add_products(self, column: list[tuple[int, Array]], row: list[tuple[int, Array]]) -> None:
+        lower, scratch = self._lower, np.empty_like(column[0][1], dtype=complex)
+        for place, (i, first) in enumerate(column):
+            for j, second in row[: place + 1]:
+                if (total := lower.get((i, j))) is None:
+                    lower[i, j] = first * second
                 else:
-                    self._lower[row, column] = conjugate * other
+                    total += np.multiply(first, second, out=scratch)
 
     def _factorise(self, damping: Array | float) -> None:
         for j in range(self._count):
@@ -42,7 +43,9 @@ class NormalEquations:
             below = [i for i in range(j + 1, self._count + 1) if (i, j) in self._lower]
             for i in below:
                 self._lower[i, j] *= inverse_pivot
-            self._add_outer_product([(i, self._lower[i, j].conj()) for i in below], sign=-1)
+            column = [(i, self._lower[i, j]) for i in below]
+            if column:
+                self._add_products(column, [(i, -value.conj()) for i, value in column])
 
     def _substitute_back(self, conjugate_right_side: dict[int, Array], first: int) -> Array:
         solution: dict[int, Array] = {}

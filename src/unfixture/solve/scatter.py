@@ -106,12 +106,15 @@ def choose_nodes(device: Matrix, usable: Array) -> Array:
     return np.union1d(nodes, more[spread_evenly(more.size, _NODES // 2)])
 
 
+def line_jitter(fit: Fit, kit: KitModel) -> Array:
+    """The noise power that P0's second differences show. Unlike a reading, P0 holds no cable's delay."""
+    unturned = np.exp(kit.line_exponent)
+    gain = power(fit.modes[:, 0]).sum(axis=0) * power(unturned)
+    return np.asarray(power(np.diff(fit.values[LINE] * unturned, 2)) / (gain[:-2] + 4 * gain[1:-1] + gain[2:]))
+
+
 def _roughness(fit: Fit, kit: KitModel, usable: Array) -> Array:
-    """The noise power that the line's jitter from point to point shows. Unlike a reading, it holds no cable's delay."""
     if usable.size < 8:
         return np.full(usable.size, np.nan)
-    drift, gain = fit.values[LINE] * np.exp(kit.line_exponent), power(fit.modes[:, 0]).sum(axis=0)
-    gain = gain * np.exp(2 * kit.line_exponent.real)
-    jitter = power(np.diff(drift, 2)) / (gain[:-2] + 4 * gain[1:-1] + gain[2:])
     counted = usable[:-2] & usable[1:-1] & usable[2:]
-    return np.pad(pooled_variance(jitter, counted)[0], 1, mode="edge")
+    return np.pad(pooled_variance(line_jitter(fit, kit), counted)[0], 1, mode="edge")

@@ -13,13 +13,15 @@ from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import Delay, half_trace, line_pairs, measure_delay
 from unfixture.solve.noise import ROUNDING_VARIANCE
 from unfixture.solve.reflect import ReflectCourse, follow_reflect
+from unfixture.solve.scatter import line_jitter
 from unfixture.solve.start import starting_values, through_standards
 from unfixture.solve.terms import Values, without_switch_terms
 from unfixture.twoport.matrix import Array, Sweeps, sweeps_at
 from unfixture.twoport.stats import clipped_mean, median
-from unfixture.twoport.switch import remove_switch_terms
+from unfixture.twoport.switch import nonreciprocity, remove_switch_terms
 
 SURVEY_POINTS = 161
+_LEAST_GAIN = 1.15
 _MOST_STEPS = 6  # right connections need two or three, and wrong ones never settle
 
 
@@ -95,6 +97,14 @@ def _with_reflect(kit: KitModel, course: ReflectCourse | None) -> KitModel:
     return replace(kit, reflect=kit.reflect * np.exp(1j * course.turn_rad(kit.line_exponent))) if course else kit
 
 
+def _may_hold_switch_terms(sweeps: Sweeps, kit: KitModel, fit: Fit) -> bool:
+    """A residual that is no more than the jitter from point to point is noise, which switch terms cannot lower."""
+    variance = clipped_mean(fit.variance)
+    jitter = clipped_mean(line_jitter(fit, kit)) if kit.asymmetry.size > 100 else 0.0
+    reciprocity = clipped_mean(nonreciprocity([sweeps[step] for step in through_standards(sweeps)]))
+    return variance > ROUNDING_VARIANCE**2 and not max(variance, reciprocity) < 1.3 * jitter
+
+
 def survey(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> Survey:
     """`sweeps` holds a whole kit, and may hold further standards and the device."""
     delays = measure_delays(sweeps, declared)
@@ -113,10 +123,10 @@ def survey(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> Survey:
         kit = _with_reflect(kit, course)
 
     fit, gain = solve_fit(sweeps, kit, most_steps=_MOST_STEPS), 1.0
-    if can_estimate_switch_terms(sweeps) and clipped_mean(fit.variance) > ROUNDING_VARIANCE**2:
+    if can_estimate_switch_terms(sweeps) and _may_hold_switch_terms(sweeps, kit, fit):
         switched = solve_fit(sweeps, kit, estimate_switch_terms=True, most_steps=_MOST_STEPS)
         # Without switch terms both fits estimate the same variance; the margin is their sampling scatter.
-        margin = 1.15 + 3 / np.sqrt(switched.freedom * kit.asymmetry.size)
+        margin = _LEAST_GAIN + 3 / np.sqrt(switched.freedom * kit.asymmetry.size)
         ratio = float(np.divide(clipped_mean(fit.variance), clipped_mean(switched.variance)))
         if ratio > margin and (terms := without_switch_terms(switched.values)[1]):
             fit, gain, sweeps = switched, ratio, remove_switch_terms(sweeps, terms)

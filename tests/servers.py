@@ -20,7 +20,7 @@ class FaultyServer(ScpiServer):
         if not self.times or self.trigger not in message:
             return super().answer(message, peer)
         self.times -= 1
-        reply = self.instrument.execute(message)
+        reply = self.instrument.execute(message) or b""
         if self.fault == "reset":
             peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             socket.close(peer.detach())
@@ -30,16 +30,17 @@ class FaultyServer(ScpiServer):
         if self.fault == "late":
             time.sleep(0.8)
         if self.fault == "preset":
-            self.instrument.execute('*RST;:INST "NA"')
+            self.instrument.preset()
+            self.instrument.execute('INST "NA"')
         if self.fault == "correction":
-            self.instrument.execute("CORR 0")
+            self.instrument.toggle_correction()
         spoilt = {
             "silent": b"",
             "cut": reply[: len(reply) // 2],
             "short": block(bytes(32)) + b"\n",
             "twice": (reply + b"\n") * 2,
         }
-        return peer.sendall(spoilt.get(self.fault, reply + b"\n"))
+        return peer.sendall(spoilt.get(self.fault, reply + b"\n" * bool(reply)))
 
 
 class Vxi11Server(ScpiServer):
@@ -67,7 +68,7 @@ class Vxi11Server(ScpiServer):
             size = int.from_bytes(arguments[16:20])
             self.last_message = arguments[20 : 20 + size].decode().strip()
             reply = self.instrument.execute(self.last_message)
-            self.output += b"" if reply is None else reply + b"\n"
+            self.output += b"" if reply is None else reply + self.instrument.line_end(reply)
             return struct.pack(">2I", 0, size)
         if procedure == self.READ:
             return self._read(*struct.unpack(">6I", arguments))

@@ -34,6 +34,7 @@ T = TypeVar("T")
 _ATTEMPTS = 3
 _RETRY_PAUSE_S = 0.2
 _PROBE_SWEEP = {"start": "1 GHz", "stop": "2 GHz", "points": 11}
+_LEAST_SWEEP_TIMEOUT_S = 10.0
 _SLOW_S = 60.0
 """For a change of mode or of set-up."""
 
@@ -43,14 +44,18 @@ class _EndlessSweep(LinkFault):
 
 
 def retrying(connection: Connection, link: Link, action: Callable[[], T], announce: bool) -> T:
+    endless: LinkFault | None = None
     for attempt in range(1, _ATTEMPTS + 1):
         try:
             return action()
-        except LinkFault as fault:
+        except LinkFault as latest:
             link.close()
+            # A sweep that still waits blocks the later attempts in other ways, so it stays the cause.
+            endless = latest if isinstance(latest, _EndlessSweep) else endless
+            fault = endless or latest
             if attempt == _ATTEMPTS:
                 cure = "Check the address, the cable and the power, and that no other program is using the instrument."
-                if isinstance(fault, _EndlessSweep):
+                if endless:
                     cure = (
                         "It may wait for an external trigger, or have a long trigger delay or sweep time. Check "
                         "those, then the cable."
@@ -216,7 +221,7 @@ class ScpiAnalyzer(ABC):
         """An instrument may refuse the trigger and still answer the *OPC? behind it."""
         each_s = self._sweep.points * (6 / self._sweep.if_bandwidth_hz + 0.004)
         try:
-            self._wait(message, max(10, self._connection.timeout_s) + sweeps * each_s)
+            self._wait(message, max(_LEAST_SWEEP_TIMEOUT_S, self._connection.timeout_s) + sweeps * each_s)
         except NoReply as fault:
             raise _EndlessSweep("the sweep did not end in time") from fault
         if errors := self._link.errors():

@@ -1,44 +1,20 @@
 """The FieldFox driver through real PyVISA, on loopback."""
 
+import errno
 import socket
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import unfixture
-from tests.helpers import Scripted, journal, make_plan, simulator_error, steps_taken
+from tests.drivers.benches import TIMEOUT_S, Hands, run, serve
+from tests.helpers import journal, make_plan, simulator_error, steps_taken
 from tests.servers import FaultyServer, Vxi11Server, is_released
 from unfixture.bench.protocols import Connection
-from unfixture.sim.bench import Bench
-from unfixture.sim.fieldfox import SimulatedFieldFox
 from unfixture.sim.fieldfox_panel import KNOBS, TRACE_KNOBS
-from unfixture.sim.options import SimOptions
+from unfixture_drivers import scpi_analyzer
 from unfixture_drivers.fieldfox import FieldFox
-
-TIMEOUT_S = 0.4
-
-
-def serve(plan, kind=FaultyServer, **options):
-    return kind(SimulatedFieldFox(Bench(plan, SimOptions(noise=0, boards="ideal", **options))))
-
-
-class Hands(Scripted):
-    def __init__(self, server, before_e=lambda: None):
-        super().__init__()
-        self.server, self.before_e = server, before_e
-
-    def connect(self, prompt):
-        self.server.instrument.execute(f'SIM:CONN "{prompt.step}"')
-        if prompt.step == "e":
-            self.before_e()
-
-
-def run(plan, hands):
-    results = unfixture.measure(plan, hands.server.resource, "run", hands, report=False, timeout_s=TIMEOUT_S)
-    assert simulator_error(plan, results.network) < 1e-9
-    return " ".join(hands.notes)
 
 
 @pytest.mark.parametrize("kind", [FaultyServer, Vxi11Server])
@@ -50,24 +26,12 @@ def test_a_run_on_an_instrument_that_was_left_in_disarray(kind, correction):
         instrument.execute('INST "NA";:CORR:EXT 1;:CORR:USER 1;:CALC:PAR:COUN 4;:AVER:COUN 50;:INIT:CONT 0;:NONSENSE')
         for trace in instrument.traces:
             trace |= {"smoothing": 1, "delay": 1e-9, "phase": 30.0, "magnitude": 2.0, "slope": 1.0, "math": "DIV"}
+        instrument.execute("TRIG:SOUR EXT;:INIT:CONT 1")
+        as_found = instrument.users_set_up()
         run(plan, Hands(server))
-        assert is_released(instrument)
+        assert is_released(instrument) and instrument.users_set_up() == as_found
     state = journal("run", "take")[0]["settings"]
     assert (state["correction_on"], state["user_correction"]) == (correction != "none", correction == "user")
-
-
-def test_averaging_lowers_the_noise_as_it_should():
-    scatter = []
-    for averages in (1, 16):
-        plan = make_plan("microstrip", ("averages: 1", f"averages: {averages}"), points=401)
-        with (
-            unfixture.simulate(plan, "noise=0.001") as server,
-            closing(FieldFox(Connection(server.resource))) as driver,
-        ):
-            driver.open()
-            driver.configure(plan.sweep)
-            scatter.append(np.std(driver.sweep().s - driver.sweep().s) / np.sqrt(2))
-    assert scatter == pytest.approx([1e-3, 2.5e-4], rel=0.08)
 
 
 def test_a_sweep_may_outlast_the_timeout(plan):
@@ -202,3 +166,96 @@ def test_probe_saves_a_transcript_in_which_every_query_is_answered(cli):
     for line, following in zip(lines, [*lines[1:], ""], strict=True):
         assert following.startswith("<") == (line.startswith(">") and "?" in line)
     assert not any("BORD" in line for line in lines)
+
+
+@pytest.mark.parametrize("error_queue", ["shared", "connection"])
+@pytest.mark.parametrize("after_error", ["stop", "continue"])
+def test_a_missing_battery_query_costs_no_retry(plan, after_error, error_queue):
+    with serve(plan, after_error=after_error, error_queue=error_queue) as server:
+        del server.instrument.headers["SYSTem:BATTery:ABSCharge"]
+        said = run(plan, Hands(server))
+    assert "Trying again" not in said and "battery saver" in said
+
+
+def test_a_refused_trigger_is_seen_although_the_message_goes_on(plan):
+    with serve(plan, after_error="continue") as server:
+        del server.instrument.headers["INITiate[:IMMediate]"]
+        probe = unfixture.probe(server.resource, timeout_s=TIMEOUT_S)
+        with pytest.raises(unfixture.InstrumentError, match="-113"):
+            run(plan, Hands(server))
+    assert not probe.usable and [trial.command for trial in probe.trials if trial.problem] == ["triggering a sweep"]
+
+
+def test_a_sweep_that_never_ends_is_not_blamed_on_the_cable_alone(plan, monkeypatch):
+    monkeypatch.setattr(scpi_analyzer, "_LEAST_SWEEP_TIMEOUT_S", 0.1)
+    with serve(plan) as server, pytest.raises(unfixture.InstrumentError, match=r"did not end.*external trigger"):
+        headers, header = server.instrument.headers, KNOBS["trigger"].header
+        server.instrument.state["trigger"] = "EXT"
+        del headers[header]
+        run(make_plan(points=2), Hands(server))
+
+
+@pytest.mark.parametrize("kind", [FaultyServer, Vxi11Server])
+@pytest.mark.parametrize("block_end", ["crlf", "none"])
+def test_a_block_may_end_in_cr_lf_or_in_nothing(plan, kind, block_end):
+    with serve(plan, kind, block_end=block_end) as server:
+        assert "Trying again" not in run(plan, Hands(server))
+
+
+def test_usb_through_pyvisa_pys_own_session(plan, monkeypatch):
+    import usb.core
+
+    monkeypatch.setattr(usb.core, "find", lambda **_: None)  # so that it loads without libusb, and looks at no bus
+    from pyvisa_py.usb import USBInstrSession
+
+    class Transport:
+        timeout, output = 1000, b""
+
+        def __init__(self, vendor, product, serial):
+            pass
+
+        def write(self, data):
+            reply = server.instrument.execute(data.decode().strip())
+            self.output = b"" if reply is None else reply + b"\n"
+            return len(data)
+
+        def read(self, count):
+            data, self.output = self.output, b""
+            if not data:
+                raise usb.core.USBError("timed out", errno=errno.ETIMEDOUT)
+            return data
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(USBInstrSession, "_intf_cls", Transport)
+    with serve(plan) as server:
+        results = unfixture.measure(plan, "USB0::0x2A8D::0x5C18::SIM00000::INSTR", "run", Hands(server), report=False)
+    assert simulator_error(plan, results.network) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "stop", "length"),
+    [("N9952A", "30 GHz", "45 GHz", "2 mm"), ("N9923A", "1 GHz", "4 GHz", "30 mm")],
+)
+def test_other_models_work_within_their_own_limits(model, start, stop, length):
+    plan = make_plan("coax", ("1 GHz", start), ("stop: 4 GHz", f"stop: {stop}"), *[("30 mm", length)] * 2)
+    with serve(plan, model=model) as server:
+        run(plan, Hands(server))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2.5 GHz", "40 GHz", "sweep.stop: 40 GHz is out of range"),
+        ("points: 61", "points: 20001", "Give 2 to 10001"),
+        ("-15 dBm", "10 dBm", "Give -45 to 3 dBm"),
+        ("averages: 1", "averages: 500", "Give 1 to 100"),
+        ("1 kHz", "2 kHz", "Choose from 10 Hz"),
+    ],
+)
+def test_limits_belong_to_the_connected_model_not_to_the_plan(old, new, message):
+    plan = make_plan("microstrip", (old, new))
+    with pytest.raises(unfixture.InputError, match=f"(?s)N9918A.*{message}"):
+        unfixture.measure(plan, "sim", "run")
+    assert not Path("run").exists()

@@ -1,0 +1,183 @@
+"""One suite for every family, through real PyVISA on loopback."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import unfixture
+from tests.drivers.benches import Hands, run, serve
+from tests.helpers import IDEAL, journal, make_plan, simulator_error, steps_taken
+from unfixture.bench.protocols import Connection, find_driver
+
+FAMILIES = ("fieldfox", "pna", "znb", "librevna")
+TRIGGER = {"fieldfox": "INIT;", "pna": "MODE GRO", "znb": "INIT1;", "librevna": "*OPC?"}
+FETCH = {"fieldfox": "SDAT", "pna": "SDATA", "znb": "SDAT", "librevna": "TOUCHSTONE"}
+OPTIONAL = {
+    "fieldfox": ("SMOothing", "FILTer", "EXTension", "TRIGger"),
+    "pna": ("SMOothing", "FSIMulator", "CAPability", "COUPle", "DISPlay", "AVERage:MODE", "MEASure"),
+    "znb": ("SMOothing", "VNETworks", "LANGuage", "BORDer", "AVERage:MODE", "TRIGger", "MEMory:SELect", "SYSTem:FREQ"),
+    "librevna": ("DEEMBedding", "LIMits", "SETUP"),
+}
+every_family = pytest.mark.parametrize("family", FAMILIES)
+
+
+def plan_for(family, *changes, **more):
+    return make_plan("microstrip", ("analyzer: auto", f"analyzer: {family}"), *changes, points=21, **more)
+
+
+def in_use(server):
+    """With a sweep and a calibration of the user's. Returns what must be there again afterwards."""
+    server.instrument.set_up(make_plan("coax", points=77).sweep)
+    return server.instrument.users_set_up()
+
+
+def is_handed_back(server, as_found):
+    server.instrument.execute("SIM:CONN?")
+    return server.instrument.users_set_up() == as_found
+
+
+@pytest.mark.parametrize("correction", ["factory", "none", "user"])
+@every_family
+def test_a_whole_run_by_identity_leaves_the_users_set_up_as_it_was(family, correction):
+    plan = plan_for("auto", ("correction: factory", f"correction: {correction}"), ("averages: 1", "averages: 2"))
+    with serve(plan, analyzer=family) as server:
+        as_found = in_use(server)
+        said = run(plan, Hands(server))
+        assert is_handed_back(server, as_found)
+    assert "Trying again" not in said and "refuses" not in said
+
+
+@every_family
+def test_sim_starts_the_analyzer_that_the_plan_names_and_probe_finds_it(family):
+    plan = plan_for(family)
+    assert simulator_error(plan, unfixture.measure(plan, IDEAL, "run", report=False).network) < 0.02
+    probe = unfixture.probe(f"sim:analyzer={family}")
+    assert probe.instrument.model == journal("run", "start")[0]["instrument"]["model"]
+    assert probe.usable and [trial for trial in probe.trials if trial.problem] == [] and len(probe.trials) > 10
+
+
+@every_family
+def test_averaging_lowers_the_noise_and_keeps_nothing_of_the_step_before(family):
+    scatter = []
+    for averages in (1, 16):
+        plan = make_plan("microstrip", ("averages: 1", f"averages: {averages}"), points=401)
+        with (
+            unfixture.simulate(plan, f"noise=0.001,analyzer={family}") as server,
+            closing(find_driver(family)(Connection(server.resource))) as driver,
+        ):
+            driver.open()
+            driver.configure(plan.sweep)
+            driver.sweep()
+            server.instrument.execute('SIM:CONN "a"')
+            scatter.append(np.std(driver.sweep().s - driver.sweep().s) / np.sqrt(2))
+    assert scatter == pytest.approx([1e-3, 2.5e-4], rel=0.08)
+
+
+@every_family
+def test_a_stale_trace_stops_the_run(family):
+    with pytest.raises(unfixture.CheckError, match="Step c is a stale trace"):
+        unfixture.measure(plan_for(family), "sim:mistake=stale_trace", "run")
+
+
+@pytest.mark.parametrize(
+    ("fault", "when"),
+    [("reset", TRIGGER), ("late", FETCH), ("cut", FETCH), ("correction", TRIGGER)],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+@every_family
+def test_one_fault_ends_in_the_right_result(family, fault, when):
+    plan = plan_for(family)
+    with serve(plan) as server:
+        server.instrument.set_up(None)
+        assert (
+            "Trying again" in run(plan, Hands(server, lambda: server.arm(fault, when[family]))) or fault == "correction"
+        )
+        assert server.times == 0
+    assert steps_taken("run") == list("abecd")
+
+
+@every_family
+def test_a_preset_between_steps_is_undone(family):
+    plan = plan_for(family)
+    with serve(plan) as server:
+        assert "Restoring" in run(plan, Hands(server, server.instrument.preset))
+
+
+@every_family
+def test_optional_commands_may_be_refused(family):
+    plan = plan_for(family)
+    with serve(plan, error_queue="connection") as server:
+        as_found, headers = in_use(server), server.instrument.headers
+        for spelling in [spelling for spelling in headers if any(word in spelling for word in OPTIONAL[family])]:
+            del headers[spelling]
+        assert "refuses" in run(plan, Hands(server))
+        assert is_handed_back(server, as_found)
+
+
+@pytest.mark.parametrize("failure", ["link", "operator"])
+@every_family
+def test_the_set_up_is_handed_back_after_a_failure_too(family, failure):
+    plan = plan_for(family)
+    with serve(plan) as server:
+        as_found = in_use(server)
+        before_e = (lambda: server.arm("reset", FETCH[family], 99)) if failure == "link" else (lambda: 1 / 0)
+        with pytest.raises((unfixture.InstrumentError, ZeroDivisionError)):
+            run(plan, Hands(server, before_e))
+        assert is_handed_back(server, as_found)
+
+
+@pytest.mark.parametrize(
+    ("family", "model", "correction", "expected"),
+    [
+        ("pna", "N5242A", "factory", "given"),
+        ("pna", "E8362C", "none", "given"),
+        ("pna", "P5004B", "none", "given"),
+        ("pna", "N5232B", "none", "estimated"),
+        ("pna", "N5242A", "user", "none"),
+        ("znb", "ZNA26-4Port", "none", "given"),
+        ("znb", "ZNL6-2Port", "none", "given"),
+        ("znb", "ZNB8-4Port", "factory", "none"),
+    ],
+)
+def test_switch_terms_are_measured_only_under_the_correction_of_the_sweeps(family, model, correction, expected):
+    plan = plan_for(family, ("correction: factory", f"correction: {correction}\n  ports: [4, 2]"))
+    with serve(plan, model=model) as server:
+        as_found = in_use(server)
+        run(plan, Hands(server))
+        assert is_handed_back(server, as_found)
+        unfixture.measure(plan, server.resource, "again", Hands(server), standards="run", report=False)
+    result = unfixture.replay("again", report=False)["device"]
+    assert result.switch_terms == expected and simulator_error(plan, result.network) < 1e-9
+
+
+def test_a_znb_without_raw_ratios_keeps_its_factory_correction_and_says_so():
+    plan = plan_for("znb", ("correction: factory", "correction: none"))
+    with serve(plan) as server:
+        headers, name = server.instrument.headers, "CALCulate#:DATA:TRACe"
+        query = headers[name].query
+        headers[name] = headers[name]._replace(query=lambda n, text: query(n, text.replace("UCD", "UNKNOWN")))
+        assert "no raw ratios" in run(plan, Hands(server))
+
+
+def test_a_librevnas_calibration_is_never_reset_unsaved():
+    plan = plan_for("librevna")
+    with serve(plan) as server:
+        as_found = in_use(server)
+        del server.instrument.headers["VNA:CALibration:SAVE"]
+        with pytest.raises(unfixture.InstrumentError, match="cannot be saved"):
+            run(plan, Hands(server))
+        assert is_handed_back(server, as_found)
+
+
+def test_a_librevna_that_loses_its_device_gives_no_old_trace():
+    plan = plan_for("librevna")
+    with serve(plan) as server, pytest.raises(unfixture.InstrumentError, match="has no device"):
+        run(plan, Hands(server, lambda: setattr(server.instrument, "has_device", False)))
+
+
+def test_a_bandwidth_that_the_pna_rounds_up_is_recorded_as_it_is():
+    plan = plan_for("pna", ("1 kHz", "1.2 kHz"))
+    with serve(plan) as server:
+        assert "keeps SENS2:BWID" in run(plan, Hands(server))
+    assert journal("run", "take")[0]["settings"]["if_bandwidth_hz"] == 1500

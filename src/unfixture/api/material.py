@@ -13,7 +13,7 @@ from unfixture.engine.result import Result
 from unfixture.engine.sample import CALIBRATED_U95, tolerances_of, trusted_values
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike, as_path
-from unfixture.formats.ownership import RESULT_MARK, SIMULATED_MARK
+from unfixture.formats.ownership import RESULT_MARK, SIMULATED_MARK, is_result_table
 from unfixture.plan.units import LENGTH
 from unfixture.readout.material import Material, find_material
 from unfixture.readout.slab import Holder
@@ -74,7 +74,9 @@ def material(
     described = [(label, LENGTH.format(value)) for label, value in lengths.items() if value]
     page = partial(render_material, found, table.stem, simulated, described)
     files = [(table, partial(material_csv, found)), (table.with_suffix(".html"), page)]
-    return replace(found, files=write_files(files, paths_among([network])))
+    inputs = paths_among([network])
+    inputs += [path.with_suffix(".csv") for path in inputs if is_result_table(path.with_suffix(".csv"))]
+    return replace(found, files=write_files(files, inputs))
 
 
 def _values(given: Result | Source) -> tuple[Array, Array, Array, bool]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from unfixture.checks.evidence import Evidence, Faults, in_words, warning
+from unfixture.checks.flag_words import describe_bands
+from unfixture.twoport.grid import stretches
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import median
 
@@ -18,6 +20,7 @@ class Outcome:
     s: Array
     unsmoothed: Array
     flagged: Array
+    disturbed: Array
     uncertainty_95: Array | None
     switch_terms: str
     switch_terms_unknown: bool = False
@@ -32,7 +35,11 @@ class Outcome:
 
 def no_usable_point(_: Evidence, outcome: Outcome) -> Faults:
     if outcome.flagged.all():
-        yield warning((), "Every point is flagged. 'unfixture design' proposes a kit for this band.")
+        yield warning(
+            (),
+            "Every point is flagged. Check the plan's lengths and their units; 'unfixture design' proposes a kit for "
+            "this band.",
+        )
 
 
 def cross_check_disagrees(_: Evidence, outcome: Outcome) -> Faults:
@@ -82,4 +89,16 @@ def unused_sweeps(evidence: Evidence, _: Outcome) -> Faults:
         method = evidence.plan.extraction.method
         yield warning(
             steps, f"The method {method} does not use {in_words(steps)}. Leave that out, or choose the method joint."
+        )
+
+
+def disturbed_stretch(evidence: Evidence, outcome: Outcome) -> Faults:
+    """What spoils a stretch seldom ends where the flags do."""
+    frequency_hz = evidence.data.frequency_hz
+    runs = [run for run in stretches(frequency_hz, outcome.disturbed) if run.stop - run.start > 3]
+    if bands := [(float(frequency_hz[run.start]), float(frequency_hz[run.stop - 1])) for run in runs]:
+        yield warning(
+            (),
+            f"The sweeps disagree far more at {describe_bands(bands)} than elsewhere, and the points beside that may "
+            "be off too. Look for interference, a sample that moved, or the device in place of a standard, and retake.",
         )

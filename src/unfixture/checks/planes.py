@@ -6,7 +6,7 @@ from unfixture.checks.evidence import Evidence, Fault, Faults, warning
 from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
 from unfixture.kit.connections import LINE, REFLECT, line_lengths_m
 from unfixture.plan.schema import Reflect
-from unfixture.plan.units import LENGTH
+from unfixture.plan.units import FREQUENCY, LENGTH
 from unfixture.twoport.matrix import power
 from unfixture.twoport.stats import median, spread_evenly
 
@@ -36,6 +36,9 @@ def _against_the_anchor(evidence: Evidence) -> Faults:
     gap = np.log(found.fit.values["r21"][some] / model)
     doubt = median(np.sqrt(power(refinement.anchor_errors(found.frequency_hz[some]).common).sum(axis=0)))
     size = median(np.abs(gap))
+    if (peak := np.nan_to_num(np.abs(gap))).max() > max(1.5 * _THRU_LIMIT, 4 * size):
+        where = FREQUENCY.format(found.frequency_hz[some][peak.argmax()], 3)
+        yield warning(("thru",), f"The thru resonates near {where}. Check that it is not the device, and retake.")
     if size > max(_LEAST_THRU_WARNING, 3.5 * np.hypot(doubt, 1.5 * found.residual)) or size > _THRU_LIMIT:
         yield Fault(
             ("thru", "a"),

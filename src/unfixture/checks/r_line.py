@@ -32,10 +32,24 @@ def unlike_its_model(evidence: Evidence) -> Faults:
 
 
 def outside_tolerance(evidence: Evidence) -> Faults:
-    refined = evidence.refinement.refined if evidence.r_line_survey else ()
-    if far := [one for one in refined if abs(one.value - one.declared) > _FAR_OUTSIDE * one.tolerance]:
+    """The refinement distrusts a curve that no likely kit explains, so the delay is judged on its own too."""
+    if not evidence.r_line_survey:
+        return
+    found = evidence.refinement
+    far = [
+        describe_refined(one) for one in found.refined if abs(one.value - one.declared) > _FAR_OUTSIDE * one.tolerance
+    ]
+    stated = [piece.tolerance for piece in (evidence.kit.line, evidence.kit.reflecting_line) if piece]
+    # Only d shows the connectors well enough, and the usual tolerances are left to the check of the length.
+    is_judged = "d" in evidence.few and any(one.permittivity is not None for one in stated)
+    if is_judged and not far and _FAR_OUTSIDE * found.delay_tolerance < abs(found.delay_error):
+        far = [
+            f"the line's delay is {100 * found.delay_error:+.1f} % off, where {100 * found.delay_tolerance:.1f} % is "
+            "expected"
+        ]
+    if far:
         yield warning(
             ("a", "b", "e"),
-            f"The sweeps put the kit far outside its tolerance: {'; '.join(map(describe_refined, far))}. "
+            f"The sweeps put the kit far outside its tolerance: {'; '.join(far)}. "
             "Measure the pieces, and correct the plan or its tolerances.",
         )

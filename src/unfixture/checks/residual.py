@@ -7,7 +7,7 @@ from unfixture.checks.evidence import Evidence, Fault, Faults, in_words, warning
 from unfixture.solve.survey import Survey
 from unfixture.twoport.stats import median
 
-RESIDUAL_LIMIT, _RESIDUAL_WARNING = 0.04, 0.028
+RESIDUAL_LIMIT, _RESIDUAL_WARNING = 0.04, 0.034
 
 
 def fixtures_are_active(found: Survey) -> bool:

@@ -10,6 +10,7 @@ from unfixture.twoport.stats import median
 from unfixture.twoport.switch import SwitchTerms, nonreciprocity, remove_switch_terms
 
 _CLEAR_GAIN = 2.5
+_USUAL_NOISE = 0.002
 
 
 def uncorrected(evidence: Evidence, outcome: Outcome) -> Faults:
@@ -28,11 +29,25 @@ def uncorrected(evidence: Evidence, outcome: Outcome) -> Faults:
             "TRL alone cannot estimate switch terms. For uncorrected sweeps, give their files; for corrected ones, "
             "set switch_terms to none.",
         )
+    elif outcome.switch_terms_unknown and _unlike_in_reciprocity(evidence):
+        yield warning(
+            (),
+            "The thru and the line show switch terms, or much noise, but are too few to estimate them. "
+            "Give the switch terms' files, or measure a second line.",
+        )
+
+
+def _through_steps(evidence: Evidence) -> list[str]:
+    return [step for step in through_standards(evidence.few) if connection(step).in_fixtures]
+
+
+def _unlike_in_reciprocity(evidence: Evidence) -> bool:
+    return median(nonreciprocity([evidence.few[step] for step in _through_steps(evidence)])) > _USUAL_NOISE**2
 
 
 def _better_use(evidence: Evidence) -> str | None:
     """Rightly corrected standards are reciprocal alike. Do they come nearer to that in another way?"""
-    steps = [step for step in through_standards(evidence.few) if connection(step).in_fixtures]
+    steps = _through_steps(evidence)
     raw, given = (
         sweeps_at({step: evidence.data.as_read[step] for step in steps}, evidence.index),
         evidence.data.switch_terms,

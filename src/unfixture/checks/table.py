@@ -143,7 +143,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "loose_connector",
         (),
         residual.contradiction,
-        "The sweeps contradict each other: the residual is above 0.04 (a warning from 0.028)",
+        "The sweeps contradict each other: the residual is above 0.04 (a warning from 0.034)",
         "Tighten, and retake the steps named",
     ),
     Check(
@@ -171,14 +171,14 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "kit_tolerance",
         _R_LINE,
         r_line.outside_tolerance,
-        "A refined value is three tolerances off the plan's (a warning)",
+        "A refined value, or the line's delay, is three tolerances off the plan's (a warning)",
         "Measure the pieces, and correct the plan",
     ),
     Check(
         "thru",
         ("thru",),
         planes.thru_is_no_thru,
-        "The thru disagrees with the R-line's model, or passes less than a line",
+        "The thru disagrees with the R-line's model, passes less than a line, or resonates",
         "Connect the thru alone, or give `kit.thru.length`",
     ),
     Check(
@@ -192,6 +192,13 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
 
 OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
     Check("no_usable_point", (), outcome.no_usable_point, "Every point is flagged (a warning)", "Run `design`"),
+    Check(
+        "disturbed",
+        (),
+        outcome.disturbed_stretch,
+        "Over a stretch the sweeps disagree far more than elsewhere; it is flagged too (a warning)",
+        "Look for interference, a sample that moved or a wrong piece, and retake",
+    ),
     Check(
         "switch_terms",
         (),

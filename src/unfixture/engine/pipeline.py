@@ -50,4 +50,11 @@ def _by_method(
 
 
 def _outcome(result: Result) -> Outcome:
-    return Outcome(result.network.s, result.unsmoothed, result.flagged, result.uncertainty_95, result.switch_terms)
+    return Outcome(
+        result.network.s,
+        result.unsmoothed,
+        result.flagged,
+        result.flags.get("residual", np.zeros_like(result.flagged)),
+        result.uncertainty_95,
+        result.switch_terms,
+    )

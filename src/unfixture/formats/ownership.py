@@ -43,6 +43,10 @@ def is_replaceable(path: Path) -> bool:
     return _begins_with(path, _BEGINNINGS.get(path.suffix.lower()))
 
 
+def is_result_table(path: Path) -> bool:
+    return path.is_file() and _begins_with(path, RESULT_COLUMNS.encode())
+
+
 def require_replaceable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
     """Call it with all that is to be written, so that nothing is if any of it cannot be."""
     inputs, seen = list(inputs), set()

@@ -41,7 +41,7 @@ def solve_fit(
     kit: KitModel,
     estimate_switch_terms: bool = False,
     start: Values | None = None,
-    most_steps: int = 20,
+    most_steps: int = 60,
 ) -> Fit:
     blocks = []
     for first in range(0, kit.asymmetry.size, _BLOCK_POINTS):
@@ -92,9 +92,11 @@ def _descend(sweeps: Sweeps, kit: KitModel, values: Values, most_steps: int) -> 
             values[name][index] = np.where(better, trial[name], current[name])
         cost[index] = np.where(better, trial_cost, normal.cost)
 
-        # A step leaves an error of about its own square. Stop once that is lost in the residual.
+        # A step leaves an error of about its own square. Stop once that is lost in the residual, unless the
+        # residual still falls so steeply that it may be nothing but that error.
         left_over = np.abs(step).max(axis=0) ** 2
-        converged = undamped & (left_over < 0.05 * np.sqrt(cost[index]) * better + 1e-18)
+        settling = better & (trial_cost > 1e-3 * normal.cost)
+        converged = undamped & (left_over < 0.05 * np.sqrt(cost[index]) * settling + 1e-18)
         stalled = np.abs(trial_cost - normal.cost) < 1e-3 * normal.cost
         damping[index] = np.maximum(
             np.where(better, damping[index] / 100, np.maximum(damping[index] * 30, 1e-4)), _LEAST_DAMPING

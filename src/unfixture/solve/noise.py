@@ -13,26 +13,37 @@ from unfixture.twoport.stats import median
 ROUNDING_VARIANCE = 1e-10
 """A residual below this is the rounding of noise-free data."""
 
-_OUTLIER_RATIO = 40
+_OUTLIER_RATIO, _OWN_LEVEL_RATIO = 40, 8
 _SHORT_REACH = 2
 _LEAST_DEPARTURE = 0.005
 
 
-def pooled_variance(variance: Array, usable: Array, device_gain: Array | float = 1.0) -> tuple[Array, Array]:
+def pooled_variance(
+    variance: Array, usable: Array, device_gain: Array | float = 1.0, ratio: float = _OUTLIER_RATIO
+) -> tuple[Array, Array]:
     """The pooled power at each point, and the points whose own residual is out of all proportion.
 
     `device_gain` is how much more residual the device's own gain makes of a connector's error.
     """
     reach = int(np.clip(variance.size // 20, 5, 40))
     usable, relative = usable & np.isfinite(variance), variance / device_gain
-    outlier = relative > _OUTLIER_RATIO * _typical(relative, usable, 2 * reach) + ROUNDING_VARIANCE
-    limit = _OUTLIER_RATIO * _level_of_band(relative, usable) + ROUNDING_VARIANCE
+    typical = _typical(relative, usable, 2 * reach)
+    outlier = relative > ratio * typical + ROUNDING_VARIANCE
+    limit = ratio * _level_of_band(relative, usable) + ROUNDING_VARIANCE
     # A wide disturbance is its own neighbourhood. Within one, a point that happens to agree is no better.
     disturbed = _windowed_mean(relative > limit, usable, _SHORT_REACH)
     outlier |= (disturbed > 0.5) | ((disturbed > 0.3) & (relative > limit / 4))
+    outlier = _without_holes(outlier)
     pooled = usable & ~outlier
     mean = _windowed_mean(variance, pooled, reach)
-    return np.where(pooled, mean, np.fmax(mean, variance)), outlier & usable
+    is_ordinary = pooled & (relative < _OWN_LEVEL_RATIO * typical)
+    return np.where(is_ordinary, mean, np.fmax(mean, variance)), outlier & usable
+
+
+def _without_holes(marked: Array) -> Array:
+    """With each point too that has marked ones close by on both sides."""
+    padded = np.pad(marked, 2)
+    return np.asarray(marked | ((padded[:-4] | padded[1:-3]) & (padded[3:-1] | padded[4:])))
 
 
 def _windowed_mean(values: Array, counted: Array, reach: int) -> Array:
@@ -72,4 +83,4 @@ def off_course(departure: Array, usable: Array) -> Array:
     step = np.append(power(np.diff(departure)), 0)
     jumps = jump > _OUTLIER_RATIO * _typical(step, usable & np.isfinite(step), 40) + _LEAST_DEPARTURE**2
     strays = pooled_variance(power(departure) + _LEAST_DEPARTURE**2 / _OUTLIER_RATIO * 4, usable)[1]
-    return np.asarray((jumps | strays) & usable)
+    return np.asarray(_without_holes(jumps | strays) & usable)

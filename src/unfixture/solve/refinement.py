@@ -59,6 +59,9 @@ class Refinement:
     """The RMS by which S11/S21 still differs from the model."""
     unexplained: float = 0.0
     """What connectors cannot account for in that. The model's S21 is taken to be off by as much."""
+    delay_error: float = 0.0
+    delay_tolerance: float = 0.0
+    """The share by which the line's delay is off the plan's, and what the tolerances and the connectors allow."""
 
     @property
     def deviations(self) -> dict[str, float]:
@@ -134,6 +137,9 @@ def _fit_curves(start: Refinement, frequency_hz: Array, exponent: Array, ratio: 
     before, left = power(misfit).mean(), np.zeros_like(misfit)
     if not np.isfinite(before + slopes.sum()):
         return start
+    phase = exponent.imag.mean()
+    allowed = np.hypot(np.linalg.norm(slopes[:, :points].imag.mean(axis=1)), least_error)
+    delay = float(misfit[:points].imag.mean() / phase), float(allowed / phase)
     for _ in range(_MOST_STEPS):
         # A curve that no kit explains is worth no more than its misfit.
         errors = np.maximum(least_error, np.sqrt(power(left).reshape(2, -1).mean(axis=1)))
@@ -156,4 +162,4 @@ def _fit_curves(start: Refinement, frequency_hz: Array, exponent: Array, ratio: 
     misfit_of_ratio = 2 * float(np.sqrt(power(left[points:]).mean()))
     is_modelled = bool(kit.reflecting_line and not kit.reflecting_line.file)
     unexplained = is_modelled * np.sqrt(max(misfit_of_ratio**2 - (3 * least_error) ** 2, 0)) / 2
-    return Refinement(kit, start.priors, shifts * is_beyond_noise, spread, misfit_of_ratio, float(unexplained))
+    return Refinement(kit, start.priors, shifts * is_beyond_noise, spread, misfit_of_ratio, float(unexplained), *delay)

@@ -32,7 +32,7 @@ def plane_standard(steps: Collection[str]) -> str | None:
 
 def starting_values(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool = False) -> Values:
     if estimate_switch_terms:
-        terms = switch_terms_from_reciprocity([sweeps[step] for step in through_standards(sweeps)])
+        terms = switch_terms_from_reciprocity([sweeps[step] for step in through_standards(sweeps)], "a" not in sweeps)
         return with_switch_terms(starting_values(remove_switch_terms(sweeps, terms), kit), terms)
     standards = {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
     if standards.keys() - {"thru"} == set(steps_of("r_line")):

@@ -30,13 +30,15 @@ def remove_switch_terms(sweeps: Sweeps, terms: SwitchTerms) -> dict[str, Matrix]
     return {step: unterminated(sweep) for step, sweep in sweeps.items()}
 
 
-def switch_terms_from_reciprocity(standards: Sequence[Matrix]) -> SwitchTerms:
+def switch_terms_from_reciprocity(standards: Sequence[Matrix], all_plain: bool = False) -> SwitchTerms:
     """A start for the fit: the terms that make S12/S21 alike in three or more standards. Zero where implausible."""
     # ratio·S11·Γr − S22·(c·Γf) + c = ratio, where c is the corrected ratio of every standard.
     equations = np.array([[(ratio := s.m12 / s.m21) * s.m11, -s.m22, ratio] for s in standards])
     mean = equations.mean(axis=0)
     centred = equations - mean
     products = np.einsum("sin,sjn->ijn", centred[:, :2].conj(), centred)
+    if all_plain:  # matched lines settle only one combination of the two, so take the least terms that fit
+        products[[0, 1], [0, 1]] += 1e-3 * (products[0, 0] + products[1, 1])
     solver = Matrix(*products[0, :2], *products[1, :2]).inverse()
     reverse = solver.m11 * products[0, 2] + solver.m12 * products[1, 2]
     scaled_forward = solver.m21 * products[0, 2] + solver.m22 * products[1, 2]

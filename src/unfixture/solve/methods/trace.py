@@ -21,7 +21,8 @@ def by_trace(problem: Problem) -> Solution:
     flags = measured_flags(model, sweeps, {"r11": standards.r_line.m11, "r21": standards.r_line.m21})
     flags["invalid"] |= ~np.isfinite(sum(device))
     sign = flags.pop("sign")
-    flags |= {"residual": pooled_variance(disagreement, ~any_flag(flags))[1], "sign": sign}
+    # No interval widens where the sweeps begin to disagree, so the flag comes sooner than that of `fit`.
+    flags |= {"residual": pooled_variance(disagreement, ~any_flag(flags), ratio=15)[1], "sign": sign}
     # The fixtures play no part above. They are worked out only for those who want them.
     terms = rescaled(fixtures_of(standards), factor, factor, factor)
     exponent = measured_exponent(standards.line, model.line_exponent)

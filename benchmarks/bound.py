@@ -14,12 +14,13 @@ _ENTRIES = ((0, 0), (0, 1), (1, 0), (1, 1))
 def bound_per_unit_noise(truth: Scene, steps: tuple[str, ...]) -> float:
     """The least RMS error of the device's S-parameters. The scene's switch terms count as unknown."""
     asymmetry = truth.r_line.s[:, 1, 1] / truth.r_line.s[:, 0, 0]
+    lines = ["line", *(f"line{number + 2}" for number in range(len(truth.extra_lines)))]
     # Each unknown lists the (part, entry, share) that it moves.
     unknowns: list[Any] = [
         *([("device", entry, 1.0)] for entry in _ENTRIES),
         *([("x", entry, 1.0)] for entry in _ENTRIES),
         *([("y", entry, 1.0)] for entry in _ENTRIES[:2] + _ENTRIES[3:]),  # only products of transmissions show
-        [("line", (0, 1), 1.0), ("line", (1, 0), 1.0)],
+        *([(line, (0, 1), 1.0), (line, (1, 0), 1.0)] for line in lines),
         [("r_line", (0, 0), 1.0), ("r_line", (1, 1), asymmetry)],
         *([(term, (0, 0), 1.0)] for term in range(2 if truth.switch_terms else 0)),
     ]
@@ -31,7 +32,10 @@ def bound_per_unit_noise(truth: Scene, steps: tuple[str, ...]) -> float:
     for changes in unknowns:
         moved = copy.deepcopy(truth)
         for part, (i, j), share in changes:
-            network = getattr(moved, part) if isinstance(part, str) else (moved.switch_terms or ())[part]
+            if part in lines:
+                network = moved.inner(part)
+            else:
+                network = getattr(moved, part) if isinstance(part, str) else (moved.switch_terms or ())[part]
             network.s[:, i, j] += _STEP * share
         columns.append((readings(moved) - centre) / _STEP)
     jacobian = np.stack(columns, axis=-1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import skrf
-from skrf.media import RectangularWaveguide
+from skrf.media import MLine, RectangularWaveguide
 
 import unfixture
 from benchmarks.synthetic import scene
@@ -48,3 +48,25 @@ def test_an_r_line_file_is_interpolated_but_never_extrapolated():
         unfixture.extract(plan, **scene(make_plan("microstrip", wider)).sweeps())
     with pytest.raises(unfixture.InputError, match=r"line \d+: kit.reflecting_line.file: .*never extrapolated"):
         make_plan("microstrip", FROM_FILE, wider)
+
+
+@pytest.mark.parametrize("width_mm", [0.3, 3, 10])
+def test_the_strip_against_scikit_rf(width_mm):
+    kit, axis = (
+        make_plan("microstrip", ("width: 10 mm", "width: 1 mm"), ("width: 3 mm", f"width: {width_mm} mm")).kit,
+        skrf.Frequency(1, 12, 5, "GHz"),
+    )
+    theirs = MLine(axis, w=1e-3 * width_mm, h=1.6e-3, t=35e-6, ep_r=4.3, tand=0.025, rough=0, diel="frequencyinvariant")
+    ours = line_model(kit, axis.f)
+    np.testing.assert_allclose(ours.gamma_per_m, theirs.gamma, rtol=1e-3)
+    np.testing.assert_allclose(ours.impedance_ohm, theirs.z0_characteristic, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("name", "length", "width"), [("r_line", 9.7, 10), ("r_line_6x14mm", 14, 6)])
+def test_steps_bring_the_r_line_nearer_to_a_full_wave_solution(real_data, name, length, width):
+    solved, errors = unfixture.read_sweep(real_data / "fullwave" / "wide" / f"{name}.s2p")["1-3ghz"], {}
+    for steps in ("ideal", "physical"):
+        size = ("length: 9.7 mm\n    width: 10 mm", f"length: {length} mm\n    width: {width} mm")
+        kit = make_plan("microstrip", size, ("thickness: 35 um", ""), steps=steps).kit
+        errors[steps] = np.abs(r_line_model(kit, solved.f, line_model(kit, solved.f)).s21 - solved.s[:, 1, 0]).max()
+    assert errors["physical"] < errors["ideal"] / 2

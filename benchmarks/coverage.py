@@ -1,0 +1,49 @@
+"""How often the whole 95 % interval holds the truth, on the simulator's real boards with connector scatter."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import unfixture
+from benchmarks.synthetic import FIVE, rms
+from unfixture.formats.sweep import make_network
+from unfixture.plan.load import builtin_plan, require_sweep
+from unfixture.sim.bench import Bench, Hookup
+from unfixture.sim.options import SimOptions
+
+SCATTER = 0.005
+
+
+class Coverage(NamedTuple):
+    share: float
+    error: float
+    """The RMS of one part."""
+    half_width: float
+
+
+def measure_coverage(kit: str, steps: tuple[str, ...], seeds: int) -> Coverage:
+    plan = builtin_plan(kit)
+    sweep, errors, spreads = require_sweep(plan), [], []
+    hz = np.linspace(sweep.start_hz, sweep.stop_hz, 61)
+    for seed in range(seeds):
+        bench = Bench(plan, SimOptions(seed=seed, scatter=SCATTER))
+        sweeps: dict[str, Any] = {}
+        for step in steps:
+            bench.connect(Hookup(step))
+            sweeps[step] = make_network(hz, bench.sweep(hz, sweep.if_bandwidth_hz, sweep.power_dbm, sweep.correction))
+        result = unfixture.extract(plan, **sweeps)
+        error = result.network.s - bench.truth(hz).s
+        errors.append([error.real, error.imag])
+        spreads.append([result.uncertainty_95] * 2)
+    found, stated = np.array(errors), np.array(spreads)
+    return Coverage(float(np.mean(np.abs(found) <= stated)), rms(found), rms(stated))
+
+
+def table() -> Iterator[str]:
+    yield "| kit | steps | RMS error of one part | half-width / that | in the 95 % interval |"
+    yield "| --- " * 5 + "|"
+    for kit in ("microstrip", "waveguide", "coax"):
+        for label, steps in {"five": FIVE, "without d": FIVE[:4], "with a thru": (*FIVE, "thru")}.items():
+            share, error, half_width = measure_coverage(kit, steps, 200)
+            yield f"| {kit} | {label} | {error:.4f} | {half_width / error:.1f} | {100 * share:.1f} % |"

@@ -1,0 +1,53 @@
+"""Accuracy on boards that share no assumption with the engine or the simulator."""
+
+import pytest
+
+from benchmarks.boards import CASES, score
+
+
+@pytest.mark.parametrize(
+    ("case", "most_rms", "most_flagged"),
+    [
+        ("full-wave narrow", 0.010, 0),
+        ("full-wave narrow, declared 4.0", 0.012, 0),
+        ("full-wave narrow, declared 4.6", 0.012, 0),
+        ("probed 12-80 GHz", 0.036, 0.1),
+        ("probed 12-80 GHz, TRL", 0.025, 0.1),
+        ("full-wave wide, all standards", 0.01, 0.1),
+        ("probed 1-150 GHz, all standards", 0.02, 0.1),
+    ],
+)
+def test_error(real_data, case, most_rms, most_flagged):
+    found = score(real_data, CASES[case])
+    assert found.rms < most_rms
+    assert found.result.flagged.mean() <= most_flagged
+
+
+@pytest.mark.parametrize("method", ["fit", "trace"])
+def test_refinement_flips_no_unflagged_point_of_a_long_r_line(real_data, method):
+    assert score(real_data, CASES["probed 1-150 GHz, 7.5 mm R-line"]._replace(method=method)).worst < 0.3
+
+
+def test_the_intervals_hold(real_data):
+    narrow = score(real_data, CASES["full-wave narrow"])
+    assert narrow.coverage >= 0.9 and narrow.half_width < 0.05
+    assert score(real_data, CASES["probed 12-80 GHz"]).coverage >= 0.8
+    assert score(real_data, CASES["FR4 narrow, R-line file"]).coverage >= 0.8
+
+
+def test_leaving_d_out_does_not_shrink_the_interval_and_is_said(real_data):
+    five, four = (score(real_data, CASES[f"FR4 narrow, R-line file{more}"]) for more in ("", ", without d"))
+    assert four.half_width > five.half_width
+    assert len(four.result.not_covered) == len(five.result.not_covered) + 1 == 2
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_no_sound_set_raises_an_alarm(real_data, case):
+    assert score(real_data, CASES[case]).result.warnings == ()
+
+
+def test_ideal_steps_keep_the_plain_sections_and_say_so(real_data):
+    plain = (("width: 10 mm", "width: 10 mm, steps: ideal"),)
+    found = score(real_data, CASES["full-wave narrow"]._replace(changes=plain))
+    assert found.rms > 0.03
+    assert any("step" in text for text in found.result.not_covered)

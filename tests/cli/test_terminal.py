@@ -83,3 +83,19 @@ def test_ctrl_c_releases_the_instrument(plan, plan_file, during_sweep):
         assert is_released(server.instrument)
     assert "unfixture resume run" in terminal.before and "Traceback" not in terminal.before
     assert not list(Path("run/raw").glob("*.s2p"))
+
+
+def test_accepting_takes_the_whole_word_and_each_sweep_is_described(plan_file):
+    terminal = start("measure", plan_file, "--resource", f"{IDEAL},mistake=not_turned", "--out", "run")
+    answer(
+        terminal,
+        ("Step 1", ""),
+        (" dB", ""),
+        *[("Step", "")] * 2,
+        ("notch", ""),
+        ("CHECK FAILED", "a"),
+        ("Type one of the keys", "accept"),
+        ("finish", ""),
+    )
+    assert exit_status(terminal) == 0
+    assert [decision["action"] for decision in journal("run", "decision")] == ["accept"]

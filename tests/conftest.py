@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--instrument", help="the VISA resource of a real FieldFox, for tests/test_hardware.py")
+    parser.addoption("--instrument", help="the VISA resource of a real analyzer, for tests/drivers/test_hardware.py")
 
 
 @pytest.fixture

@@ -51,8 +51,10 @@ def test_a_moved_run_replays_bit_for_bit():
         assert Path("again", name).read_bytes() == (moved / "results" / name).read_bytes()
 
 
-def test_a_run_of_format_1_opens_whole():
-    stored = ROOT / "tests" / "fixtures" / "format-1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_of_each_format_opens_whole(version):
+    stored = ROOT / "tests" / "fixtures" / f"format-{version}"
+    assert journal(stored)[0]["format"] == version
     run = shutil.copytree(stored, "run")
     results = unfixture.resume(run, devices=["third"], report=False)
     assert list(results) == ["first", "second", "third"]

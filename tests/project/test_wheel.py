@@ -13,6 +13,10 @@ def test_the_wheel_holds_all_that_the_product_needs(tmp_path):
     with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
         shipped = set(wheel.namelist())
     for source, package in (("src/", ""), ("drivers/", ""), ("configs/", "unfixture_configs/")):
-        files = (path for path in (ROOT / source).rglob("*") if path.suffix in (".py", ".html", ".yaml", ".typed"))
+        files = (
+            path
+            for path in (ROOT / source).rglob("*")
+            if path.suffix in (".py", ".html", ".js", ".css", ".yaml", ".typed")
+        )
         wanted = {package + path.relative_to(ROOT / source).as_posix() for path in files}
         assert wanted and wanted <= shipped

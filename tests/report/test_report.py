@@ -1,55 +1,133 @@
+import csv
+import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import unfixture
 from benchmarks.synthetic import scene
 from tests.helpers import make_plan, step_flags
+from unfixture.sim.parts import series
 
-NAME = "<script>alert(1)</script>"
+NAME = "</script><script>alert(1)</script>"
 
 
-def test_in_a_browser_nothing_leaves_the_page_and_names_are_text():
+@pytest.fixture
+def visit():
+    """Opens a page in Chromium. Afterwards nothing may have left the page, or gone wrong in it."""
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
     from playwright.sync_api import sync_playwright
 
-    plan = make_plan("microstrip", ("name: srr-sensor", "name: <img src=x.png>"), points=201)
-    unfixture.measure(plan, "sim", "run", devices=[NAME, r"_$\bad{$"])
-    address = Path("run/results/report.html").resolve().as_uri()
-    requests, dialogs = [], []
+    requests, trouble, visited = [], [], []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"]).new_page()
         page.on("request", lambda request: requests.append(request.url))
-        page.on("dialog", lambda dialog: (dialogs.append(dialog), dialog.dismiss()))
-        page.goto(address)
-        headings, text = page.locator("h1, h2").all_inner_texts(), page.inner_text("body")
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        scripts = page.locator("script").count()
-    assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert (dialogs, scripts) == ([], 0)
-    assert headings[:4] == ["<img src=x.png>", "Verdict", "All devices", f"S-parameters of {NAME}"]
-    assert len(widths) == 7 and min(widths) > 0
-    assert all(words in text for words in ("All checks passed", "Shift, MHz", "SIM00000", "raw/001_a.s2p", "Simulated"))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+
+        def go(path):
+            visited.append(Path(path).resolve().as_uri())
+            page.goto(visited[-1])
+            return page
+
+        yield go
+    assert [url for url in requests if not url.startswith("data:")] == visited
+    assert trouble == []
+
+
+def plot_area(page, name):
+    area = page.locator(f"#{name} .nsewdrag")
+    area.scroll_into_view_if_needed()
+    return area.bounding_box()
+
+
+def test_zoom_read_a_marker_and_open_the_50th_device(visit):
+    plan = make_plan("microstrip", ("name: srr-sensor", "name: <img src=x.png>"), points=101)
+    names = [NAME, *(f"sample {number}" for number in range(2, 50)), "<b>last</b>"]
+    unfixture.measure(plan, "sim", "run", devices=names)
+    page = visit("run/results/report.html")
+    assert page.locator("h1, h2").all_inner_texts() == ["<img src=x.png>", "All devices", "Device"]
+    assert page.inner_text("#name") == NAME
+    assert page.locator("#overlay .legendtext").last.text_content() == "<b>last</b>"
+    assert "Simulated" in page.inner_text("body")
+
+    page.click("#summary a[href='#device-50']")
+    page.locator("#name", has_text="<b>last</b>").wait_for()
+    box = plot_area(page, "s21")
+    middle = box["y"] + box["height"] / 2
+    page.mouse.move(box["x"] + 0.25 * box["width"], middle)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.5 * box["width"], middle, steps=4)
+    page.mouse.up()
+    sweep = plan.sweep
+    wanted = (sweep.start_hz + np.array([0.25, 0.5]) * (sweep.stop_hz - sweep.start_hz)) / 1e9
+    for name in ("s21", "s11"):
+        assert page.evaluate(f"document.getElementById('{name}').layout.xaxis.range") == pytest.approx(wanted, abs=0.02)
+
+    page.mouse.move(box["x"] + 0.1 * box["width"], middle, steps=3)
+    page.locator("#cursor", has_text="S21").wait_for()
+    ghz, value, low, high = map(
+        float, re.search(r"([\d.]+) GHz +S21 = (\S+) dB +\(95 %: (\S+) to (\S+)\)", page.inner_text("#cursor")).groups()
+    )
+    with next(Path("run/results").glob("*last*.csv")).open() as file:
+        row = next(row for row in csv.DictReader(file) if float(row["frequency_hz"]) == pytest.approx(1e9 * ghz))
+    assert wanted[0] < ghz < wanted[1]
+    assert value == pytest.approx(float(row["s21_db"]), abs=1e-4)
+    assert 10 ** (high / 20) - 10 ** (low / 20) == pytest.approx(2 * float(row["s21_u95"]), rel=1e-2)
+
+    for view in ("Phase", "Real and imaginary", "Smith chart", "Group delay"):
+        page.get_by_role("button", name=view).click()
+        assert page.locator("#parameters .main-svg .scatterlayer .trace").count() >= 4
+
+
+def test_a_long_sweep_keeps_its_narrowest_notch(cli, plan_file, visit):
+    truth = scene("microstrip", 100_001)
+    centre_hz = truth.hz[41_234]
+    truth.device = series(truth.hz, 18 / (1 + 4e5j * (truth.hz / centre_hz - centre_hz / truth.hz)))
+    results = unfixture.extract_many(
+        truth.plan, **truth.sweeps(("a", "b", "e"), 1e-4), devices=[truth.raw(truth.device)], out="out"
+    )
+    page = visit("out/report.html")
+    drawn = page.evaluate("document.getElementById('s21').data.find(trace => trace.name === 'S21').y")
+    assert len(drawn) < 10_000
+    assert min(drawn) == pytest.approx(next(iter(results.values())).network.s_db[:, 1, 0].min(), abs=1e-3)
+    assert min(drawn) < -19
+
+
+def test_a_slab_is_drawn(cli, visit):
+    unfixture.measure(make_plan("waveguide"), "sim:device=dielectric", "run", devices=["slab"], report=False)
+    cli("material", "run/results/slab.s2p", "--length", "3 mm", "--waveguide-width", "22.86 mm", "--out", "eps.csv")
+    assert visit("eps.html").locator("#material .plot").count() == 3
 
 
 @pytest.mark.parametrize(("points", "method"), [(1, "fit"), (41, "trace")])
-def test_extract_writes_a_report_on_request(cli, plan_file, points, method):
-    words = [
-        "extract",
-        plan_file,
-        *step_flags(scene("microstrip", points).sweeps()),
-        "--out",
-        "x.s2p",
-        "--method",
-        method,
-    ]
+def test_extract_writes_a_report_on_request(cli, plan_file, visit, points, method):
+    sweeps = step_flags(scene("microstrip", points).sweeps())
+    words = ["extract", plan_file, *sweeps, "--out", "x.s2p", "--method", method]
     cli(*words)
     assert not Path("x.html").exists()
     cli(*words, "--report")
-    assert "All checks passed" in Path("x.html").read_text()
+    text = visit("x.html").inner_text("body")
+    assert "All checks passed" in text and "Simulated" not in text
+
+
+def test_simulated_sweeps_are_labelled_in_extract_too(cli, plan, plan_file):
+    unfixture.measure(plan, "sim", "run", report=False)
+    files = {path.stem.split("_")[1]: path for path in sorted(Path("run/raw").iterdir()) if "closing" not in path.name}
+    cli(
+        "extract",
+        plan_file,
+        *(word for step, path in files.items() for word in (f"-{step}", path)),
+        "--out",
+        "x.s2p",
+        "--report",
+    )
+    assert "Simulated: these are a model's data" in Path("x.html").read_text()
 
 
 def test_an_accepted_failure_heads_the_report(plan):

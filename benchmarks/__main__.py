@@ -1,13 +1,15 @@
 """python -m benchmarks: prints the tables of docs/benchmarks.md."""
 
-from benchmarks import accuracy, speed
+from benchmarks import accuracy, commands, coverage, speed
 
 for title, table in {
     "Accuracy": accuracy.table,
+    "Intervals": coverage.table,
+    "Whole commands": commands.table,
     "Extraction": speed.extraction,
+    "Several lines": speed.multiline,
     "Reading a sweep": speed.reading,
     "Fetching a sweep": speed.fetching,
-    "Starting": speed.starting,
 }.items():
     print(f"\n## {title}\n")
     for row in table():

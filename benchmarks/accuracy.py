@@ -10,6 +10,7 @@ from benchmarks.bound import bound_per_unit_noise
 from benchmarks.synthetic import FIVE, KITS, rms, scene
 
 NOISE = 1e-3
+_METHODS: tuple[unfixture.MethodName, ...] = ("fit", "trace")
 CASES = {"five sweeps": (FIVE, 0.0), "without d": (FIVE[:4], 0.0), "unknown switch terms": (FIVE, 0.12)}
 
 
@@ -26,7 +27,7 @@ def measure_accuracy(kit: str, case: str, points: int, seed: int = 1) -> Accurac
     steps, switch_terms = CASES[case]
     truth = scene(kit, points, seed, switch_terms=switch_terms)
     sweeps = truth.sweeps(steps, NOISE)
-    fit, trace = (unfixture.extract(truth.plan, **sweeps, method=method) for method in (None, "trace"))
+    fit, trace = (unfixture.extract(truth.plan, **sweeps, method=method) for method in _METHODS)
     error = fit.network.s - truth.device.s
     assert fit.uncertainty is not None
     coverage = float(np.mean(np.abs([error.real, error.imag]) <= 1.96 * fit.uncertainty))

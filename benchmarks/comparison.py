@@ -15,9 +15,10 @@ from unfixture.plan.schema import Plan
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.options import SimOptions
 
-_PRODUCT: dict[str, tuple[str, dict[str, str]]] = {
+_PRODUCT: dict[str, tuple[unfixture.MethodName, dict[str, str]]] = {
     "`fit`": ("fit", {step: step for step in FIVE}),
     "`fit` without d": ("fit", {step: step for step in FIVE[:4]}),
+    "`fit` with a thru": ("fit", {step: step for step in (*FIVE, "thru")}),
     "`trace`": ("trace", {step: step for step in FIVE}),
     "TRL": ("trl", {step: step for step in ("thru", "short", "line", "c")}),
     "SOLT": ("solt", {"c": "c"} | {name: f"coax_{name}" for name in ("open", "short", "load", "thru")}),

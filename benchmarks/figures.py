@@ -6,10 +6,9 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.axes import STYLE, decibels, legend_above, panels
 from benchmarks.comparison import Session
 from unfixture.readout.comparison import PARAMETERS
-from unfixture.report import plots
-from unfixture.report.axes import STYLE, decibels, legend_above, panels
 
 _TRUTH_COLOUR = "#bbbbbb"
 _LOOKS = (("#0072B2", "-"), ("#D55E00", "--"), ("#009E73", ":"))
@@ -31,7 +30,7 @@ def draw_all(sessions: dict[str, Session], quiet: Session, folder: Path) -> None
             "figure9": _parts(
                 microstrip, {label.strip("`"): sensor[label].s for label in ("`fit`", "TRL", "after [47]")}
             ),
-            "result": plots.device(quiet.result("`fit`")),
+            "result": _result(quiet),
         }.items():
             figure.savefig(folder / f"{name}.png", dpi=105)
 
@@ -73,4 +72,24 @@ def _at_connectors(session: Session) -> Figure:
         axes.plot(ghz, decibels(alone[:, i, j]), label="the sensor alone", color=_LOOKS[1][0], linestyle="--")
         axes.set(xlabel="Frequency, GHz", ylabel=f"{name.upper()}, dB")
     legend_above(grid[0])
+    return figure
+
+
+def _result(session: Session) -> Figure:
+    figure, both = panels(2)
+    result, ghz, truth = session.result("`fit`"), session.hz / 1e9, session.bench.truth(session.hz).s
+    assert result.uncertainty_95 is not None
+    for axes, name in zip(both, ("s11", "s21"), strict=True):
+        found, spread, raw, true = (
+            np.abs(values[:, *PARAMETERS[name]])
+            for values in (result.network.s, result.uncertainty_95, result.raw.s, truth)
+        )
+        axes.plot(ghz, decibels(raw), label="raw sweep", color=_TRUTH_COLOUR)
+        axes.fill_between(
+            ghz, decibels(np.maximum(found - spread, 0)), decibels(found + spread), alpha=0.25, label="95 %"
+        )
+        axes.plot(ghz, decibels(found), label="result", color=_LOOKS[0][0])
+        axes.plot(ghz, decibels(true), label="truth", color=_LOOKS[1][0], linestyle="--")
+        axes.set(xlabel="Frequency, GHz", ylabel=f"{name.upper()}, dB", ylim=(-32, 1))
+    legend_above(both[0])
     return figure

@@ -1,45 +1,25 @@
 """Time and memory, each beside its yardstick in the same run."""
 
-import subprocess
-import sys
 import tempfile
-import time
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import skrf
 from skrf.vi.vna import ValuesFormat
 from skrf.vi.vna.keysight import FieldFox as OutsideFieldFox
 
 import unfixture
-from benchmarks.synthetic import KITS, scene
+from benchmarks.synthetic import KITS, rms, scene
+from benchmarks.timing import best_time_s, peak_mb, side_by_side
 from unfixture.bench.protocols import Connection
 from unfixture.formats.touchstone import format_touchstone
-from unfixture.plan.load import builtin_plan, require_sweep
+from unfixture.plan.load import builtin_plan, parse_plan, require_sweep, template
 from unfixture_drivers.fieldfox import FieldFox
-
-_EMPTY_TYPER = "import typer; app = typer.Typer(); app.command()(lambda: None); app()"
-
-
-def best_time_s(action: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - started)
-    return min(times)
-
-
-def peak_mb(action: Callable[[], object]) -> float:
-    tracemalloc.start()
-    action()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def _trl(thru: skrf.Network, short: skrf.Network, line: skrf.Network, c: skrf.Network) -> None:
@@ -51,33 +31,80 @@ def _trl(thru: skrf.Network, short: skrf.Network, line: skrf.Network, c: skrf.Ne
 def extraction() -> Iterator[str]:
     yield "| kit | method | 10,001 points | times as fast as TRL | 100,001 points | its peak memory |"
     yield "| --- | --- | --- | --- | --- | --- |"
+    cases: dict[str, tuple[unfixture.MethodName, float]] = {
+        "`trace`": ("trace", 0.0),
+        "`fit`": ("fit", 0.0),
+        "`fit`, estimating switch terms": ("fit", 0.12),
+    }
+
+    def ours(kit: str, points: int) -> Iterator[Callable[[], object]]:
+        for method, switch_terms in cases.values():
+            truth = scene(kit, points, switch_terms=switch_terms, as_built=True)
+            yield partial(unfixture.extract, truth.plan, **truth.sweeps(noise=1e-3), method=method)
+
     for kit in KITS:
-        trl_s = best_time_s(partial(_trl, **scene(kit, 10_001).sweeps(("thru", "short", "line", "c"), 1e-3)), 3)
+        trl = partial(_trl, **scene(kit, 10_001).sweeps(("thru", "short", "line", "c"), 1e-3))
+        trl_s, *times_s = side_by_side([trl, *ours(kit, 10_001)], 9)
         yield f"| {kit} | scikit-rf's `TRL` | {1e3 * trl_s:.0f} ms | 1 | | |"
-        for method, switch_terms in (("trace", 0.0), ("fit", 0.0), ("fit", 0.12)):
-            small, large = (
-                partial(unfixture.extract, truth.plan, **truth.sweeps(noise=1e-3), method=method)
-                for truth in (scene(kit, points, switch_terms=switch_terms) for points in (10_001, 100_001))
-            )
-            small_s, label = (
-                best_time_s(small, 9),
-                f"`{method}`{', estimating switch terms' * bool(switch_terms)}",
-            )
+        for label, small_s, large in zip(cases, times_s, ours(kit, 100_001), strict=True):
             yield (
-                f"| {kit} | {label} | {1e3 * small_s:.0f} ms | {trl_s / small_s:.0f} "
+                f"| {kit} | {label} | {1e3 * small_s:.0f} ms | {trl_s / small_s:.1f} "
                 f"| {1e3 * best_time_s(large, 3):.0f} ms | {peak_mb(large):.0f} MB |"
             )
 
 
+def multiline() -> Iterator[str]:
+    text = (
+        template("coax")
+        .replace("start: 1 GHz", "start: 0.2 GHz")
+        .replace("kit:\n", "kit:\n  extra_lines: [90 mm, 210 mm]\n")
+    )
+    truth = scene(parse_plan(text, Path("coax.yaml")), 10_001)
+    sweeps, found = truth.sweeps(("thru", "short", "line", "line2", "line3", "c"), 1e-3), {}
+
+    def joint() -> None:
+        found["`joint`"] = unfixture.extract(truth.plan, **truth.given(sweeps), method="joint").network
+
+    def theirs() -> None:
+        lines = [sweeps[step] for step in ("thru", "line", "line2", "line3")]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            calibration = skrf.calibration.TUGMultilineTRL(lines, [0, 0.03, 0.09, 0.21], 1, [sweeps["short"]], [-1])
+            found["scikit-rf's `TUGMultilineTRL`"] = calibration.apply_cal(sweeps["c"])
+
+    times_s = side_by_side([joint, theirs], 3)
+    yield "| method | time | RMS error per unit of noise |"
+    yield "| --- | --- | --- |"
+    for (label, network), time_s in zip(found.items(), times_s, strict=True):
+        yield f"| {label} | {1e3 * time_s:.0f} ms | {1e3 * rms(network.s - truth.device.s):.3f} |"
+
+
+def _as_csv(sweep: skrf.Network) -> bytes:
+    head = ["Freq(Hz)", *(f"S{ij}({part})" for ij in (11, 12, 21, 22) for part in ("REAL", "IMAG"))]
+    rows = np.column_stack([sweep.f, sweep.s.reshape(-1, 4).copy().view(float)]).tolist()
+    return "".join(",".join(map(str, row)) + "\n" for row in (head, *rows)).encode()
+
+
+def _as_citi(sweep: skrf.Network) -> bytes:
+    rows = ["CITIFILE A.01.00", f"VAR FREQ MAG {len(sweep)}", *(f"DATA S[{i},{j}] RI" for i in "12" for j in "12")]
+    rows += ["VAR_LIST_BEGIN", *map(str, sweep.f), "VAR_LIST_END"]
+    for values in sweep.s.reshape(-1, 4).T.tolist():
+        rows += ["BEGIN", *(f"{z.real},{z.imag}" for z in values), "END"]
+    return "\n".join([*rows, ""]).encode()
+
+
 def reading() -> Iterator[str]:
-    yield "| points | file | time | peak memory |"
-    yield "| --- | --- | --- | --- |"
+    yield "| file | points | time | peak memory | time / scikit-rf's |"
+    yield "| --- " * 5 + "|"
+    writers = {"s2p": lambda sweep: format_touchstone(sweep.f, sweep.s, []), "csv": _as_csv, "cti": _as_citi}
     with tempfile.TemporaryDirectory() as folder:
-        for points in (10_001, 100_001):
-            path, sweep = Path(folder, "sweep.s2p"), scene("microstrip", points).sweeps(("c",), 1e-3)["c"]
-            size_mb = path.write_bytes(format_touchstone(sweep.f, sweep.s, [])) / 1e6
-            read = partial(unfixture.read_sweep, path)
-            yield f"| {points:,} | {size_mb:.1f} MB | {best_time_s(read, 3):.2f} s | {peak_mb(read):.0f} MB |"
+        for (suffix, write), points in product(writers.items(), (10_001, 100_001)):
+            path = Path(folder, f"sweep.{suffix}")
+            path.write_bytes(write(scene("microstrip", points).sweeps(("c",), 1e-3)["c"]))
+            read, theirs = partial(unfixture.read_sweep, path), [partial(skrf.Network, str(path))] * (suffix == "s2p")
+            ours_s, *theirs_s = side_by_side([read, *theirs], 9 if points < 20_000 else 3)
+            ratio = f"{ours_s / theirs_s[0]:.2f} " if theirs_s else ""
+            yield f"| .{suffix} | {points:,} | {1e3 * ours_s:.0f} ms | {peak_mb(read):.0f} MB | {ratio}|"
 
 
 def fetching() -> Iterator[str]:
@@ -95,14 +122,3 @@ def fetching() -> Iterator[str]:
     yield "| --- | --- |"
     yield f"| unfixture, settings verified before and after | {1e3 * ours_s:.0f} ms |"
     yield f"| scikit-rf's `FieldFox` | {1e3 * theirs_s:.0f} ms, {theirs_s / ours_s:.0f} times as long |"
-
-
-def starting() -> Iterator[str]:
-    ours_s, empty_s = (
-        best_time_s(partial(subprocess.run, [sys.executable, *program, "--help"], capture_output=True, check=True), 15)
-        for program in (["-m", "unfixture"], ["-c", _EMPTY_TYPER])
-    )
-    yield "| program | `--help` |"
-    yield "| --- | --- |"
-    yield f"| an empty typer program | {1e3 * empty_s:.0f} ms |"
-    yield f"| unfixture | {1e3 * ours_s:.0f} ms, {ours_s / empty_s:.2f} times as long |"

@@ -3,14 +3,13 @@
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-import unfixture
+from benchmarks import boards
 from benchmarks.comparison import Outcome, Session
 from benchmarks.figures import draw_all
-from benchmarks.synthetic import FIVE, KITS, rms
+from benchmarks.synthetic import KITS, rms
 from unfixture.plan.load import builtin_plan, parse_plan, template
 from unfixture.readout.comparison import PARAMETERS
 from unfixture.readout.smoothing import rolling_average
@@ -44,25 +43,13 @@ def rmse_tables(kit: str, seeds: int) -> Iterator[str]:
     def each(source: list[dict[str, Outcome]], window: int) -> list[np.ndarray]:
         return [_errors([run[method] for run in source], window) for method in runs[0]]
 
-    def rmse(label: str, errors: list[list[np.ndarray]], entry: tuple[int, int], take: Any) -> str:
-        pairs = ([rms(take(one[:, *entry])) for one in pair] for pair in zip(*errors, strict=True))
-        return row(label, ("-" if np.isnan(a) else f"{_cell(a)} / {_cell(b)}" for a, b in pairs))
+    def rmse(label: str, errors: list[np.ndarray], name: str) -> str:
+        return row(label, (_cell(rms(one[:, *PARAMETERS[name]])) for one in errors))
 
-    scattered, unscattered = ([each(source, 0), each(source, _WINDOW)] for source in (runs, quiet))
-    for part, take in (("Re", np.real), ("Im", np.imag)):
-        yield from (rmse(f"{part} {name.upper()}", scattered, entry, take) for name, entry in PARAMETERS.items())
-    for name in ("s11", "s21"):
-        yield rmse(f"{name.upper()}, no scatter", unscattered, PARAMETERS[name], np.abs)
+    for suffix, source, window in (("", runs, 0), (", averaged", runs, _WINDOW), (", no scatter", quiet, 0)):
+        yield from (rmse(name.upper() + suffix, each(source, window), name) for name in ("s11", "s21"))
     yield row("connections", (str(outcome.connections) for outcome in runs[0].values()))
     yield row("wrong signs", (_cell(sum(run[m].wrong_signs for run in runs) / seeds, 100, " %") for m in runs[0]))
-
-
-def known_substrate(seeds: int) -> Iterator[str]:
-    """The simulated substrate is exactly as declared, so refining it can only add the connectors' scatter."""
-    text = template("microstrip") + "  refine_permittivity: false\n"
-    sessions = (Session(parse_plan(text, Path("microstrip.yaml")), _options(seed)) for seed in range(seeds))
-    errors = np.concatenate([one.result("`fit`").network.s - one.bench.truth(one.hz).s for one in sessions])[:, 1, 0]
-    yield f"RMSE × 1000 of `fit`: Re S21 {_cell(rms(errors.real))}, Im S21 {_cell(rms(errors.imag))}."
 
 
 def two_lines(seeds: int) -> Iterator[str]:
@@ -76,39 +63,16 @@ def two_lines(seeds: int) -> Iterator[str]:
     yield f"Largest difference anywhere: {np.median(gaps):.3f} in the median run, {max(gaps):.3f} in the worst."
 
 
-def fr4_table(folder: Path) -> Iterator[str]:
-    yield "| band | method | switch terms | unflagged | RMS | worst |"
-    yield "| --- | --- | --- | --- | --- | --- |"
-    for band in ("narrow", "wide"):
-        for method, switch_terms in (
-            ("fit", "given"),
-            ("fit", "auto"),
-            ("fit", "none"),
-            ("trace", "given"),
-            ("trl", "given"),
-        ):
-            steps = ("thru", "line", "short", "c") if method == "trl" else FIVE
-            files: dict[str, Any] = {step: folder / band / f"{step}.s2p" for step in steps}
-            if switch_terms == "given":
-                files |= {f"switch_{way}": folder / band / f"switch_{way}.s1p" for way in ("forward", "reverse")}
-            else:
-                files["switch_terms"] = switch_terms
-            result = unfixture.extract(folder / band / "plan.yaml", **files, method=method)
-            gap = unfixture.compare(result, folder / band / "reference.s2p", skip_flagged=True)
-            share = 100 * (~result.flagged).mean()
-            errors = f"{gap.rms:.4f} | {gap.worst['difference']:.3f}"
-            yield f"| {band} | `{method}` | {switch_terms} | {share:.0f} % | {errors} |"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--figures", type=Path, default=_ROOT / "docs" / "images")
-    parser.add_argument("--fr4", type=Path, default=_ROOT.parent / "shared" / "data" / "fr4")
+    parser.add_argument("--data", type=Path, default=_ROOT.parent / "shared" / "data")
     given = parser.parse_args()
-    tables = {kit: rmse_tables(kit, given.seeds) for kit in KITS} | {"9.4 mm and 10.16 mm": two_lines(given.seeds)}
-    tables["Microstrip without refinement"] = known_substrate(given.seeds)
-    tables["FR4"] = fr4_table(given.fr4) if given.fr4.is_dir() else iter([f"Skipped: {given.fr4} is absent."])
+    tables = {
+        "Boards": boards.table(given.data) if given.data.is_dir() else iter([f"Skipped: {given.data} is absent."])
+    }
+    tables |= {kit: rmse_tables(kit, given.seeds) for kit in KITS} | {"9.4 mm and 10.16 mm": two_lines(given.seeds)}
     for title, rows in tables.items():
         print(f"\n## {title}\n", *rows, sep="\n", flush=True)
     given.figures.mkdir(parents=True, exist_ok=True)

@@ -1,9 +1,13 @@
-"""Install a built wheel, and the last commit by its git URL, each in a clean venv, and run them elsewhere."""
+"""Install a built wheel, and the last commit by its git URL, each in a clean venv, and run them elsewhere.
+
+The wheel is tried a second time, on the lowest versions that pyproject.toml allows.
+"""
 
 import os
 import subprocess
 import sys
 import tempfile
+import tomllib
 import venv
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,20 +15,26 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def check(requirement: str, folder: Path) -> str:
+def check(requirements: list[str], folder: Path) -> str:
     venv.create(folder)
     scripts = folder / ("Scripts" if os.name == "nt" else "bin")
     pip = [sys.executable, "-m", "pip", "--python", str(folder), "install", "--quiet", "--no-compile"]
-    subprocess.run([*pip, requirement], check=True)
+    subprocess.run([*pip, *requirements], check=True)
     for words in (["demo"], ["demo", "waveguide"], ["init", "coax"]):
         subprocess.run([scripts / "unfixture", *words], cwd=folder, check=True, stdout=subprocess.DEVNULL)
     for bench in ("microstrip", "waveguide"):
         if not (folder / f"demo-{bench}" / "results" / "report.html").is_file():
-            sys.exit(f"{requirement}: the {bench} demo wrote no report")
-    return f"{requirement}: both demos and init work"
+            sys.exit(f"{folder.name}: the {bench} demo wrote no report")
+    usage = subprocess.run([scripts / "unfixture", "extract"], capture_output=True, text=True, check=False)
+    if usage.returncode != 2 or "Traceback" in usage.stderr:
+        sys.exit(f"{folder.name}: a missing argument gives {usage.stderr}")
+    return f"{folder.name}: both demos and init work"
 
 
 with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
     subprocess.run([sys.executable, "-m", "build", "--outdir", scratch, ROOT], check=True, stdout=subprocess.DEVNULL)
-    requirements = [str(next(Path(scratch).glob("*.whl"))), f"git+{ROOT.as_uri()}"]
-    print(*pool.map(check, requirements, [Path(scratch, "wheel"), Path(scratch, "git")]), sep="\n")
+    wheel = str(next(Path(scratch).glob("*.whl")))
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest = [requirement.split(",")[0].replace(">=", "==") for requirement in declared]
+    routes = {"wheel": [wheel], "git": [f"git+{ROOT.as_uri()}"], "lowest": [wheel, *lowest]}
+    print(*pool.map(check, routes.values(), [Path(scratch, name) for name in routes]), sep="\n")

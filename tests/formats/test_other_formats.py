@@ -81,6 +81,13 @@ def test_what_is_lacking_is_named(text, lacking):
         read(text)
 
 
+@pytest.mark.parametrize("damage", ["n/a", "#DIV/0!", "about 1", "", "nan", "\uff11"])
+@pytest.mark.parametrize("form", ["Keysight", "R&S", "METAS"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(form, damage):
+    with pytest.raises(unfixture.InputError, match=r"line \d"):
+        read(READABLE[form].replace("1000000000.0", damage, 1))
+
+
 @pytest.mark.parametrize("version", ["1.0", "2.0"])
 def test_two_ports_of_four_as_scikit_rf_writes_them(version):
     s = np.random.default_rng(0).normal(size=(3, 4, 4, 2)) @ [1, 1j]

@@ -13,7 +13,7 @@ from unfixture.twoport.stats import median
 def describe_reading(reading: Reading, is_device: bool) -> str:
     s = np.where(np.abs(reading.s) < 1e30, reading.s, np.nan)
     s11, s21, s22 = (decibels(median(np.abs(s[:, i, j]))) for i, j in ((0, 0), (1, 0), (1, 1)))
-    text = f"Stored. Typically S21 {s21:.1f} dB, S11 {s11:.1f} dB, S22 {s22:.1f} dB."
+    text = f"Measured and stored: typically S21 {s21:.1f} dB, S11 {s11:.1f} dB, S22 {s22:.1f} dB."
     found = find_resonances(reading.frequency_hz, s[:, 1, 0]) if is_device else ()
     if not found:
         return text + " No resonance." * is_device

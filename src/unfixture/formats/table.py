@@ -71,6 +71,15 @@ def _places(columns: Sequence[Column]) -> dict[tuple[Parameter, str], list[int]]
 
 def _rows(text: str, above: list[str], heading: Heading, used: list[int]) -> tuple[Array, Sequence[int]]:
     *_, body = text.split("\n", len(above))
+    for number, line in enumerate(above[heading.line :], start=heading.line + 1):
+        numbers_in_it = sum(
+            bool(re.fullmatch(r"[+\-]?\d[\d.,e+\-]*", cell, re.IGNORECASE))
+            for cell in split_cells(line[:LONGEST_LINE], heading.separator)
+        )
+        if numbers_in_it > 1 and not re.match(r"\s*(!|%|#(?![A-Z/]+[!?0]|N/A))", line):
+            raise Problem(
+                "this row of data does not begin with a plain number. Correct it, or start it with '!'.", number
+            )
     first_line, end = len(above) + 1, re.search(r"(?m)^\W{0,2}END\b", body) if "END" in body else None
     if end and re.search(r"(?m)^(\W{0,2}BEGIN\b|[+\-]?\d)", body[end.end() :]):
         raise Problem("the file holds several blocks of data. Export one channel, with all four S-parameters.")

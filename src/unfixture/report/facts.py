@@ -128,7 +128,7 @@ def _describe(resonance: Resonance) -> str:
     text = f"{resonance.kind} at {_in_megahertz(resonance)} MHz, {resonance.depth_db:.1f} dB {extent}"
     if not resonance.fitted:
         return f"{text}, not fitted: {resonance.reason}"
-    return f"{text}, loaded Q {supported(resonance.loaded_q, resonance.loaded_q_u)}"
+    return f"{text}, loaded Q {supported(resonance.loaded_q, resonance.loaded_q_u)} (1 sigma)"
 
 
 def shift_rows(results: Results) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
@@ -150,5 +150,8 @@ SHIFT_HEADINGS = ("Mode", "Resonance, MHz", "Shift, MHz", "Loaded Q")
 
 def shift_note(results: Results) -> str:
     unsure = any(one.pairing_unsure for result in results.values() for one in result.resonances)
-    note = "A shift counts from the first device that has the mode. Each +/- is a standard uncertainty."
+    note = (
+        "A shift counts from the first device that has the mode. The +/- of a frequency, a shift and Q are standard "
+        "uncertainties."
+    )
     return note + " A ? marks an unsure pairing: it may be another mode." * unsure

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 import unfixture
 from tests.helpers import ROOT, plan_text
+from unfixture.checks.table import OF_RESULTS, OF_SWEEPS
 from unfixture.plan import schema
 from unfixture.sim.options import SimOptions
 
@@ -40,7 +41,10 @@ def test_examples_run_and_links_lead_somewhere(cli, page):
                     cli(*words, *(["--help"] if language == "console" else []))
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists(), target
-        assert not anchor or re.search(rf"(?im)^#+ {anchor.replace('-', '.')}$", text_of(target)), anchor
+        assert not anchor or re.search(
+            rf"(?im)^#+ {anchor.replace('-', '.')}$",
+            (page.parent / target).read_text(encoding="utf-8").replace("`", ""),
+        ), anchor
 
 
 def test_the_example_script():
@@ -67,3 +71,38 @@ def test_every_key_and_option_is_described():
     keys = {key for section in sections for key in section.keys_in_plan()}
     assert [key for key in keys if not re.search(rf"[`.]{key}`", text_of("plan.md"))] == []
     assert [key for key in SimOptions.model_fields if f"| `{key}` |" not in text_of("instrument.md")] == []
+
+
+def test_the_bench_guide_has_every_check_as_the_table_has_it():
+    rows = [f"| `{check.name}` | {check.seen} | {check.cure} |" for check in (*OF_SWEEPS, *OF_RESULTS)]
+    assert [row for row in rows if row not in text_of("bench.md")] == []
+
+
+def test_the_architectures_examples_are_real():
+    def squeezed(text):
+        return re.sub(r"[\s,]", "", text)
+
+    source = squeezed("".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py")))
+    examples = re.findall(r"```text\n(.*?)```", text_of("architecture.md"), re.DOTALL)
+    assert len(examples) == 3 and all(squeezed(example) in source for example in examples)
+
+
+def test_the_python_examples_pass_mypy_and_a_misspelt_method_does_not():
+    blocks = [
+        block
+        for page in PAGES
+        for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    ]
+    files = {f"example{number}.py": block for number, block in enumerate(blocks)}
+    files["misspelt.py"] = 'import unfixture\nunfixture.replay("run", method="trase")\n'
+    for name, text in files.items():
+        Path(name).write_text(text)
+    words = [
+        "--strict",
+        "--cache-dir",
+        ROOT / ".mypy_cache" / "docs",
+        *files,
+        *(ROOT / "docs" / "examples").glob("*.py"),
+    ]
+    shown = subprocess.run([sys.executable, "-m", "mypy", *words], capture_output=True, text=True, check=False).stdout
+    assert blocks and re.findall(r"(?m)^(.*):\d+: error", shown) == ["misspelt.py"], shown

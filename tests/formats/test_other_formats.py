@@ -43,6 +43,16 @@ READABLE = {
     "METAS": table(
         "Frequency (Hz)", ("S{},{} Mag", "S{},{} Phase (°)", "S{},{} u(Mag)", "S{},{} u(Phase) (°)"), "MA", gap="\t"
     ),
+    "METAS's SDATCV": table(
+        "Freq",
+        ("S[{},{}]re", "S[{},{}]im", "CV[{},{}]"),
+        gap="\t",
+        above="SDATCV\nPorts\n1\t2\nZr[1]re\tZr[1]im\tZr[2]re\tZr[2]im\n50\t0\t50\t0\n",
+    ),
+    "the time first": "".join(
+        f"{'2026-01-05 10:00' if number else 'Time'},{row}\n"
+        for number, row in enumerate(table("f_Hz", ("s{}{}_re", "s{}{}_im")).split())
+    ),
     "a spreadsheet": table("f / GHz", ("Re S{}{}", "Im S{}{}"), order=BY_ROWS[::-1], unit=1e9, gap=";").replace(
         ".", ","
     ),

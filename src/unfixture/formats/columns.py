@@ -75,10 +75,18 @@ def describe_column(name: str) -> Column:
 def lines_above_data(text: str) -> list[str]:
     above: list[str] = []
     for found in islice(re.finditer(r"[^\n]*\n|[^\n]+", text), _MOST_LINES_ABOVE):
-        if _ROW.match(found[0][:200]) and len(re.findall(r"\d+", found[0][:200])) > 1 and not _is_title(found[0]):
+        is_preamble = text.startswith("SDATCV") and len(above) < 5  # METAS lists ports and impedances there
+        if _is_row(found[0][:400]) and not is_preamble:
             break
         above.append(found[0][:LONGEST_LINE].rstrip("\n"))
     return above
+
+
+def _is_row(line: str) -> bool:
+    """One that starts with numbers; or with a label, such as the time, before a two-port's nine."""
+    if _ROW.match(line) and len(re.findall(r"\d+", line)) > 1 and not _is_title(line):
+        return True
+    return line.lstrip()[:1] not in "!#%" and len(re.findall(r"[;,\t] *[+\-]?\d[\d.eE+\-]*(?=[;,\t\n]|$)", line)) >= 9
 
 
 def _is_title(line: str) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 import skrf
 
 import unfixture
+from benchmarks.coverage import swept
 from benchmarks.earlier import ThruLine, by_continuity, nearest
 from benchmarks.synthetic import FIVE
-from unfixture.formats.sweep import make_network
 from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
-from unfixture.sim.bench import Bench, Hookup
+from unfixture.sim.bench import Bench
 from unfixture.sim.options import SimOptions
 
 _PRODUCT: dict[str, tuple[unfixture.MethodName, dict[str, str]]] = {
@@ -47,11 +47,7 @@ class Session:
         sweep = require_sweep(plan)
         self.plan, self.bench = plan, _BenchWithSample(plan, options, day)
         self.hz = np.linspace(sweep.start_hz, sweep.stop_hz, sweep.points)
-        self.sweeps = {}
-        for step in (*self.bench.steps, "sample"):
-            self.bench.connect(Hookup(step))
-            s = self.bench.sweep(self.hz, sweep.if_bandwidth_hz, sweep.power_dbm, sweep.correction)
-            self.sweeps[step] = make_network(self.hz, s)
+        self.sweeps = swept(self.bench, plan, self.hz, (*self.bench.steps, "sample"))
 
     def result(self, label: str, smooth: int = 0) -> unfixture.Result:
         method, steps = _PRODUCT[label]

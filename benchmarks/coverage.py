@@ -9,6 +9,7 @@ import unfixture
 from benchmarks.synthetic import FIVE, rms
 from unfixture.formats.sweep import make_network
 from unfixture.plan.load import builtin_plan, require_sweep
+from unfixture.plan.schema import Plan
 from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.options import SimOptions
 
@@ -22,17 +23,22 @@ class Coverage(NamedTuple):
     half_width: float
 
 
+def swept(bench: Bench, plan: Plan, hz: np.ndarray, steps: tuple[str, ...]) -> dict[str, Any]:
+    """Straight from the bench, without an analyzer in between."""
+    sweep, sweeps = require_sweep(plan), {}
+    for step in steps:
+        bench.connect(Hookup(step))
+        sweeps[step] = make_network(hz, bench.sweep(hz, sweep.if_bandwidth_hz, sweep.power_dbm, sweep.correction))
+    return sweeps
+
+
 def measure_coverage(kit: str, steps: tuple[str, ...], seeds: int) -> Coverage:
     plan = builtin_plan(kit)
     sweep, errors, spreads = require_sweep(plan), [], []
     hz = np.linspace(sweep.start_hz, sweep.stop_hz, 61)
     for seed in range(seeds):
         bench = Bench(plan, SimOptions(seed=seed, scatter=SCATTER))
-        sweeps: dict[str, Any] = {}
-        for step in steps:
-            bench.connect(Hookup(step))
-            sweeps[step] = make_network(hz, bench.sweep(hz, sweep.if_bandwidth_hz, sweep.power_dbm, sweep.correction))
-        result = unfixture.extract(plan, **sweeps)
+        result = unfixture.extract(plan, **swept(bench, plan, hz, steps))
         error = result.network.s - bench.truth(hz).s
         errors.append([error.real, error.imag])
         spreads.append([result.uncertainty_95] * 2)

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import unfixture
-from benchmarks.synthetic import scene
+from benchmarks.coverage import swept
+from benchmarks.synthetic import FIVE, scene
 from tests.helpers import make_plan
 from unfixture.readout.resonances import find_resonances
+from unfixture.sim.bench import Bench
+from unfixture.sim.options import SimOptions
 from unfixture.sim.parts import series
 
 HZ = np.linspace(1.5e9, 2.5e9, 1001)
@@ -88,11 +91,13 @@ def test_no_smooth_real_sweep_gives_one(real_data):
     assert [path for path, sweep in sweeps.items() if found_in(sweep.s[:, 1, 0], sweep.f, noise=0)] == []
 
 
-def test_the_intervals_of_frequency_and_q_hold():
-    held = []
-    for seed in range(150):
-        truth = scene("microstrip", 201, seed)
-        (notch,) = unfixture.extract(truth.plan, **truth.sweeps(noise=2e-3)).resonances
+@pytest.mark.parametrize("white_noise", [2e-3, None])
+def test_the_intervals_of_frequency_and_q_hold(white_noise):
+    """The analyzer's own noise is less in the notch than beside it."""
+    plan, held = make_plan(steps="physical"), []
+    for seed in range(120):
+        sweeps = swept(Bench(plan, SimOptions(seed=seed, noise=white_noise)), plan, HZ[::4], FIVE)
+        (notch,) = unfixture.extract(plan, **sweeps).resonances
         held.append(
             [abs(notch.frequency_hz - 2.19e9) / notch.frequency_u_hz, abs(notch.loaded_q - 30) / notch.loaded_q_u]
         )

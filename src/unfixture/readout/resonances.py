@@ -278,10 +278,11 @@ class _Reading:
         influence = slopes @ np.linalg.solve((slopes.conj().T @ slopes).real + 1e-12 * np.eye(sizes.size), gradient)
 
         # Noise may differ along the curve, and a residual that is not white does not average out.
-        window = np.ones(min(max(fit.x.size // 8, 25), fit.x.size))
+        window = np.ones(min(max(fit.x.size // 12, 5), fit.x.size))
         level = np.convolve(power(fit.residual), window, "same") / np.convolve(np.ones(fit.x.size), window, "same")
         total = power(fit.residual).sum() + 1e-300
-        likeness = np.clip((fit.residual[1:] @ fit.residual[:-1].conj()).real / total, 0, 0.9)
+        likeness = (fit.residual[1:] @ fit.residual[:-1].conj()).real / total
+        likeness = min(likeness, 0.9) if likeness > 2 / np.sqrt(fit.x.size) else 0  # less than that is chance
         variance = level @ power(influence) / 2 * fit.misfit**2 * fit.x.size / total * (1 + likeness) / (1 - likeness)
         is_supported = bool(variance[1] < (0.3 * loaded_q) ** 2)
         if errors is None:

@@ -4,13 +4,14 @@ x is the frequency, centred and scaled. A pole at the complex frequency p resona
 |p|/(2 Im p), however low that is. The residues and the polynomial enter linearly, and are solved for at each step.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from unfixture.twoport.matrix import Array, power
 
-_MOST_STEPS = 30
+MOST_POLES, _MOST_STEPS = 6, 30
 
 
 @dataclass(frozen=True)
@@ -103,3 +104,34 @@ def likeliest_delay(x: Array, measured: Array, poles: Array) -> float:
     tried = mean + np.pi / 4 / np.ptp(x) * np.arange(-8 * poles.size - 2, 7)
     basis = np.linalg.qr(_basis(x, poles, 1))[0]
     return float(tried[power((measured * np.exp(1j * np.outer(tried, x))) @ basis.conj()).sum(axis=1).argmax()])
+
+
+def best_fit(x: Array, measured: Array, poles: Array, noise: float, height: float) -> PoleFit:
+    """The plainest model first. A slope, a bend or a hidden neighbour is added only if it clearly pays."""
+    fit = fit_poles(x, measured, poles, likeliest_delay(x, measured, poles), 1)
+    while fit.misfit > 1e-7 * height:
+        richer = [
+            (trial, (fit.misfit / trial.misfit) ** 2)
+            for trial in _richer_fits(fit, measured, may_add_pole=fit.misfit > max(1.3 * noise, 2e-3 * height))
+        ]
+        paying = [
+            trial
+            for trial, gain in richer
+            if gain > 1 + 5 / x.size and (trial.poles.size == fit.poles.size or gain > 4 or trial.misfit < 1.15 * noise)
+        ]
+        if not paying:
+            break
+        fit = min(paying, key=lambda trial: trial.misfit * (1.3 if trial.poles.size > fit.poles.size else 1))
+    return fit
+
+
+def _richer_fits(fit: PoleFit, measured: Array, may_add_pole: bool) -> Iterator[PoleFit]:
+    if fit.parameters.size + 4 > fit.x.size:
+        return
+    if fit.terms < 3:
+        yield fit_poles(fit.x, measured, fit.poles, fit.delay, fit.terms + 1)
+    if may_add_pole and fit.poles.size < MOST_POLES:
+        own, worst = fit.poles[0], fit.x[power(fit.residual).argmax()]
+        split = own.real + own.imag * np.array([-0.5 + 0.6j, 0.5 + 0.6j])
+        for poles in (np.append(split, fit.poles[1:]), np.append(fit.poles, worst + 0.5j * own.imag)):
+            yield fit_poles(fit.x, measured, poles, fit.delay, fit.terms)

@@ -4,21 +4,20 @@ Each clear extreme of the magnitude is fitted together with its neighbours. A po
 does to its background, so a valley between two peaks, which has no pole, is neither.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from unfixture.readout.extremes import Extreme, decibels, find_extremes, noise_of
-from unfixture.readout.poles import PoleFit, fit_poles, likeliest_delay
+from unfixture.readout.poles import MOST_POLES, PoleFit, best_fit
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, power
 
 _LEAST_DEPTH_DB = {-1: 1.0, 1: 6.0}  # a lower peak is the ripple between two mismatches
 _LEAST_Q, _LEAST_UNFITTED_Q, _LEAST_UNFITTED_DB = 3.0, 10.0, 3.0
-_MOST_FITS, _MOST_POLES, _LEAST_POINTS, _MOST_POINTS = 60, 6, 15, 500
+_MOST_FITS, _LEAST_POINTS, _MOST_POINTS = 60, 15, 500
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ class _Search:
             delay = -np.angle((measured[1:] * measured[:-1].conj()).sum()) * unit_hz / step_hz
             x, measured = (values.reshape(-1, size).mean(axis=1) for values in (x, measured * np.exp(1j * delay * x)))
         noise = np.sqrt(2) * noise_of(np.abs(measured))
-        fit = _best_fit(x, measured, poles, noise, abs(extreme.level - extreme.surround))
+        fit = best_fit(x, measured, poles, noise, abs(extreme.level - extreme.surround))
         reason, before = "its shape is not that of a resonance", len(self.found)
         earlier_hz = list(self.poles_hz)
         for number, pole_hz in enumerate(centre_hz + fit.poles * unit_hz):
@@ -155,7 +154,7 @@ class _Search:
         others = [known for known in self.poles_hz if low_hz - reach_hz < known.real < high_hz + reach_hz]
         guesses = [one.frequency_hz + 0.5j * max(one.width_hz - step_hz, step_hz / 2) for one in own]
         neighbours = sorted([*guesses[1:], *others], key=lambda pole: abs(pole.real - extreme.frequency_hz))
-        return np.array([guesses[0], *neighbours][:_MOST_POLES])
+        return np.array([guesses[0], *neighbours][:MOST_POLES])
 
     def _unfitted(self, extreme: Extreme, reason: str) -> Resonance:
         q = float(extreme.frequency_hz / extreme.width_hz)
@@ -181,37 +180,6 @@ def _is_clear(extreme: Extreme) -> bool:
     depth_db = abs(decibels(extreme.level / extreme.nearer))
     is_deep = depth_db >= max(_LEAST_UNFITTED_DB, _LEAST_DEPTH_DB[extreme.sign])
     return is_deep and extreme.frequency_hz / extreme.width_hz >= _LEAST_UNFITTED_Q
-
-
-def _best_fit(x: Array, measured: Array, poles: Array, noise: float, height: float) -> PoleFit:
-    """The plainest model first. A slope, a bend or a hidden neighbour is added only if it clearly pays."""
-    fit = fit_poles(x, measured, poles, likeliest_delay(x, measured, poles), 1)
-    while fit.misfit > 1e-7 * height:
-        richer = [
-            (trial, (fit.misfit / trial.misfit) ** 2)
-            for trial in _richer_fits(fit, measured, may_add_pole=fit.misfit > max(1.3 * noise, 2e-3 * height))
-        ]
-        paying = [
-            trial
-            for trial, gain in richer
-            if gain > 1 + 5 / x.size and (trial.poles.size == fit.poles.size or gain > 4 or trial.misfit < 1.15 * noise)
-        ]
-        if not paying:
-            break
-        fit = min(paying, key=lambda trial: trial.misfit * (1.3 if trial.poles.size > fit.poles.size else 1))
-    return fit
-
-
-def _richer_fits(fit: PoleFit, measured: Array, may_add_pole: bool) -> Iterator[PoleFit]:
-    if fit.parameters.size + 4 > fit.x.size:
-        return
-    if fit.terms < 3:
-        yield fit_poles(fit.x, measured, fit.poles, fit.delay, fit.terms + 1)
-    if may_add_pole and fit.poles.size < _MOST_POLES:
-        own, worst = fit.poles[0], fit.x[power(fit.residual).argmax()]
-        split = own.real + own.imag * np.array([-0.5 + 0.6j, 0.5 + 0.6j])
-        for poles in (np.append(split, fit.poles[1:]), np.append(fit.poles, worst + 0.5j * own.imag)):
-            yield fit_poles(fit.x, measured, poles, fit.delay, fit.terms)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,5 @@ def by_identity(connection: Connection) -> Analyzer:
             return family(connection)
     raise InstrumentError(
         f"{connection.resource} is a {identity.maker} {identity.model}, not a FieldFox, PNA, ZNB or LibreVNA. Check "
-        "the "
-        "address. Any analyzer that can save a file works with --resource folder:DIR."
+        "the address. Any analyzer that can save a file works with --resource folder:DIR."
     )

@@ -28,9 +28,8 @@ def implausible_terms(evidence: Evidence) -> Faults:
     elif disagreement > _WARNING:
         yield Fault(
             steps[::-1],
-            f"The joined cables pass a signal that is {100 * disagreement:.0f} % off what the open, the short and "
-            "the load "
-            "predict. Take out any adapter or pad, tighten the connectors, or describe the standards in "
+            f"The joined cables pass a signal that is {100 * disagreement:.0f} % off what the open, the short and the "
+            "load predict. Take out any adapter or pad, tighten the connectors, or describe the standards in "
             "kit.coax_standards.",
             fatal=disagreement > _LIMIT,
         )

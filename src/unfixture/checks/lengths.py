@@ -70,7 +70,7 @@ def r_line_length(evidence: Evidence) -> Faults:
         yield Fault(
             ("a", "b", "e"),
             f"The R-line behaves like one of {LENGTH.format(best_m, 3)}, where the plan has "
-            f"{LENGTH.format(piece.length_m)}. "
-            "Either the wrong piece is connected, or the plan has a wrong length, unit or permittivity.",
+            f"{LENGTH.format(piece.length_m)}. Either the wrong piece is connected, or the plan has a wrong length, "
+            "unit or permittivity.",
             fatal=gain > 5 and is_far,
         )

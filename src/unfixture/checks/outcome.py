@@ -53,9 +53,8 @@ def cross_check_disagrees(_: Evidence, outcome: Outcome) -> Faults:
             yield warning(
                 (),
                 f"The cross-check by {method} differs from this result by {gap:.2g} RMS, which is more than their "
-                "errors "
-                "explain. One of the two kits is not what the plan says. Check the reflect's type, the thru and the "
-                "R-line.",
+                "errors explain. One of the two kits is not what the plan says. Check the reflect's type, the thru "
+                "and the R-line.",
             )
 
 
@@ -74,8 +73,7 @@ def smoothing_distorts(evidence: Evidence, outcome: Outcome) -> Faults:
         yield warning(
             (),
             f"The rolling average moves the result by up to {worst:.2g}, which is more than noise: it blunts a "
-            "feature, "
-            "or the phase turns too far from point to point. Use a smaller --smooth, or more points.",
+            "feature, or the phase turns too far from point to point. Use a smaller --smooth, or more points.",
         )
 
 

@@ -43,10 +43,9 @@ def _against_the_anchor(evidence: Evidence) -> Faults:
         yield Fault(
             ("thru", "a"),
             "The thru and the R-line's model disagree about the reference planes, by "
-            f"{median(np.abs(np.degrees(gap.imag))):.0f} "
-            f"degrees and {8.686 * median(np.abs(gap.real)):.1f} dB. The result follows the thru. If that is longer "
-            "than zero "
-            "on purpose, give kit.thru.length; else check the piece, and reflecting_line in the plan.",
+            f"{median(np.abs(np.degrees(gap.imag))):.0f} degrees and {8.686 * median(np.abs(gap.real)):.1f} dB. The "
+            "result follows the thru. If that is longer than zero on purpose, give kit.thru.length; else check the "
+            "piece, and reflecting_line in the plan.",
             fatal=size > _THRU_LIMIT,
         )
 
@@ -74,7 +73,6 @@ def reflect_unlike_plan(evidence: Evidence) -> Faults:
         yield warning(
             ("short",),
             f"The {declared.type} is {turn_deg:.0f} degrees off the plan's even at the lowest frequency, as if its "
-            "offset were "
-            f"{LENGTH.format(offset_m, 3)}. The sign of S11 and S22 rests on that. Check both ends, and give "
-            "kit.reflect.",
+            f"offset were {LENGTH.format(offset_m, 3)}. The sign of S11 and S22 rests on that. Check both ends, and "
+            "give kit.reflect.",
         )

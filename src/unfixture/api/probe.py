@@ -24,7 +24,7 @@ class Probe:
 
 
 def probe(resource: str, *, analyzer: str = "auto", visa_library: str = "@py", timeout_s: float = 3.0) -> Probe:
-    """Identify an instrument, and try each command that its driver relies on. This changes a FieldFox's settings."""
+    """Identify an instrument, and try each command that its driver relies on."""
     connection = Connection(resource, visa_library, timeout_s)
     if watched_path(resource):
         raise InputError("A folder has no commands to try. Give it to 'measure', or read a saved file with 'extract'.")

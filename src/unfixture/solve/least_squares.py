@@ -41,8 +41,10 @@ def solve_fit(
     kit: KitModel,
     estimate_switch_terms: bool = False,
     start: Values | None = None,
-    most_steps: int = 60,
+    most_steps: int | None = None,
 ) -> Fit:
+    # Plain lines alone hardly tell switch terms from the fixtures, which makes a long, flat valley.
+    most_steps = most_steps or (60 if estimate_switch_terms and "a" not in sweeps else 20)
     blocks = []
     for first in range(0, kit.asymmetry.size, _BLOCK_POINTS):
         block = slice(first, first + _BLOCK_POINTS)

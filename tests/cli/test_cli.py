@@ -8,6 +8,7 @@ import pytest
 
 import unfixture
 from tests.helpers import IDEAL, ROOT, simulator_error, steps_taken
+from unfixture.cli.output import quoted_for_windows
 
 
 def run(*words):
@@ -131,3 +132,16 @@ def test_heavy_modules_are_imported_only_when_needed(statement, unwanted):
 def test_the_library_prints_nothing(plan, capfd):
     unfixture.measure(plan, f"{IDEAL},battery=5", "run")
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("word", "typed"),
+    [
+        ("@ivi", '"@ivi"'),
+        ("run[1]", '"run[1]"'),
+        ("sim:seed=1,pace=2", '"sim:seed=1,pace=2"'),
+        ("C:\\runs\\a", "C:\\runs\\a"),
+    ],
+)
+def test_a_printed_command_is_quoted_for_powershell(word, typed):
+    assert quoted_for_windows(word) == typed

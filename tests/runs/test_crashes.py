@@ -86,6 +86,27 @@ def test_a_sweep_that_a_full_disk_refuses_is_rescued(plan, monkeypatch, tmp_path
     assert [prompt.step for prompt in operator.prompts] == ["c", "d"]
 
 
+def test_a_rescue_that_fails_too_says_so_and_leaves_no_torn_file(plan, monkeypatch, tmp_path):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def torn(path, data):
+        with path.open("wb") as file:
+            file.write(data[:100])
+        full()
+
+    def fill_the_disk(prompt):
+        if prompt.step == "e":
+            disk.setattr(os, "fsync", full)
+            disk.setattr(Path, "write_bytes", torn)
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with monkeypatch.context() as disk, pytest.raises(unfixture.StorageError, match="will measure it again") as raised:
+        unfixture.measure(plan, IDEAL, "run", fill_the_disk)
+    assert "is safe" not in str(raised.value)
+    assert list(tmp_path.glob("unfixture-rescued-*")) == []
+
+
 def test_no_sweep_starts_on_a_full_disk(plan, monkeypatch):
     usage = shutil.disk_usage(".")._replace(free=0)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)

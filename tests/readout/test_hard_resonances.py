@@ -34,11 +34,12 @@ def found_in(s21, hz=HZ, noise=1e-3):
         ((1 - 0.8 * pole(2e9, 100)) * (1 - 0.7 * pole(2.03e9, 120)), "notch", [(2e9, 100), (2.03e9, 120)]),
         (0.3 * pole(1.9e9, 80) - 0.3 * pole(2.1e9, 90), "peak", [(1.9e9, 80), (2.1e9, 90)]),
         (0.3 * pole(1.9e9, 80) + 0.3 * pole(2.1e9, 90), "peak", [(1.9e9, 80), (2.1e9, 90)]),
+        (1 - 0.2 * pole(2e9, 7), "notch", [(2e9, 7)]),
         (1 - 0.8 * pole(2.485e9, 100), "notch", [(2.485e9, 100)]),
         (1 - 0.8 * pole(2.0003e9, 1200), "notch", [(2.0003e9, 1200)]),
         ((1 - 0.8 * pole(2e9, 50)) * np.exp(-2j * np.pi * HZ * 80e-9), "notch", [(2e9, 50)]),
     ],
-    ids=["neighbours", "a valley", "a null", "at the edge", "few points", "long delay"],
+    ids=["neighbours", "a valley", "a null", "broad and shallow", "at the edge", "few points", "long delay"],
 )
 def test_each_is_found_and_none_is_invented(s21, kind, expected):
     found = found_in(s21)

@@ -46,6 +46,11 @@ def test_no_sound_set_raises_an_alarm(real_data, case):
     assert score(real_data, CASES[case]).result.warnings == ()
 
 
+def test_a_ripple_that_flags_cut_into_pieces_is_no_notch(real_data):
+    case = CASES["probed 1-150 GHz, 7.5 mm R-line"]._replace(band="12-80ghz")
+    assert score(real_data, case).result.resonances == ()
+
+
 def test_ideal_steps_keep_the_plain_sections_and_say_so(real_data):
     plain = (("width: 10 mm", "width: 10 mm, steps: ideal"),)
     found = score(real_data, CASES["full-wave narrow"]._replace(changes=plain))

@@ -64,8 +64,25 @@ def find_resonances(frequency_hz: Array, s21: Array, errors: SmoothErrors | None
     for run in stretches(frequency_hz, np.ones(s21.size, dtype=bool)):
         if run.stop - run.start >= 7:
             found += _Search(frequency_hz[run], s21[run], errors).run()
+    found = [one for one in found if not _is_one_of_a_ripple(one, frequency_hz, s21)]
     found.sort(key=lambda resonance: resonance.frequency_hz)
     return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(found, start=1))
+
+
+def _is_one_of_a_ripple(found: Resonance, frequency_hz: Array, s21: Array) -> bool:
+    """One trough between two mismatches fits a pole well enough. Its likes, even beyond a gap, give it away."""
+    if found.kind != "notch" or found.loaded_q >= _LEAST_UNFITTED_Q or found.depth_db >= _LEAST_UNFITTED_DB:
+        return False
+    width_hz = found.frequency_hz / found.loaded_q
+    likes = [
+        one
+        for one in find_extremes(frequency_hz, np.abs(s21))
+        if one.sign < 0
+        and abs(one.frequency_hz - found.frequency_hz) > width_hz / 2
+        and width_hz / 4 < one.width_hz < 4 * width_hz
+        and -decibels(one.level / one.surround) > 0.4 * found.depth_db
+    ]
+    return len(likes) >= 2
 
 
 def _is_deep(extreme: Extreme) -> bool:

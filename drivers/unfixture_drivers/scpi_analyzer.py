@@ -261,7 +261,6 @@ class ScpiAnalyzer(ABC):
                 raise self._refusal(setting.command, error)
             if setting.watched:
                 (refused if error else accepted).append(setting)
-        self._settle()
         if refused and not self._watched:
             self._connection.notify(
                 f"The instrument refuses {', '.join(dict.fromkeys(setting.header for setting in refused))}. "
@@ -275,10 +274,6 @@ class ScpiAnalyzer(ABC):
             cure = "Turn on a user calibration, or" if "CORR" in wrong else "Preset it, or"
             raise InstrumentError(f"The instrument did not take its settings: {wrong}. {cure} change the plan.")
         return settings
-
-    def _settle(self) -> None:
-        """Once the settings are made."""
-        return
 
     def _as_watched(self, setting: Setting, tell: bool) -> Setting | None:
         """What the setting must read from now on; None if it cannot be read."""

@@ -6,7 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from unfixture.errors import InputError
-from unfixture.formats.files import write_whole
 
 RESULT_MARK = "unfixture result"
 SIMULATED_MARK = "Simulated by unfixture"
@@ -65,11 +64,6 @@ def require_replaceable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> N
 def require_transcript(path: Path) -> None:
     if not _begins_with(path, _TRANSCRIPT):
         raise InputError(f"{path} is not a transcript, and would be spoilt. Choose another name for --transcript.")
-
-
-def write_ours(path: Path, data: bytes) -> None:
-    require_replaceable([path])
-    write_whole(path, data)
 
 
 def _is_same_file(first: Path, second: Path) -> bool:

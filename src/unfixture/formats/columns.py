@@ -8,6 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from unfixture.formats.numbers import LONGEST_LINE, UNITS
+from unfixture.formats.text import each_line
 
 Parameter = tuple[int, int]
 
@@ -74,7 +75,7 @@ def describe_column(name: str) -> Column:
 
 def lines_above_data(text: str) -> list[str]:
     above: list[str] = []
-    for found in islice(re.finditer(r"[^\n]*\n|[^\n]+", text), _MOST_LINES_ABOVE):
+    for found in islice(each_line(text), _MOST_LINES_ABOVE):
         is_preamble = text.startswith("SDATCV") and len(above) < 5  # METAS lists ports and impedances there
         if _is_row(found[0][:400]) and not is_preamble:
             break

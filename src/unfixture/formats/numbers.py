@@ -45,6 +45,10 @@ def _has_long_line(text: str) -> bool:
     return any(text.find("\n", start, start + half) < 0 for start in range(0, len(text) - half, half))
 
 
+def line_too_long(line: int | None = None) -> Problem:
+    return Problem(f"the line is over {LONGEST_LINE} characters long. Check that it is the right file.", line)
+
+
 def too_many_points(line: int | None = None) -> Problem:
     return Problem(f"more than the limit of {MOST_POINTS:,} points. Save fewer.", line)
 

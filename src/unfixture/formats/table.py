@@ -10,10 +10,10 @@ import numpy as np
 from unfixture.formats import numbers
 from unfixture.formats.columns import Column, Heading, Parameter, split_cells
 from unfixture.formats.named_values import assemble, choose_parts
-from unfixture.formats.numbers import LONGEST_LINE, clean_rows, in_hertz, is_cut_short, too_many_points
+from unfixture.formats.numbers import LONGEST_LINE, clean_rows, in_hertz, is_cut_short, line_too_long, too_many_points
 from unfixture.formats.ownership import RESULT_COLUMNS, RESULT_MARK
 from unfixture.formats.sweep import MOST_COMMENTS, NOMINAL_OHM, Ports, SweepFile
-from unfixture.formats.text import Problem
+from unfixture.formats.text import Problem, each_line
 from unfixture.twoport.matrix import Array
 
 _SURELY_HERTZ = 1e6
@@ -106,10 +106,10 @@ def _careful_rows(
 ) -> tuple[Array, Sequence[int]]:
     values, lines, marks = array("d"), array("q"), set()
     last_cells: deque[str] = deque(maxlen=12)
-    for number, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", body), start=first_line):
+    for number, found in enumerate(each_line(body), start=first_line):
         line = found[0].partition("!")[0].rstrip("\n")
         if len(line) > LONGEST_LINE:
-            raise Problem(f"the line is over {LONGEST_LINE} characters long. Check that it is the right file.", number)
+            raise line_too_long(number)
         if not line.strip(' \t,;"') or line.lstrip()[0] in "#%":
             continue
         cells = split_cells(line, separator)

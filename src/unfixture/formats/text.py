@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 
 from unfixture.errors import InputError
 
@@ -42,6 +43,11 @@ def decode(data: bytes, source: str) -> str:
         for typed, plain in _TYPOGRAPHY.items():
             text = text.replace(typed, plain)
     return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
+
+
+def each_line(text: str) -> Iterator[re.Match[str]]:
+    """One at a time, with its line end, so that a large file is never split whole."""
+    return re.finditer(r"[^\n]*\n|[^\n]+", text)
 
 
 def refuse_other_code_pages(data: bytes, source: str) -> None:

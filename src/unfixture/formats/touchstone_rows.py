@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from unfixture.formats import numbers as limits
-from unfixture.formats.numbers import LONGEST_LINE, clean_rows, is_cut_short, too_many_points
+from unfixture.formats.numbers import LONGEST_LINE, clean_rows, is_cut_short, line_too_long, too_many_points
 from unfixture.formats.sweep import MOST_COMMENTS, wrong_ports
-from unfixture.formats.text import Problem
+from unfixture.formats.text import Problem, each_line
 from unfixture.formats.touchstone_header import Header
 
 _NOISE_ROW_LENGTH = 5
@@ -35,7 +35,7 @@ class Table:
 
 def tidy(text: str, header: Header) -> Table:
     reader, is_first_row = _Reader(header), True
-    for reader.line, found in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), start=1):
+    for reader.line, found in enumerate(each_line(text), start=1):
         try:
             reader.read(found[0])
         except Problem as problem:
@@ -85,7 +85,7 @@ class _Reader:
         text, bang, comment = raw.partition("!")
         text, header = text.strip().strip('"'), self.header
         if len(text) > LONGEST_LINE:
-            raise Problem(f"the line is over {LONGEST_LINE} characters long. Check that it is the right file.")
+            raise line_too_long()
         if not text.strip(",;"):
             if bang:
                 self._keep_comment(comment)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import skrf
 
-from unfixture.plan.load import builtin_plan, require_sweep
+from unfixture.plan.load import builtin_plan, require_sweep, with_ideal_steps
 from unfixture.plan.schema import Plan
 from unfixture.sim.parts import Parts, two_port
 from unfixture.sim.workshop import as_made
@@ -79,11 +79,6 @@ class Scene:
     def _contact(self, scatter: float) -> skrf.Network:
         s11, s22, s21 = scatter * self._normal((3,))
         return two_port(self.hz, s11, 1 + s21, 1 + s21, s22)
-
-
-def with_ideal_steps(plan: Plan) -> Plan:
-    piece = plan.kit.reflecting_line and plan.kit.reflecting_line.model_copy(update={"steps": "ideal"})
-    return plan.model_copy(update={"kit": plan.kit.model_copy(update={"reflecting_line": piece})})
 
 
 def scene(

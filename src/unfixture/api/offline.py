@@ -54,10 +54,8 @@ class Standards:
             raise InputError(
                 "Step a is given, but the plan has no R-line. Add kit.reflecting_line, or leave out -a, -b and -e."
             )
-        kit_files = [file for _, file in loaded.kit.coax_standards] + [
-            loaded.kit.reflecting_line and loaded.kit.reflecting_line.file
-        ]
-        inputs = paths_among([plan, *given.values(), *switch_files, *(file.path for file in kit_files if file)])
+        kit_files = (file.path for file in loaded.kit.files().values())
+        inputs = paths_among([plan, *given.values(), *switch_files, *kit_files])
         return cls(loaded, options, as_ports(ports), given, switch_files, inputs)
 
     def extract(self, name: str, sweeps: Mapping[str, Source | None], device: str | None = None) -> Result:

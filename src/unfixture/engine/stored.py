@@ -8,7 +8,7 @@ from unfixture.engine.result import Result
 from unfixture.engine.steps import missing_steps, planned_steps
 from unfixture.errors import CheckError, Finding, InputError
 from unfixture.kit.connections import all_steps
-from unfixture.plan.load import PLAN_FILE, read_plan
+from unfixture.plan.load import PLAN_FILE, read_plan, with_ideal_steps
 from unfixture.plan.schema import Plan
 from unfixture.runs.folder import Run
 from unfixture.runs.reuse import setting_differences
@@ -19,10 +19,7 @@ def stored_plan(run: Run) -> Plan:
     for name, sha256 in run.start.files.items():
         run.verified_bytes(name, sha256)
     plan = read_plan(run.folder / PLAN_FILE, confined=True)
-    if not run.had_ideal_boards or not plan.kit.reflecting_line:
-        return plan
-    piece = plan.kit.reflecting_line.model_copy(update={"steps": "ideal"})
-    return plan.model_copy(update={"kit": plan.kit.model_copy(update={"reflecting_line": piece})})
+    return with_ideal_steps(plan) if run.had_ideal_boards else plan
 
 
 def findings_so_far(plan: Plan, run: Run, device: str) -> list[Finding]:

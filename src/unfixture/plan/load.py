@@ -74,15 +74,12 @@ def _explained(error: ValidationError) -> Problems:
 
 
 def _uncovered_band(plan: Plan) -> Problems:
-    files = {("kit", "coax_standards", name): file for name, file in plan.kit.coax_standards}
-    if plan.kit.reflecting_line:
-        files["kit", "reflecting_line", "file"] = plan.kit.reflecting_line.file
-    for key, file in files.items():
+    for key, file in plan.kit.files().items():
         try:
-            if file and plan.sweep:
+            if plan.sweep:
                 file.require_band(plan.sweep.start_hz, plan.sweep.stop_hz)
         except InputError as error:
-            yield key, str(error)
+            yield ("kit", *key), str(error)
 
 
 def as_plan(plan: Plan | PathLike, **extraction: Any) -> Plan:
@@ -117,3 +114,8 @@ def require_sweep(plan: Plan) -> Sweep:
     if plan.sweep is None:
         raise InputError("The plan has no sweep section. Add one, like: sweep: {start: 1.5 GHz, stop: 2.5 GHz}")
     return plan.sweep
+
+
+def with_ideal_steps(plan: Plan) -> Plan:
+    piece = plan.kit.reflecting_line and plan.kit.reflecting_line.model_copy(update={"steps": "ideal"})
+    return plan.model_copy(update={"kit": plan.kit.model_copy(update={"reflecting_line": piece})})

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from unfixture.plan import fields as kinds
+from unfixture.plan.tables import NetworkFile
 
 
 class Section(BaseModel):
@@ -124,6 +125,14 @@ class Kit(Section):
     reflect: Reflect | None = None
     thru: Thru = Thru()
     repeatability: kinds.Fraction | None = None
+
+    def files(self) -> dict[tuple[str, ...], NetworkFile]:
+        """Those that it names, by their keys."""
+        named: dict[tuple[str, ...], NetworkFile | None] = {
+            ("coax_standards", name): file for name, file in self.coax_standards
+        }
+        named["reflecting_line", "file"] = self.reflecting_line.file if self.reflecting_line else None
+        return {key: file for key, file in named.items() if file}
 
 
 class Sequence(Section):

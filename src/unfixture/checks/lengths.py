@@ -55,7 +55,7 @@ def r_line_length(evidence: Evidence) -> Faults:
         return
     some = spread_evenly(found.frequency_hz.size, 32)
     frequency_hz, off = found.frequency_hz[some], refinement.deviations
-    measured = (found.fit.values["r11"] / found.fit.values["r21"] * np.sqrt(found.kit.asymmetry))[some]
+    measured = found.r_line_ratio[some]
     line = line_model(evidence.kit, frequency_hz, off)
     radian_m = 1 / line.gamma_per_m.imag.max()
     lengths_m = np.arange(1, _MOST_CANDIDATES) * radian_m / 60

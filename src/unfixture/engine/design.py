@@ -15,6 +15,7 @@ from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import LENGTH
+from unfixture.solve.budget import in_quadrature
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.methods import METHODS
 from unfixture.solve.prediction import Bench, predicted_budget
@@ -49,7 +50,7 @@ class Design:
 
     @property
     def uncertainty_95(self) -> Array:
-        return np.asarray(np.sqrt(sum(share**2 for share in self.budget.values())))
+        return in_quadrature(self.budget)
 
     @property
     def typical_uncertainty_95(self) -> float:

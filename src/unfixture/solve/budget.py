@@ -62,7 +62,11 @@ class Budget:
 
     @property
     def half_width(self) -> Array:
-        return np.asarray(np.sqrt(sum(share**2 for share in self.shares.values())))
+        return in_quadrature(self.shares)
+
+
+def in_quadrature(shares: dict[str, Array]) -> Array:
+    return np.asarray(np.sqrt(sum(share**2 for share in shares.values())))
 
 
 def scatter_95(errors: RandomErrors, least: Array) -> Array:

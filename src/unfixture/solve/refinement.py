@@ -109,7 +109,7 @@ def refine(kit: Kit, survey: Survey) -> Refinement:
         return as_declared(kit)
     some = sound[spread_evenly(sound.size, _POINTS)]
     exponent = measured_exponent(values[LINE], survey.kit.line_exponent)[some]
-    ratio = (values["r11"] / values["r21"] * np.sqrt(survey.kit.asymmetry))[some]
+    ratio = survey.r_line_ratio[some]
     return _fit_curves(as_declared(kit), survey.frequency_hz[some], exponent, ratio, survey.residual)
 
 

@@ -51,6 +51,11 @@ class Survey:
     def terms(self) -> Values:
         return without_switch_terms(self.fit.values)[0]
 
+    @property
+    def r_line_ratio(self) -> Array:
+        """S11/S21 as measured, with the R-line's asymmetry taken out."""
+        return np.asarray(self.fit.values["r11"] / self.fit.values["r21"] * np.sqrt(self.kit.asymmetry))
+
     def adapted(self, declared: KitModel) -> KitModel:
         """`declared`, on any points, with what was measured here."""
         return _with_reflect(_with_delays(declared, self.delays), self.reflect)

@@ -8,8 +8,8 @@ import skrf
 
 from unfixture.plan.load import builtin_plan, require_sweep, with_ideal_steps
 from unfixture.plan.schema import Plan
+from unfixture.sim.manufacturing_errors import as_made
 from unfixture.sim.parts import Parts, two_port
-from unfixture.sim.workshop import as_made
 
 KITS = ("microstrip", "waveguide")
 FIVE = ("a", "b", "e", "c", "d")

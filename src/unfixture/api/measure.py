@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from unfixture.api.arguments import as_names
-from unfixture.api.station import AnyOperator, Station
+from unfixture.api.session import AnyOperator, Station
 from unfixture.bench.protocols import Connection
 from unfixture.bench.slots import missing_slots
 from unfixture.engine.design import kit_warnings

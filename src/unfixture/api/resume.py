@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from functools import cache
 
 from unfixture.api.arguments import as_names
-from unfixture.api.station import AnyOperator, Station
+from unfixture.api.session import AnyOperator, Station
 from unfixture.bench.protocols import Analyzer, Connection
 from unfixture.bench.slots import missing_slots, planned_slots
 from unfixture.bench.watched_folder import WatchedFolder

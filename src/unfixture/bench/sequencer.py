@@ -6,7 +6,7 @@ What is left to do is always derived from the run folder, so a resumed run takes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from unfixture.bench.glance import describe_reading
+from unfixture.bench.preview import describe_reading
 from unfixture.bench.prompts import make_prompt
 from unfixture.bench.protocols import Analyzer, Answer, Attendant
 from unfixture.bench.slots import is_closing, missing_slots, planned_slots, slot_of

@@ -8,10 +8,10 @@ from unfixture.checks.residual import RESIDUAL_LIMIT
 from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel, kit_model
 from unfixture.plan.units import format_band
+from unfixture.solve.coarse_fit import Survey, relative_residual
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.start import starting_values
-from unfixture.solve.survey import Survey, relative_residual
 from unfixture.solve.terms import deembed, without_switch_terms
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.interpolation import between_nodes

@@ -6,10 +6,10 @@ import numpy as np
 
 from unfixture.kit.connections import connection, steps_of
 from unfixture.kit.model import KitModel
+from unfixture.solve.coarse_fit import Survey, relative_residual
 from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.lines import half_trace, line_root
 from unfixture.solve.start import starting_values
-from unfixture.solve.survey import Survey, relative_residual
 from unfixture.solve.sweep_model import rows
 from unfixture.solve.terms import deembed
 from unfixture.twoport.matrix import Sweeps, sweeps_at

@@ -12,8 +12,8 @@ from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, Needs
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Plan
+from unfixture.solve.coarse_fit import SURVEY_POINTS, Survey, survey
 from unfixture.solve.refinement import Refinement, refine
-from unfixture.solve.survey import SURVEY_POINTS, Survey, survey
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import spread_evenly
 

@@ -7,8 +7,8 @@ from unfixture.kit.connections import line_lengths_m
 from unfixture.kit.pieces import line_model, r_line_model
 from unfixture.kit.tolerances import priors
 from unfixture.plan.units import LENGTH
+from unfixture.solve.coarse_fit import measure_delays
 from unfixture.solve.lines import Delay, line_pairs
-from unfixture.solve.survey import measure_delays
 from unfixture.twoport.matrix import power
 from unfixture.twoport.stats import spread_evenly
 

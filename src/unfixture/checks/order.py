@@ -9,8 +9,8 @@ from unfixture.checks.lengths import DELAY_LIMIT, departure
 from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
 from unfixture.checks.residual import RESIDUAL_LIMIT, fixtures_are_active
 from unfixture.kit.connections import connection
+from unfixture.solve.coarse_fit import Survey, measure_delays, survey
 from unfixture.solve.start import through_standards
-from unfixture.solve.survey import Survey, measure_delays, survey
 from unfixture.twoport.matrix import Sweeps, sweeps_at
 from unfixture.twoport.stats import spread_evenly
 

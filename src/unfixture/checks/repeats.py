@@ -7,7 +7,7 @@ import numpy as np
 from unfixture.checks.evidence import Evidence, Fault, Faults
 from unfixture.kit.connections import connection
 from unfixture.solve.lines import line_pairs
-from unfixture.solve.noise import ROUNDING_VARIANCE
+from unfixture.solve.residuals import ROUNDING_VARIANCE
 from unfixture.twoport.matrix import Matrix
 from unfixture.twoport.stats import median, quantile
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from unfixture.checks.diagnosis import suspect_steps
 from unfixture.checks.evidence import Evidence, Fault, Faults, in_words, warning
-from unfixture.solve.survey import Survey
+from unfixture.solve.coarse_fit import Survey
 from unfixture.twoport.stats import median
 
 RESIDUAL_LIMIT, _RESIDUAL_WARNING = 0.04, 0.034

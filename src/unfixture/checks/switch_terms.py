@@ -3,7 +3,7 @@
 from unfixture.checks.evidence import Evidence, Faults, warning
 from unfixture.checks.outcome import Outcome
 from unfixture.kit.connections import connection
-from unfixture.solve.noise import ROUNDING_VARIANCE
+from unfixture.solve.residuals import ROUNDING_VARIANCE
 from unfixture.solve.start import through_standards
 from unfixture.twoport.matrix import sweeps_at
 from unfixture.twoport.stats import median

@@ -10,9 +10,9 @@ from unfixture.kit.microstrip import Propagation
 from unfixture.kit.model import kit_model
 from unfixture.kit.pieces import line_model
 from unfixture.solve.budget import KitErrors, kit_errors
+from unfixture.solve.coarse_fit import Survey, can_estimate_switch_terms
 from unfixture.solve.refinement import Refinement, as_declared
 from unfixture.solve.solution import Method, Problem
-from unfixture.solve.survey import Survey, can_estimate_switch_terms
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import power
 from unfixture.twoport.stats import median

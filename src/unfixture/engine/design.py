@@ -17,9 +17,9 @@ from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import LENGTH
 from unfixture.solve.budget import in_quadrature
 from unfixture.solve.flags import any_flag, predicted_flags
+from unfixture.solve.length_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.solve.methods import METHODS
 from unfixture.solve.prediction import Bench, predicted_budget
-from unfixture.solve.proposal import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.solve.start import plane_standard
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix

@@ -8,9 +8,9 @@ import skrf
 
 from unfixture.plan.schema import Plan, Sample
 from unfixture.plan.tables import NetworkFile
+from unfixture.sim.manufacturing_errors import as_made
 from unfixture.sim.options import SimOptions
 from unfixture.sim.parts import Parts, series, two_port
-from unfixture.sim.workshop import as_made
 
 _ENDS = {"nothing": 1, "coax_open": 1, "coax_short": -1, "coax_load": 0}
 _RAW_SWITCH_TERM = 0.12

@@ -10,8 +10,8 @@ import numpy as np
 
 from unfixture.plan.schema import Sweep
 from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, encode_numbers, move_band, sweep_time_s
-from unfixture.sim.knobs import Knob, between, one_of, presets, whole
 from unfixture.sim.scpi import ScpiError, switch
+from unfixture.sim.settings import Knob, between, one_of, presets, whole
 
 PORTS = 4
 

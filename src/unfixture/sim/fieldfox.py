@@ -20,8 +20,8 @@ from unfixture.sim.analyzer import (
 )
 from unfixture.sim.bench import Bench
 from unfixture.sim.fieldfox_panel import KNOBS, TRACE_KNOBS, hertz
-from unfixture.sim.knobs import Knob, presets
 from unfixture.sim.scpi import ScpiError, block, choice, number
+from unfixture.sim.settings import Knob, presets
 
 _PARAMETERS = ("S11", "S21", "S12", "S22")
 _IN_EVERY_MODE = ("*", "SYST", "INST", "SIM")

@@ -1,7 +1,7 @@
 """The simulated FieldFox's settings."""
 
-from unfixture.sim.knobs import Knob, between, one_of, whole
 from unfixture.sim.scpi import ScpiError, number, switch
+from unfixture.sim.settings import Knob, between, one_of, whole
 
 
 def _bandwidth(argument: str) -> float:

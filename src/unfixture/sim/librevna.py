@@ -15,8 +15,8 @@ import numpy as np
 from unfixture.plan.schema import Sweep
 from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, move_band
 from unfixture.sim.bench import Bench
-from unfixture.sim.knobs import Knob, one_of, presets
 from unfixture.sim.scpi import ScpiError, choice, number
+from unfixture.sim.settings import Knob, one_of, presets
 
 _LIMITS = {
     "MINFrequency": 100e3,

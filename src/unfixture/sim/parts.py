@@ -11,7 +11,7 @@ from skrf.media import MLine, RectangularWaveguide
 from unfixture.formats.sweep import make_network
 from unfixture.plan.schema import Kit, Reflect, Sample
 from unfixture.plan.tables import NetworkFile
-from unfixture.sim.workshop import step_by_garg_and_bahl
+from unfixture.sim.manufacturing_errors import step_by_garg_and_bahl
 from unfixture.twoport.interpolation import interpolate
 
 SENSOR_HZ, SENSOR_LOADED_Q = 2.19e9, 30.0

@@ -11,8 +11,8 @@ import numpy as np
 from unfixture.sim.analyzer import Header, axis_of, processed
 from unfixture.sim.bench import Bench
 from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_knobs, ports_in
-from unfixture.sim.knobs import Knob, between, one_of, presets, whole
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
+from unfixture.sim.settings import Knob, between, one_of, presets, whole
 
 _BANDWIDTHS_HZ = [step * 10.0**power for power in range(6) for step in (1, 1.5, 2, 3, 5, 7)]
 _BAND_HZ = (10e6, 26.5e9)

@@ -13,8 +13,8 @@ import numpy as np
 from unfixture.sim.analyzer import Header, axis_of, processed
 from unfixture.sim.bench import Bench
 from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_knobs, ports_in
-from unfixture.sim.knobs import Knob, between, one_of, presets, whole
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
+from unfixture.sim.settings import Knob, between, one_of, presets, whole
 
 _BAND_HZ = (100e3, 20e9)
 

@@ -14,8 +14,8 @@ from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import RLine, line_model, r_line_model
 from unfixture.kit.tolerances import Prior, priors
 from unfixture.plan.schema import Kit
+from unfixture.solve.coarse_fit import Survey
 from unfixture.solve.lines import measured_exponent
-from unfixture.solve.survey import Survey
 from unfixture.twoport.matrix import Array, nearer_sign, power
 from unfixture.twoport.stats import median, spread_evenly
 

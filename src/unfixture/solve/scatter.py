@@ -13,9 +13,9 @@ import numpy as np
 
 from unfixture.kit.connections import LINE, is_device_step
 from unfixture.kit.model import KitModel
-from unfixture.solve.between import MATINGS
 from unfixture.solve.least_squares import REPORTED, Fit, unknowns_of
-from unfixture.solve.noise import pooled_variance
+from unfixture.solve.residuals import pooled_variance
+from unfixture.solve.standard_model import MATINGS
 from unfixture.solve.start import through_standards
 from unfixture.solve.sweep_model import readings, rows
 from unfixture.solve.terms import Values, values_at

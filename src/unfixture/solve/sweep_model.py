@@ -23,7 +23,7 @@ import numpy as np
 
 from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel
-from unfixture.solve.between import Slopes, between_fixtures, mating_slopes, scaled
+from unfixture.solve.standard_model import Slopes, between_fixtures, mating_slopes, scaled
 from unfixture.solve.terms import Values, idle_tracking
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 

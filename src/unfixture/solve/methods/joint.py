@@ -7,7 +7,7 @@ from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, measured_flags
 from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import measured_exponent
-from unfixture.solve.noise import off_course, pooled_variance
+from unfixture.solve.residuals import off_course, pooled_variance
 from unfixture.solve.scatter import random_errors
 from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.start import plane_standard

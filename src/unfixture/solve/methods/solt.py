@@ -6,7 +6,7 @@ import skrf
 from unfixture.kit.connections import connection, steps_of
 from unfixture.plan.schema import Kit
 from unfixture.solve.methods.scikit_rf import blank_values, calibrate
-from unfixture.solve.noise import pooled_variance
+from unfixture.solve.residuals import pooled_variance
 from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.terms import DEVICE, Values, idle_tracking, without_switch_terms
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, power

@@ -6,7 +6,7 @@ from unfixture.kit.connections import LINE, THRU
 from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, measured_flags
 from unfixture.solve.lines import measured_exponent
-from unfixture.solve.noise import pooled_variance
+from unfixture.solve.residuals import pooled_variance
 from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.start import plain_transmission
 from unfixture.solve.terms import rescaled

@@ -24,7 +24,7 @@ from unfixture.runs.folder import Run, Slot
 from unfixture.runs.journal import Identity, Settings
 from unfixture.sim.bench import Bench
 from unfixture.sim.families import simulated_analyzer
-from unfixture.sim.hands import Hands
+from unfixture.sim.operator import Hands
 from unfixture.sim.options import is_simulated, parse_options
 from unfixture.sim.server import ScpiServer
 

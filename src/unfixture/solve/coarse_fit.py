@@ -11,8 +11,8 @@ from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import Delay, half_trace, line_pairs, measure_delay
-from unfixture.solve.noise import ROUNDING_VARIANCE
 from unfixture.solve.reflect import ReflectCourse, follow_reflect
+from unfixture.solve.residuals import ROUNDING_VARIANCE
 from unfixture.solve.scatter import line_jitter
 from unfixture.solve.start import starting_values, through_standards
 from unfixture.solve.terms import Values, without_switch_terms

@@ -26,10 +26,10 @@ _PRODUCT: dict[str, tuple[unfixture.MethodName, dict[str, str]]] = {
 
 
 class _BenchWithSample(Bench):
-    def between_fixtures(self, hz: np.ndarray) -> skrf.Network:
+    def standard_model(self, hz: np.ndarray) -> skrf.Network:
         if self.hookup.step == "sample":
             return self.truth(hz) ** self.parts(hz).r_line()
-        return super().between_fixtures(hz)
+        return super().standard_model(hz)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from unfixture.api.arguments import as_names
-from unfixture.api.session import AnyOperator, Station
+from unfixture.api.session import AnyOperator, Session
 from unfixture.bench.protocols import Connection
 from unfixture.bench.slots import missing_slots
 from unfixture.engine.design import kit_warnings
@@ -59,8 +59,8 @@ def measure(
     )
 
     with ExitStack() as stack:
-        station = Station(stack, plan, Connection(resource, visa_library, timeout_s), operator, names, folder, earlier)
-        instrument, settings = station.open(), station.configure()
+        session = Session(stack, plan, Connection(resource, visa_library, timeout_s), operator, names, folder, earlier)
+        instrument, settings = session.open(), session.configure()
         if earlier:
             cure = "Use its instrument and sweep, or leave out --standards."
             require_same_instrument(earlier, instrument, cure)
@@ -69,7 +69,7 @@ def measure(
         start = Start(
             run_id=uuid.uuid4().hex,
             software=f"unfixture {VERSION}",
-            resource=station.resource,
+            resource=session.resource,
             instrument=instrument,
             settings=settings,
             files={name: sha256(data) for name, data in files.items()},
@@ -78,13 +78,13 @@ def measure(
         run = stack.enter_context(locked_run(folder))
         plan = stored_plan(run)
 
-        station.greet(instrument, len(missing_slots(steps, run)))
+        session.greet(instrument, len(missing_slots(steps, run)))
         if copies:
             oldest = min(copies, key=lambda take: take.time)
-            station.operator.notify(
+            session.operator.notify(
                 f"Reusing {', '.join(take.step for take in copies)} from {Path(standards or '')}, measured "
                 f"{age(oldest, start.time)} ago. The cables must not have moved since step {oldest.step}."
             )
         for warning in kit_warnings(plan):
-            station.operator.notify(f"Warning: {warning} 'unfixture design' proposes other lengths.")
-        return station.complete(run, plan, options, lambda: station.analyzer)
+            session.operator.notify(f"Warning: {warning} 'unfixture design' proposes other lengths.")
+        return session.complete(run, plan, options, lambda: session.analyzer)

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from functools import cache
 
 from unfixture.api.arguments import as_names
-from unfixture.api.session import AnyOperator, Station
+from unfixture.api.session import AnyOperator, Session
 from unfixture.bench.protocols import Analyzer, Connection
 from unfixture.bench.slots import missing_slots, planned_slots
 from unfixture.bench.watched_folder import WatchedFolder
@@ -61,15 +61,15 @@ def resume(
         kept = _kept(stored, names, dropped)
         retakes = _retake_slots(steps, as_names(retake, "retake"), names, kept)
         connection = Connection(stored.start.resource if resource is None else resource, visa_library, timeout_s)
-        station = Station(stack, plan, connection, operator, stored.named_devices, stored.folder, stored)
+        session = Session(stack, plan, connection, operator, stored.named_devices, stored.folder, stored)
 
         @cache
         def analyzer() -> Analyzer | WatchedFolder:
             cure = "Connect that instrument, or start a new run."
-            require_same_instrument(stored, station.open(), cure)  # before changing a stranger's
-            require_same_settings(stored, station.configure(), cure)
-            stored.note(f"Resumed by unfixture {VERSION} at {station.resource}.")
-            return station.analyzer
+            require_same_instrument(stored, session.open(), cure)  # before changing a stranger's
+            require_same_settings(stored, session.configure(), cure)
+            stored.note(f"Resumed by unfixture {VERSION} at {session.resource}.")
+            return session.analyzer
 
         is_new = any(name not in stored.named_devices for name in added)
         if retakes or is_new or any(device not in dropped for device, _ in missing_slots(steps, stored)):
@@ -80,7 +80,7 @@ def resume(
             stored.record(Drop(name=name))
         if retakes or dropped or relabel:
             withdraw_results(stored)
-        return station.complete(stored, plan, options, analyzer, retakes, relabel)
+        return session.complete(stored, plan, options, analyzer, retakes, relabel)
 
 
 def _kept(run: Run, named: list[str], dropped: list[str]) -> list[str]:

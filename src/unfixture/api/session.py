@@ -24,7 +24,7 @@ from unfixture.runs.folder import Run, Slot
 from unfixture.runs.journal import Identity, Settings
 from unfixture.sim.bench import Bench
 from unfixture.sim.families import simulated_analyzer
-from unfixture.sim.operator import Hands
+from unfixture.sim.operator import SimulatedOperator
 from unfixture.sim.options import is_simulated, parse_options
 from unfixture.sim.server import ScpiServer
 
@@ -36,7 +36,7 @@ class _Connects(Protocol):
 AnyOperator = _Connects | Callable[[Prompt], object] | None
 
 
-class Station:
+class Session:
     """An operator, and an analyzer that is connected when first needed and handed back with `stack`."""
 
     analyzer: Analyzer | WatchedFolder
@@ -66,9 +66,9 @@ class Station:
             bench = Bench(plan, parse_options(self.resource[4:]), len(earlier.takes) if earlier else 0)
             instrument = simulated_analyzer(bench, plan.sweep)
             self._connection = replace(connection, resource=stack.enter_context(ScpiServer(instrument)).resource)
-            hands = Hands(instrument, devices)
+            simulated_operator = SimulatedOperator(instrument, devices)
             self.operator = CompleteOperator(
-                operator, lambda prompt: hands.connect(prompt.step, prompt.device, prompt.take)
+                operator, lambda prompt: simulated_operator.connect(prompt.step, prompt.device, prompt.take)
             )
             self._can_connect = True
 

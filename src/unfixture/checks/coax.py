@@ -12,7 +12,7 @@ _WARNING, _LIMIT = 0.08, 0.25
 
 
 def coax_terms(evidence: Evidence) -> Values:
-    return twelve_terms(evidence.kit, evidence.frequency_hz, evidence.few, "coax_thru")
+    return twelve_terms(evidence.kit, evidence.frequency_hz, evidence.decimated, "coax_thru")
 
 
 def implausible_terms(evidence: Evidence) -> Faults:

@@ -15,15 +15,15 @@ _LEAKAGE = 0.01
 
 def nothing_connected(evidence: Evidence) -> Faults:
     standards = [step for step in evidence.through_steps if connection(step).role != "device"]
-    levels = {step: median(_transmission(evidence.few[step])) for step in standards}
+    levels = {step: median(_transmission(evidence.decimated[step])) for step in standards}
     for step, level in levels.items():
         sweep = evidence.data.sweeps[step]
-        reflected = min(median(np.abs(evidence.few[step].m11)), median(np.abs(evidence.few[step].m22)))
+        reflected = min(median(np.abs(evidence.decimated[step].m11)), median(np.abs(evidence.decimated[step].m22)))
         only_noise = level < 1e-6 or (level < 0.05 and _is_noise(sweep.m21) and _is_noise(sweep.m12))
         if only_noise or level < 0.02 * max(levels.values()) or level < min(reflected / 50, _LEAKAGE):
             yield _unconnected(step)
             return
-    for step in (step for step in steps_of("device") if step in evidence.few and levels):
+    for step in (step for step in steps_of("device") if step in evidence.decimated and levels):
         yield from _device_absent(evidence, step, max(levels.values()))
 
 
@@ -52,7 +52,7 @@ def _device_absent(evidence: Evidence, step: str, fixtures_level: float) -> Faul
     if greatest > _LEAKAGE * fixtures_level * (10 if is_noise else 1) or _has_peak(passed, typical):
         return
     frequency_hz, terms = _calibration(evidence)
-    few = evidence.few[step].at(np.searchsorted(evidence.frequency_hz, frequency_hz))
+    few = evidence.decimated[step].at(np.searchsorted(evidence.frequency_hz, frequency_hz))
     ends = [_one_port(raw, terms, port) for raw, port in ((few.m11, "1"), (few.m22, "2")) if terms]
     both_open = all(median(end.real) > 0.5 for end in ends)
     if any(_lies_ahead(frequency_hz, end) for end in ends) or (both_open and is_noise):
@@ -75,7 +75,7 @@ def _has_peak(passed: Array, typical: float) -> bool:
 
 
 def _calibration(evidence: Evidence) -> tuple[Array, Values]:
-    if found := evidence.r_line_survey or evidence.whole_survey:
+    if found := evidence.r_line_fit or evidence.whole_fit:
         return found.frequency_hz, found.terms
     return evidence.frequency_hz, evidence.once(coax_terms) if evidence.has(*steps_of("solt")) else {}
 
@@ -94,8 +94,8 @@ def _lies_ahead(frequency_hz: Array, end: Array) -> bool:
 
 def passes_though_ended(evidence: Evidence) -> Faults:
     through = evidence.through_steps
-    for step in (step for step in evidence.few if through and step not in through):
-        if median(np.abs(evidence.few[step].m21)) > 0.3 * median(np.abs(evidence.few[through[0]].m21)):
+    for step in (step for step in evidence.decimated if through and step not in through):
+        if median(np.abs(evidence.decimated[step].m21)) > 0.3 * median(np.abs(evidence.decimated[through[0]].m21)):
             yield Fault(
                 (step,), f"Step {step} should end both ports, but a signal passes between them. Connect it and retake."
             )

@@ -8,7 +8,7 @@ from unfixture.checks.residual import RESIDUAL_LIMIT
 from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel, kit_model
 from unfixture.plan.units import format_band
-from unfixture.solve.coarse_fit import Survey, relative_residual
+from unfixture.solve.coarse_fit import CoarseFit, relative_residual
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.start import starting_values
@@ -16,7 +16,7 @@ from unfixture.solve.terms import deembed, without_switch_terms
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
-from unfixture.twoport.stats import median, quantile, spread_evenly
+from unfixture.twoport.stats import evenly_spaced, median, quantile
 from unfixture.twoport.switch import remove_switch_terms
 
 _LEAST_CHANGE, _LEAST_DEPTH = 0.08, 0.2
@@ -36,11 +36,11 @@ def _both_ways(sweeps: Sweeps, kit: KitModel, switched: bool = False) -> tuple[M
 
 
 def _surveyed_both_ways(evidence: Evidence) -> tuple[Matrix, Matrix]:
-    found = evidence.surveys[0]
+    found = evidence.coarse_fits[0]
     return _both_ways(found.sweeps, found.kit)
 
 
-def _standards_are_sound(found: Survey) -> bool:
+def _standards_are_sound(found: CoarseFit) -> bool:
     """A bad standard makes c and d differ too."""
     standards = _standards(found.sweeps)
     fit = solve_fit(standards, found.kit)
@@ -48,9 +48,9 @@ def _standards_are_sound(found: Survey) -> bool:
 
 
 def not_turned(evidence: Evidence) -> Faults:
-    if not evidence.surveys:
+    if not evidence.coarse_fits:
         return
-    found, (c, d) = evidence.surveys[0], evidence.once(_surveyed_both_ways)
+    found, (c, d) = evidence.coarse_fits[0], evidence.once(_surveyed_both_ways)
     if_turned = c.distance(d.turned())
     telling = if_turned >= quantile(if_turned, 0.9)  # a resonator is asymmetric only near its resonance
     turned, unturned = median(if_turned[telling]), median(c.distance(d)[telling])
@@ -65,9 +65,9 @@ def not_turned(evidence: Evidence) -> Faults:
 
 
 def changed_between_c_and_d(evidence: Evidence) -> Faults:
-    if not evidence.surveys:
+    if not evidence.coarse_fits:
         return
-    found = evidence.surveys[0]
+    found = evidence.coarse_fits[0]
     c, d = evidence.once(_surveyed_both_ways)
     background = quantile(np.abs(c.m21 - d.m12), 0.2)
     band = _moved_feature(found.frequency_hz, c.m21, d.m12, background, 0)
@@ -90,7 +90,7 @@ def changed_between_c_and_d(evidence: Evidence) -> Faults:
 
 
 def _narrow_differences(evidence: Evidence) -> Array:
-    """The points around a difference of the raw transmissions that the survey's few points pass by."""
+    """The points around a difference of the raw transmissions that the coarse's few points pass by."""
     c, d, index = evidence.data.sweeps["c"], evidence.data.sweeps["d"], evidence.index
     gap, points = np.abs(c.m21) - np.abs(d.m21), np.arange(c.m21.size)
     missed = np.nan_to_num(np.abs(gap - between_nodes(index, gap[index], points)))
@@ -98,7 +98,7 @@ def _narrow_differences(evidence: Evidence) -> Array:
         return points[:0]
     reach = max(2 * points.size // index.size, 12)
     around = points[max(missed.argmax() - reach, 0) : missed.argmax() + reach + 1]
-    return np.asarray(around[spread_evenly(around.size, 400)])
+    return np.asarray(around[evenly_spaced(around.size, 400)])
 
 
 def _moved_feature(

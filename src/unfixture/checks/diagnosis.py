@@ -6,14 +6,14 @@ import numpy as np
 
 from unfixture.kit.connections import connection, steps_of
 from unfixture.kit.model import KitModel
-from unfixture.solve.coarse_fit import Survey, relative_residual
+from unfixture.solve.coarse_fit import CoarseFit, relative_residual
 from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.lines import half_trace, line_root
 from unfixture.solve.start import starting_values
 from unfixture.solve.sweep_model import rows
 from unfixture.solve.terms import deembed
 from unfixture.twoport.matrix import Sweeps, sweeps_at
-from unfixture.twoport.stats import median, spread_evenly
+from unfixture.twoport.stats import evenly_spaced, median
 
 _POINTS = 32
 
@@ -41,17 +41,17 @@ def swap_evidence(sweeps: Sweeps, kit: KitModel) -> float:
 
 
 def _few(sweeps: Sweeps, kit: KitModel) -> tuple[Sweeps, KitModel]:
-    index = spread_evenly(kit.asymmetry.size, _POINTS)
+    index = evenly_spaced(kit.asymmetry.size, _POINTS)
     return sweeps_at(sweeps, index), kit.at(index)
 
 
-def suspect_steps(survey: Survey, residual_limit: float) -> tuple[str, ...]:
+def suspect_steps(coarse: CoarseFit, residual_limit: float) -> tuple[str, ...]:
     """The steps without which the others agree, the likeliest first."""
-    sweeps, kit = _few(survey.sweeps, survey.kit)
+    sweeps, kit = _few(coarse.sweeps, coarse.kit)
     if "a" in sweeps:
         # One of b and e that alone misreads the line spoils the start of every fit below, but gives itself away.
-        declared = np.cosh(survey.declared.line_exponent)
-        off = {step: median(np.abs(half_trace(survey.sweeps["a"], survey.sweeps[step]) - declared)) for step in "be"}
+        declared = np.cosh(coarse.declared.line_exponent)
+        off = {step: median(np.abs(half_trace(coarse.sweeps["a"], coarse.sweeps[step]) - declared)) for step in "be"}
         if max(off.values()) > max(4 * min(off.values()), residual_limit):
             return (max(off, key=off.__getitem__),)
     steps = [step for step in sweeps if step != "c" or "d" in sweeps]  # c alone contradicts nothing

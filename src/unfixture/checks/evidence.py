@@ -12,10 +12,10 @@ from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, Needs
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Plan
-from unfixture.solve.coarse_fit import SURVEY_POINTS, Survey, survey
+from unfixture.solve.coarse_fit import COARSE_POINTS, CoarseFit, fit_coarsely
 from unfixture.solve.refinement import Refinement, refine
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
-from unfixture.twoport.stats import spread_evenly
+from unfixture.twoport.stats import evenly_spaced
 
 T = TypeVar("T")
 
@@ -61,9 +61,11 @@ class Evidence:
     def __init__(self, plan: Plan, data: SweepSet, history: History | None = None) -> None:
         self.plan, self.data, self.history = plan, data, history or History()
         self.kit = plan.kit if "a" in data.sweeps else plan.kit.model_copy(update={"reflecting_line": None})
-        self.index = spread_evenly(data.frequency_hz.size, SURVEY_POINTS)
+        self.index = evenly_spaced(data.frequency_hz.size, COARSE_POINTS)
         self.frequency_hz: Array = data.frequency_hz[self.index]
-        self.few: Sweeps = sweeps_at({s: data.sweeps[s] for s in all_steps(plan.kit) if s in data.sweeps}, self.index)
+        self.decimated: Sweeps = sweeps_at(
+            {s: data.sweeps[s] for s in all_steps(plan.kit) if s in data.sweeps}, self.index
+        )
         self._worked_out: dict[Callable[..., Any], Any] = {}
 
     def once(self, work: Callable[["Evidence"], T]) -> T:
@@ -74,7 +76,7 @@ class Evidence:
         return found
 
     def has(self, *steps: str) -> bool:
-        return all(step in self.few for step in steps)
+        return all(step in self.decimated for step in steps)
 
     @cached_property
     def line(self) -> Propagation:
@@ -84,37 +86,39 @@ class Evidence:
     def declared(self) -> KitModel:
         return kit_model(self.kit, self.frequency_hz, self.line)
 
-    def _surveyed(self, needs: Needs) -> Survey:
-        return survey(self.frequency_hz, {s: self.few[s] for s in needs.used(self.kit, self.few)}, self.declared)
+    def _coarse_fit(self, needs: Needs) -> CoarseFit:
+        return fit_coarsely(
+            self.frequency_hz, {s: self.decimated[s] for s in needs.used(self.kit, self.decimated)}, self.declared
+        )
 
     @cached_property
-    def r_line_survey(self) -> Survey | None:
+    def r_line_fit(self) -> CoarseFit | None:
         """Of a, b and e, with the thru and the device as far as they are there."""
-        return self._surveyed(R_LINE_KIT) if self.kit.reflecting_line and self.has(*steps_of("r_line")) else None
+        return self._coarse_fit(R_LINE_KIT) if self.kit.reflecting_line and self.has(*steps_of("r_line")) else None
 
     @cached_property
-    def whole_survey(self) -> Survey | None:
+    def whole_fit(self) -> CoarseFit | None:
         """Of every standard that goes between the fixtures."""
-        if self.r_line_survey and list(self.r_line_survey.sweeps) == EVERY_STANDARD.used(self.kit, self.few):
-            return self.r_line_survey
-        return self._surveyed(EVERY_STANDARD) if self.r_line_survey or self.has(*steps_of("trl")) else None
+        if self.r_line_fit and list(self.r_line_fit.sweeps) == EVERY_STANDARD.used(self.kit, self.decimated):
+            return self.r_line_fit
+        return self._coarse_fit(EVERY_STANDARD) if self.r_line_fit or self.has(*steps_of("trl")) else None
 
     @property
-    def surveys(self) -> list[Survey]:
+    def coarse_fits(self) -> list[CoarseFit]:
         """The smaller first. Those at whose points the kit fails everywhere can judge nothing."""
-        both = {id(found): found for found in (self.r_line_survey, self.whole_survey) if found}
+        both = {id(found): found for found in (self.r_line_fit, self.whole_fit) if found}
         return [found for found in both.values() if found.well_conditioned]
 
     @cached_property
     def refinement(self) -> Refinement:
-        """Needs the R-line's survey. The checks use it even where the plan keeps it from the result."""
-        assert self.r_line_survey
-        return refine(self.kit, self.r_line_survey)
+        """Needs the R-line's coarse. The checks use it even where the plan keeps it from the result."""
+        assert self.r_line_fit
+        return refine(self.kit, self.r_line_fit)
 
     @property
     def step_sources(self) -> dict[str, Loaded]:
-        return {step: self.data.sources[step] for step in self.few}
+        return {step: self.data.sources[step] for step in self.decimated}
 
     @property
     def through_steps(self) -> list[str]:
-        return [step for step in self.few if connection(step).transmits]
+        return [step for step in self.decimated if connection(step).transmits]

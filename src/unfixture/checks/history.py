@@ -34,8 +34,8 @@ def measured_drift(evidence: Evidence) -> float | None:
     """The typical change between a and the closing sweep, as a share of the transmission."""
     if not evidence.has("a", "closing"):
         return None
-    opening = evidence.few["a"]
-    return median(opening.distance(evidence.few["closing"]) / np.abs(opening.m21))
+    opening = evidence.decimated["a"]
+    return median(opening.distance(evidence.decimated["closing"]) / np.abs(opening.m21))
 
 
 def drift(evidence: Evidence) -> Faults:

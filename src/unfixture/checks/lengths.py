@@ -10,7 +10,7 @@ from unfixture.plan.units import LENGTH
 from unfixture.solve.coarse_fit import measure_delays
 from unfixture.solve.lines import Delay, line_pairs
 from unfixture.twoport.matrix import power
-from unfixture.twoport.stats import spread_evenly
+from unfixture.twoport.stats import evenly_spaced
 
 DELAY_LIMIT, _DELAY_WARNING = 0.2, 0.08
 _MOST_CANDIDATES = 1500
@@ -23,13 +23,13 @@ def departure(evidence: Evidence, line: str, delay: Delay) -> float:
 
 
 def line_delays(evidence: Evidence) -> Faults:
-    whole, pairs = evidence.whole_survey, line_pairs(evidence.few)
+    whole, pairs = evidence.whole_fit, line_pairs(evidence.decimated)
     for base, line in dict.fromkeys((pair.base, pair.line) for pair in pairs):
         steps = tuple(pair.step for pair in pairs if (pair.base, pair.line) == (base, line))
         if base == "a" and whole and line in whole.delays:
             delay = whole.delays[line]
         else:
-            delay = measure_delays({step: evidence.few[step] for step in (base, *steps)}, evidence.declared)[line]
+            delay = measure_delays({step: evidence.decimated[step] for step in (base, *steps)}, evidence.declared)[line]
         off, is_complete = departure(evidence, line, delay), base != "a" or len(steps) > 1
         if off > (_DELAY_WARNING if is_complete else DELAY_LIMIT):
             beyond = "" if base == "a" else ", counted from the thru"
@@ -43,7 +43,7 @@ def line_delays(evidence: Evidence) -> Faults:
 
 def r_line_length(evidence: Evidence) -> Faults:
     """S11/S21 repeats with every half wave, but its slope does not."""
-    found, piece = evidence.r_line_survey, evidence.kit.reflecting_line
+    found, piece = evidence.r_line_fit, evidence.kit.reflecting_line
     if not found or not found.well_conditioned or not piece or not piece.length_m:
         return
     refinement = evidence.refinement
@@ -53,7 +53,7 @@ def r_line_length(evidence: Evidence) -> Faults:
         least_misfit = np.clip(12 * found.residual, 0.012, least_misfit)
     if refinement.misfit < least_misfit:
         return
-    some = spread_evenly(found.frequency_hz.size, 32)
+    some = evenly_spaced(found.frequency_hz.size, 32)
     frequency_hz, off = found.frequency_hz[some], refinement.deviations
     measured = found.r_line_ratio[some]
     line = line_model(evidence.kit, frequency_hz, off)

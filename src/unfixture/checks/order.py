@@ -9,33 +9,33 @@ from unfixture.checks.lengths import DELAY_LIMIT, departure
 from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
 from unfixture.checks.residual import RESIDUAL_LIMIT, fixtures_are_active
 from unfixture.kit.connections import connection
-from unfixture.solve.coarse_fit import Survey, measure_delays, survey
+from unfixture.solve.coarse_fit import CoarseFit, fit_coarsely, measure_delays
 from unfixture.solve.start import through_standards
 from unfixture.twoport.matrix import Sweeps, sweeps_at
-from unfixture.twoport.stats import spread_evenly
+from unfixture.twoport.stats import evenly_spaced
 
 _SWAP = {"b": "e", "e": "b"}
 
 
-def _delays_fit(evidence: Evidence, sweeps: Sweeps, found: Survey) -> bool:
+def _delays_fit(evidence: Evidence, sweeps: Sweeps, found: CoarseFit) -> bool:
     """Each kit's lines are judged apart, since only one of them may be mixed up."""
     kits = ({s: sweeps[s] for s in sweeps if connection(s).role == role} for role in ("trl", "r_line"))
     delays = (item for kit in kits for item in measure_delays(kit, found.declared).items())
     return all(departure(evidence, line, delay) <= DELAY_LIMIT for line, delay in delays)
 
 
-def _fits(found: Survey) -> bool:
+def _fits(found: CoarseFit) -> bool:
     return found.residual <= RESIDUAL_LIMIT and not fixtures_are_active(found)
 
 
 def _swap_evidence(evidence: Evidence) -> float:
-    found = evidence.r_line_survey
+    found = evidence.r_line_fit
     return swap_evidence(found.sweeps, found.kit) if found and found.well_conditioned else -1.0
 
 
 def _better_order(evidence: Evidence) -> dict[str, str]:
     """Of the R-line's steps and the device's: the source of each step that moves."""
-    found = evidence.r_line_survey
+    found = evidence.r_line_fit
     if not found or not found.well_conditioned:
         return {}
     is_sound = (
@@ -45,14 +45,14 @@ def _better_order(evidence: Evidence) -> dict[str, str]:
     )
     if is_sound and evidence.once(_swap_evidence) <= 0:
         return {}
-    order, residual = best_order({s: evidence.few[s] for s in found.sweeps}, evidence.declared, DELAY_LIMIT)
+    order, residual = best_order({s: evidence.decimated[s] for s in found.sweeps}, evidence.declared, DELAY_LIMIT)
     # Only a swap of b and e leaves the residual as it is. Any other relabelling must clearly lower it.
     return order if (order == _SWAP or residual < found.residual / 2) and residual < RESIDUAL_LIMIT else {}
 
 
 def _exchange(evidence: Evidence) -> dict[str, str]:
     """Two of the further standards, or all further pairs of b and e, whose exchange makes everything fit."""
-    whole, first = evidence.whole_survey, evidence.r_line_survey
+    whole, first = evidence.whole_fit, evidence.r_line_fit
     if not whole or whole is first or not whole.well_conditioned or (first and not _fits(first)):
         return {}
     if _fits(whole) and _delays_fit(evidence, whole.sweeps, whole):
@@ -63,8 +63,8 @@ def _exchange(evidence: Evidence) -> dict[str, str]:
     for order in (order for order in orders if order and order != _SWAP):
         sweeps = {step: whole.sweeps[order.get(step, step)] for step in whole.sweeps}
         if _delays_fit(evidence, sweeps, whole):
-            some = spread_evenly(whole.frequency_hz.size, 32)
-            if _fits(survey(whole.frequency_hz[some], sweeps_at(sweeps, some), whole.declared.at(some))):
+            some = evenly_spaced(whole.frequency_hz.size, 32)
+            if _fits(fit_coarsely(whole.frequency_hz[some], sweeps_at(sweeps, some), whole.declared.at(some))):
                 return order
     return {}
 
@@ -81,7 +81,7 @@ def wrong_order(evidence: Evidence) -> Faults:
 
 
 def swapped_b_e(evidence: Evidence) -> Faults:
-    found, weight = evidence.r_line_survey, evidence.once(_swap_evidence)
+    found, weight = evidence.r_line_fit, evidence.once(_swap_evidence)
     is_cure = evidence.once(_better_order) == _SWAP
     if not found or not (is_cure or found.residual <= RESIDUAL_LIMIT):
         return

@@ -8,14 +8,14 @@ from unfixture.kit.connections import LINE, REFLECT, line_lengths_m
 from unfixture.plan.schema import Reflect
 from unfixture.plan.units import FREQUENCY, LENGTH
 from unfixture.twoport.matrix import power
-from unfixture.twoport.stats import median, spread_evenly
+from unfixture.twoport.stats import evenly_spaced, median
 
 _THRU_LIMIT, _LEAST_THRU_WARNING = 0.4, 0.04
 _LEAST_REFLECTION = 0.5
 
 
 def thru_is_no_thru(evidence: Evidence) -> Faults:
-    found, whole = evidence.r_line_survey, evidence.whole_survey
+    found, whole = evidence.r_line_fit, evidence.whole_fit
     if found and found.well_conditioned:
         yield from _against_the_anchor(evidence)
     elif whole and whole.well_conditioned:
@@ -29,9 +29,9 @@ def thru_is_no_thru(evidence: Evidence) -> Faults:
 
 
 def _against_the_anchor(evidence: Evidence) -> Faults:
-    found, refinement = evidence.r_line_survey, evidence.refinement
+    found, refinement = evidence.r_line_fit, evidence.refinement
     assert found
-    some = spread_evenly(found.frequency_hz.size, 33)
+    some = evenly_spaced(found.frequency_hz.size, 33)
     model = refinement.curves(found.frequency_hz[some], refinement.shifts[None])[1].s21[0]
     gap = np.log(found.fit.values["r21"][some] / model)
     doubt = median(np.sqrt(power(refinement.anchor_errors(found.frequency_hz[some]).common).sum(axis=0)))
@@ -51,10 +51,10 @@ def _against_the_anchor(evidence: Evidence) -> Faults:
 
 
 def reflect_unlike_plan(evidence: Evidence) -> Faults:
-    whole, declared = evidence.whole_survey, evidence.kit.reflect or Reflect()
+    whole, declared = evidence.whole_fit, evidence.kit.reflect or Reflect()
     if not whole or not whole.reflect or not whole.well_conditioned:
         return
-    size, r_line = median(np.abs(whole.fit.values[REFLECT])), evidence.r_line_survey
+    size, r_line = median(np.abs(whole.fit.values[REFLECT])), evidence.r_line_fit
     turn_deg = abs(np.degrees(whole.reflect.turn_rad(whole.kit.line_exponent)[0]))
     if not size > _LEAST_REFLECTION:
         message = (

@@ -21,7 +21,7 @@ def r_line_error(fit: Fit, kit: KitModel) -> float:
 
 
 def unlike_its_model(evidence: Evidence) -> Faults:
-    found = evidence.r_line_survey
+    found = evidence.r_line_fit
     if found and found.well_conditioned and (error := r_line_error(found.fit, found.kit)) > _R_LINE_WARNING:
         yield Fault(
             ("a", "b", "e"),
@@ -33,7 +33,7 @@ def unlike_its_model(evidence: Evidence) -> Faults:
 
 def outside_tolerance(evidence: Evidence) -> Faults:
     """The refinement distrusts a curve that no likely kit explains, so the delay is judged on its own too."""
-    if not evidence.r_line_survey:
+    if not evidence.r_line_fit:
         return
     found = evidence.refinement
     far = [
@@ -41,7 +41,7 @@ def outside_tolerance(evidence: Evidence) -> Faults:
     ]
     stated = [piece.tolerance for piece in (evidence.kit.line, evidence.kit.reflecting_line) if piece]
     # Only d shows the connectors well enough, and the usual tolerances are left to the check of the length.
-    is_judged = "d" in evidence.few and any(one.permittivity is not None for one in stated)
+    is_judged = "d" in evidence.decimated and any(one.permittivity is not None for one in stated)
     if is_judged and not far and _FAR_OUTSIDE * found.delay_tolerance < abs(found.delay_error):
         far = [
             f"the line's delay is {100 * found.delay_error:+.1f} % off, where {100 * found.delay_tolerance:.1f} % is "

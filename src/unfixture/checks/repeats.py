@@ -21,7 +21,7 @@ def is_same_connection(first: Matrix, second: Matrix, transmission: float, share
 
 def _pairs_that_differ(evidence: Evidence) -> list[tuple[str, str]]:
     """The device may be one of the standards, to verify the bench; but not the R-line's last, just connected."""
-    standards = [step for step in evidence.few if connection(step).is_standard]
+    standards = [step for step in evidence.decimated if connection(step).is_standard]
     same_by_design = {("coax_thru", "thru"), ("coax_short", "short"), ("coax_open", "short")}
     pairs = [pair for pair in combinations(standards, 2) if pair not in same_by_design]
     if evidence.has("c", "e"):
@@ -30,7 +30,7 @@ def _pairs_that_differ(evidence: Evidence) -> list[tuple[str, str]]:
 
 
 def stale_traces(evidence: Evidence) -> Faults:
-    few = evidence.few
+    few = evidence.decimated
     copies = [
         pair for pair in _pairs_that_differ(evidence) if np.array_equal(few[pair[0]], few[pair[1]], equal_nan=True)
     ]
@@ -41,7 +41,7 @@ def stale_traces(evidence: Evidence) -> Faults:
         for first, second in zip(few[earlier], few[later], strict=True)
         if first[-1] == second[-1] and np.array_equal(first, second, equal_nan=True) and np.any(first != first[0])
     ]
-    if not copies and shared and any(median(found.fit.variance) > ROUNDING_VARIANCE for found in evidence.surveys):
+    if not copies and shared and any(median(found.fit.variance) > ROUNDING_VARIANCE for found in evidence.coarse_fits):
         copies = shared
     for earlier, later in copies[:1]:
         yield Fault(
@@ -52,7 +52,7 @@ def stale_traces(evidence: Evidence) -> Faults:
 
 
 def not_reconnected(evidence: Evidence) -> Faults:
-    few, through = evidence.few, evidence.through_steps
+    few, through = evidence.decimated, evidence.through_steps
     transmission = median(np.abs(few[through[0]].m21)) if through else 0.1
     for earlier, later in _pairs_that_differ(evidence):
         if is_same_connection(few[earlier], few[later], transmission) and not _alike_by_plan(evidence, earlier, later):
@@ -65,7 +65,7 @@ def not_reconnected(evidence: Evidence) -> Faults:
 
 def _alike_by_plan(evidence: Evidence, first: str, second: str) -> bool:
     """One of several lines may be all but invisible in this band."""
-    pairs = line_pairs(evidence.few)
+    pairs = line_pairs(evidence.decimated)
     if len({pair.line for pair in pairs}) < 2:
         return False
     exponents = [pair.exponent(evidence.declared) for pair in pairs if pair.step in (first, second)]

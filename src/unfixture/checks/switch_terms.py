@@ -14,12 +14,12 @@ _USUAL_NOISE = 0.002
 
 
 def uncorrected(evidence: Evidence, outcome: Outcome) -> Faults:
-    found = evidence.r_line_survey or evidence.whole_survey
+    found = evidence.r_line_fit or evidence.whole_fit
     if outcome.switch_terms in ("included", "estimated"):
         return
     if outcome.switch_terms == "given" and (cause := _better_use(evidence)):
         yield warning((), cause)
-    elif found and found.switch_term_gain > _CLEAR_GAIN and (evidence.r_line_survey or outcome.states_uncertainty):
+    elif found and found.switch_term_gain > _CLEAR_GAIN and (evidence.r_line_fit or outcome.states_uncertainty):
         given = outcome.switch_terms == "given"
         cure = "Check which file is forward and which reverse" if given else "Use switch_terms: auto"
         yield warning((), f"The sweeps show switch terms that are not corrected. {cure}.")
@@ -38,11 +38,11 @@ def uncorrected(evidence: Evidence, outcome: Outcome) -> Faults:
 
 
 def _through_steps(evidence: Evidence) -> list[str]:
-    return [step for step in through_standards(evidence.few) if connection(step).in_fixtures]
+    return [step for step in through_standards(evidence.decimated) if connection(step).in_fixtures]
 
 
 def _unlike_in_reciprocity(evidence: Evidence) -> bool:
-    return median(nonreciprocity([evidence.few[step] for step in _through_steps(evidence)])) > _USUAL_NOISE**2
+    return median(nonreciprocity([evidence.decimated[step] for step in _through_steps(evidence)])) > _USUAL_NOISE**2
 
 
 def _better_use(evidence: Evidence) -> str | None:

@@ -133,9 +133,9 @@ def measure(
 ) -> None:
     """Measure step by step, and extract."""
     with reporting(json) as output:
-        from unfixture.cli.sessions import Session
+        from unfixture.cli.sessions import ConsoleSession
 
-        Session(output, out, on_step, transcript, visa_library, timeout, not no_report).measure(
+        ConsoleSession(output, out, on_step, transcript, visa_library, timeout, not no_report).measure(
             plan,
             resource,
             devices=device or (),
@@ -172,9 +172,9 @@ def resume(
 ) -> None:
     """Continue a run where it stopped."""
     with reporting(json) as output:
-        from unfixture.cli.sessions import Session
+        from unfixture.cli.sessions import ConsoleSession
 
-        Session(output, run, on_step, transcript, visa_library, timeout, not no_report).resume(
+        ConsoleSession(output, run, on_step, transcript, visa_library, timeout, not no_report).resume(
             resource,
             retake=retake or (),
             drop=drop or (),

@@ -44,7 +44,7 @@ def logging_traffic(path: Path | None) -> Iterator[None]:
 
 
 @dataclass
-class Session:
+class ConsoleSession:
     output: Output
     folder: Path
     on_step: str | None

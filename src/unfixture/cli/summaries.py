@@ -14,7 +14,7 @@ from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.report.facts import SHIFT_HEADINGS, describe_budget, facts, grade, shift_note, shift_rows, verdict
 from unfixture.solve.flags import any_flag
-from unfixture.twoport.stats import spread_evenly
+from unfixture.twoport.stats import evenly_spaced
 
 if TYPE_CHECKING:  # each would slow the start of the other commands
     from unfixture.api.probe import Probe
@@ -79,7 +79,7 @@ def show_design(output: Output, design: Design, fixture_loss_db: float, noise: f
             _gain(design.noise_gain[point]),
             "fails" if fails[point] else "",
         )
-        for point in spread_evenly(fails.size, _DESIGN_ROWS)
+        for point in evenly_spaced(fails.size, _DESIGN_ROWS)
     ]
     output.table([("Frequency", "Line phase, deg", "R-line |S11|", "Noise gain", ""), *rows])
     output.say(

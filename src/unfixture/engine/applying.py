@@ -21,7 +21,7 @@ from unfixture.readout.smoothing import rolling_average
 from unfixture.solve.budget import kit_spread, least_scatter, make_budget, scatter_95
 from unfixture.solve.fixtures import Fixtures
 from unfixture.solve.flags import any_flag
-from unfixture.solve.reference import Rereference
+from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.solution import Solution
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import NORMAL_95
@@ -35,7 +35,7 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
     data, wanted, frequency_hz = evidence.data, evidence.plan.extraction, evidence.data.frequency_hz
     sees_line, usable = solution.line_exponent is not None, ~any_flag(solution.flags)
     exponent = np.zeros(frequency_hz.size) if solution.line_exponent is None else solution.line_exponent
-    move = _rereference(evidence, setup) if sees_line else Rereference()
+    move = _rereference(evidence, setup) if sees_line else ReferenceChange()
     least = least_scatter(evidence.kit, setup.problem.sweeps, frequency_hz)
     budget = solution.errors and make_budget(solution.device, exponent, move, solution.errors, setup.kit_errors, least)
 
@@ -77,14 +77,14 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
     )
 
 
-def _rereference(evidence: Evidence, setup: Setup) -> Rereference:
+def _rereference(evidence: Evidence, setup: Setup) -> ReferenceChange:
     wanted, length_m = evidence.plan.extraction, evidence.kit.line.length_m
     new_ohm, line_ohm = wanted.reference_impedance_ohm, setup.line.impedance_ohm
     mismatch = (new_ohm - line_ohm) / (new_ohm + line_ohm) if new_ohm else None
-    return Rereference((wanted.shift_1_m / length_m, wanted.shift_2_m / length_m), mismatch)
+    return ReferenceChange((wanted.shift_1_m / length_m, wanted.shift_2_m / length_m), mismatch)
 
 
-def _anchor_share(setup: Setup, solution: Solution, move: Rereference) -> Array | None:
+def _anchor_share(setup: Setup, solution: Solution, move: ReferenceChange) -> Array | None:
     """For a method that rests on the R-line's model, but has no random errors to state."""
     if solution.anchor is None or solution.line_exponent is None:
         return None
@@ -102,7 +102,7 @@ def _reference(wanted: Extraction) -> str:
 
 
 def _line_result(evidence: Evidence, setup: Setup, exponent: Array) -> LineResult:
-    assert setup.survey
+    assert setup.coarse
     kit, middle = evidence.kit, evidence.index.size // 2
     gamma_per_m = exponent / kit.line.length_m
     delay_s = float(evidence.declared.line_exponent[middle].imag / (2 * np.pi * evidence.frequency_hz[middle]))
@@ -112,7 +112,7 @@ def _line_result(evidence: Evidence, setup: Setup, exponent: Array) -> LineResul
         effective_permittivity=effective_permittivity(kit.medium, evidence.data.frequency_hz, gamma_per_m),
         phase_deg=np.degrees(exponent.imag),
         declared_delay_s=delay_s,
-        measured_delay_s=delay_s * setup.survey.delays[LINE].scale,
+        measured_delay_s=delay_s * setup.coarse.delays[LINE].scale,
         refined_permittivity=permittivity and float(f"{permittivity:.4g}"),
     )
 
@@ -133,5 +133,5 @@ def _smooth_errors(frequency_hz: Array, solution: Solution, least: Array) -> Smo
     if not (errors := solution.errors):
         return None
     nodes, scatter = errors.nodes, scatter_95(errors, least) / NORMAL_95
-    relative = errors.gain.modes[:, 3] * scatter[nodes] / solution.device.m21[nodes]
+    relative = errors.gain.error_vectors[:, 3] * scatter[nodes] / solution.device.m21[nodes]
     return SmoothErrors(frequency_hz[nodes], relative, errors.gain.is_own)

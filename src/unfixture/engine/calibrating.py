@@ -1,4 +1,4 @@
-"""From what the survey settled to the problem that a method solves, and the errors of its model."""
+"""From what the coarse settled to the problem that a method solves, and the errors of its model."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from unfixture.kit.microstrip import Propagation
 from unfixture.kit.model import kit_model
 from unfixture.kit.pieces import line_model
 from unfixture.solve.budget import KitErrors, kit_errors
-from unfixture.solve.coarse_fit import Survey, can_estimate_switch_terms
+from unfixture.solve.coarse_fit import CoarseFit, can_estimate_switch_terms
 from unfixture.solve.refinement import Refinement, as_declared
 from unfixture.solve.solution import Method, Problem
 from unfixture.twoport.interpolation import between_nodes
@@ -21,7 +21,7 @@ from unfixture.twoport.stats import median
 @dataclass(frozen=True)
 class Setup:
     problem: Problem
-    survey: Survey | None
+    coarse: CoarseFit | None
     """None for a method that never sees the line."""
     refinement: Refinement
     line: Propagation
@@ -34,33 +34,31 @@ class Setup:
 def set_up(evidence: Evidence, method: Method) -> Setup:
     kit, data = evidence.kit, evidence.data
     steps, frequency_hz = method.needs.used(kit, data.sweeps), data.frequency_hz
-    own = (
-        found for found in (evidence.r_line_survey, evidence.whole_survey) if found and set(steps) <= set(found.sweeps)
-    )
-    survey = None if method.at_connectors else next(own)
+    own = (found for found in (evidence.r_line_fit, evidence.whole_fit) if found and set(steps) <= set(found.sweeps))
+    coarse = None if method.at_connectors else next(own)
     refines = "a" in steps and evidence.plan.extraction.refine_permittivity
     refinement = evidence.refinement if refines else as_declared(kit)
 
     line = line_model(kit, frequency_hz, refinement.deviations)
     model = kit_model(kit, frequency_hz, line, refinement.deviations)
     errors = kit_errors(refinement, frequency_hz, line, steps)
-    if survey:  # whose delays count from the declared line, not the refined one
+    if coarse:  # whose delays count from the declared line, not the refined one
         declared_over_refined = median(evidence.line.gamma_per_m.imag / line.gamma_per_m.imag[evidence.index])
-        model = survey.adapted(model.with_delay_scaled(declared_over_refined))
+        model = coarse.adapted(model.with_delay_scaled(declared_over_refined))
         doubt = np.hypot(np.sqrt(power(errors.ratio).sum(axis=0)), refinement.unexplained)
-        model = replace(model, doubt=between_nodes(errors.nodes, doubt, np.arange(frequency_hz.size)))
+        model = replace(model, ratio_uncertainty=between_nodes(errors.nodes, doubt, np.arange(frequency_hz.size)))
 
     # A method without a fit of its own takes its switch terms from the R-line's steps, or does without.
-    source = survey if "d" in method.needs.also else evidence.r_line_survey
+    source = coarse if "d" in method.needs.also else evidence.r_line_fit
     source = source if source and can_estimate_switch_terms(source.sweeps) else None
     choice = _switch_terms(evidence, method, source)
     estimated_from = source.sweeps if source and choice == "estimated" else ()
     sweeps, further = ({step: data.sweeps[step] for step in names} for names in (steps, estimated_from))
     unknown = choice == "none" and not source and evidence.plan.extraction.switch_terms == "auto"
-    return Setup(Problem(frequency_hz, sweeps, kit, model, further), survey, refinement, line, errors, choice, unknown)
+    return Setup(Problem(frequency_hz, sweeps, kit, model, further), coarse, refinement, line, errors, choice, unknown)
 
 
-def _switch_terms(evidence: Evidence, method: Method, source: Survey | None) -> str:
+def _switch_terms(evidence: Evidence, method: Method, source: CoarseFit | None) -> str:
     mode = evidence.plan.extraction.switch_terms
     if method.at_connectors:
         return "included"

@@ -37,7 +37,7 @@ def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], 
     missing = ["c"]
     for device in run.devices:
         evidence = _evidence(plan, run, device)
-        missing = missing_steps(plan, plan.extraction.method, evidence.few if evidence else ())
+        missing = missing_steps(plan, plan.extraction.method, evidence.decimated if evidence else ())
         try:
             if evidence:
                 findings = checked(evidence, device, lambda finding: accept or run.is_accepted(finding))

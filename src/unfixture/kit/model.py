@@ -13,7 +13,7 @@ from unfixture.kit.pieces import AS_DECLARED, Deviations, RLine, line_model, r_l
 from unfixture.plan.schema import Kit, Reflect
 from unfixture.twoport.matrix import Array, Index
 
-_CURVES = ("line_exponent", "reflection", "transmission", "asymmetry", "reflect", "doubt")
+_CURVES = ("line_exponent", "reflection", "transmission", "asymmetry", "reflect", "ratio_uncertainty")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class KitModel:
     asymmetry: Array
     """S22/S11 of the R-line."""
     reflect: Array
-    doubt: Array
+    ratio_uncertainty: Array
     """The standard uncertainty of the R-line's S11/S21."""
     lengths: Mapping[str, float]
     """Of each plain piece, in lengths of the first line."""
@@ -46,11 +46,11 @@ class KitModel:
 
 
 def kit_model(
-    kit: Kit, frequency_hz: Array, line: Propagation | None = None, off: Deviations = AS_DECLARED
+    kit: Kit, frequency_hz: Array, line: Propagation | None = None, deviations: Deviations = AS_DECLARED
 ) -> KitModel:
-    line = line or line_model(kit, frequency_hz, off)
+    line = line or line_model(kit, frequency_hz, deviations)
     one = np.ones_like(line.gamma_per_m)
-    r_line = r_line_model(kit, frequency_hz, line, off) if kit.reflecting_line else RLine(0 * one, one, one)
+    r_line = r_line_model(kit, frequency_hz, line, deviations) if kit.reflecting_line else RLine(0 * one, one, one)
     reflect = kit.reflect or Reflect()
     end = np.exp(-2 * line.gamma_per_m * reflect.offset_m) if reflect.offset_m else one
     lengths_m = {THRU: kit.thru.length_m, **line_lengths_m(kit)}
@@ -58,7 +58,7 @@ def kit_model(
         line.gamma_per_m * kit.line.length_m,
         *r_line,
         reflect=end if reflect.type == "open" else -end,
-        doubt=np.zeros(one.shape),
+        ratio_uncertainty=np.zeros(one.shape),
         lengths={piece: length_m / kit.line.length_m for piece, length_m in lengths_m.items()},
         anchor=kit.anchor,
     )

@@ -25,25 +25,25 @@ class RLine(NamedTuple):
     """S22/S11."""
 
 
-def line_model(kit: Kit, frequency_hz: Array, off: Deviations = AS_DECLARED) -> Propagation:
+def line_model(kit: Kit, frequency_hz: Array, deviations: Deviations = AS_DECLARED) -> Propagation:
     """NaN at DC and below a waveguide's cutoff, where nothing propagates."""
     if kit.medium.type == "microstrip":
-        gamma, ohm = strip(_board(kit.medium, off), _etched(kit.line.width_m, off), frequency_hz)
+        gamma, ohm = strip(_board(kit.medium, deviations), _etched(kit.line.width_m, deviations), frequency_hz)
     else:
-        gamma, ohm = _filled(kit.medium, frequency_hz, _filling(kit.medium, off), kit.line.impedance_ohm or 50.0)
+        gamma, ohm = _filled(kit.medium, frequency_hz, _filling(kit.medium, deviations), kit.line.impedance_ohm or 50.0)
     return Propagation(np.where(gamma.imag > np.abs(gamma.real), gamma, np.nan), ohm)
 
 
-def r_line_model(kit: Kit, frequency_hz: Array, line: Propagation, off: Deviations = AS_DECLARED) -> RLine:
+def r_line_model(kit: Kit, frequency_hz: Array, line: Propagation, deviations: Deviations = AS_DECLARED) -> RLine:
     piece = kit.reflecting_line
     assert piece
     if piece.file:
         s = piece.file.on(frequency_hz)
         s11, s21, asymmetry = s[:, 0, 0], (s[:, 1, 0] + s[:, 0, 1]) / 2, s[:, 1, 1] / s[:, 0, 0]
     else:
-        s11, s21 = _section(kit, piece, frequency_hz, line, off)
+        s11, s21 = _section(kit, piece, frequency_hz, line, deviations)
         asymmetry = np.ones_like(s11)
-    offsets_m = (piece.offset_1_m + off.get("offset_1", 0), piece.offset_2_m + off.get("offset_2", 0))
+    offsets_m = (piece.offset_1_m + deviations.get("offset_1", 0), piece.offset_2_m + deviations.get("offset_2", 0))
     if not any(map(np.any, offsets_m)):
         return RLine(s11, s21, asymmetry)
     port1, port2 = (np.exp(-line.gamma_per_m * offset) for offset in offsets_m)
@@ -51,23 +51,23 @@ def r_line_model(kit: Kit, frequency_hz: Array, line: Propagation, off: Deviatio
 
 
 def _section(
-    kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, off: Deviations
+    kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, deviations: Deviations
 ) -> tuple[Array, Array]:
     """Equations (4) and (5) with the steps added, from the voltage and current of the even and the odd half."""
     is_strip = kit.medium.type == "microstrip"
     if is_strip:
-        section = strip(_board(kit.medium, off), _etched(piece.width_m, off), frequency_hz)
+        section = strip(_board(kit.medium, deviations), _etched(piece.width_m, deviations), frequency_hz)
     else:
-        section = _refilled(kit, piece, frequency_hz, line, off)
-    delay = np.exp(-section.gamma_per_m * ((piece.length_m or 0) + off.get("r_line_length", 0)))
+        section = _refilled(kit, piece, frequency_hz, line, deviations)
+    delay = np.exp(-section.gamma_per_m * ((piece.length_m or 0) + deviations.get("r_line_length", 0)))
     halves = [(section.impedance_ohm * (1 + sign * delay), 1 - sign * delay) for sign in (1, -1)]
     if is_strip and piece.steps == "physical":
-        sides = [(_etched(kit.line.width_m, off), line), (_etched(piece.width_m, off), section)]
+        sides = [(_etched(kit.line.width_m, deviations), line), (_etched(piece.width_m, deviations), section)]
         is_broader = (piece.width_m or 0) > (kit.line.width_m or 0)
         narrow, broad = sides if is_broader else sides[::-1]
-        henry, farad = step_in_width(_board(kit.medium, off).height_m, *narrow, *broad, frequency_hz)
-        series = 2j * np.pi * frequency_hz * henry * (1 + off.get("step_inductance", 0))
-        shunt = 2j * np.pi * frequency_hz * farad * (1 + off.get("step_capacitance", 0))
+        henry, farad = step_in_width(_board(kit.medium, deviations).height_m, *narrow, *broad, frequency_hz)
+        series = 2j * np.pi * frequency_hz * henry * (1 + deviations.get("step_inductance", 0))
+        shunt = 2j * np.pi * frequency_hz * farad * (1 + deviations.get("step_capacitance", 0))
         if is_broader:
             halves = [(volt + series * (amp + shunt * volt), amp + shunt * volt) for volt, amp in halves]
         else:
@@ -76,17 +76,19 @@ def _section(
     return (even + odd) / 2, (even - odd) / 2
 
 
-def _refilled(kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, off: Deviations) -> Propagation:
+def _refilled(
+    kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, deviations: Deviations
+) -> Propagation:
     medium = kit.medium
-    permittivity = piece.permittivity or medium.permittivity + off.get("permittivity", 0)
-    shared_loss = medium.loss_tangent + off.get("loss_tangent", 0)
-    loss_tangent = (shared_loss if piece.loss_tangent is None else piece.loss_tangent) + off.get(
+    permittivity = piece.permittivity or medium.permittivity + deviations.get("permittivity", 0)
+    shared_loss = medium.loss_tangent + deviations.get("loss_tangent", 0)
+    loss_tangent = (shared_loss if piece.loss_tangent is None else piece.loss_tangent) + deviations.get(
         "r_line_loss_tangent", 0
     )
-    filling = (permittivity + off.get("r_line_permittivity", 0)) * (1 - 1j * loss_tangent)
+    filling = (permittivity + deviations.get("r_line_permittivity", 0)) * (1 - 1j * loss_tangent)
     # A TEM line that is only filled differently keeps its cross-section.
-    ohm = piece.impedance_ohm or line.impedance_ohm * np.sqrt(_filling(medium, off) / filling)
-    return _filled(medium, frequency_hz, filling, ohm + off.get("r_line_impedance", 0))
+    ohm = piece.impedance_ohm or line.impedance_ohm * np.sqrt(_filling(medium, deviations) / filling)
+    return _filled(medium, frequency_hz, filling, ohm + deviations.get("r_line_impedance", 0))
 
 
 def is_symmetric(kit: Kit) -> bool:
@@ -110,21 +112,21 @@ def _cutoff_per_m(medium: Medium) -> float:
     return np.pi / medium.width_m if medium.type == "waveguide" and medium.width_m else 0.0
 
 
-def _board(medium: Medium, off: Deviations) -> Board:
+def _board(medium: Medium, deviations: Deviations) -> Board:
     return Board(
-        (medium.height_m or 0) + off.get("height", 0),
+        (medium.height_m or 0) + deviations.get("height", 0),
         medium.thickness_m or 0,
-        medium.permittivity + off.get("permittivity", 0),
-        medium.loss_tangent + off.get("loss_tangent", 0),
+        medium.permittivity + deviations.get("permittivity", 0),
+        medium.loss_tangent + deviations.get("loss_tangent", 0),
     )
 
 
-def _etched(width_m: float | None, off: Deviations) -> Number:
-    return (width_m or 0) + off.get("etching", 0)
+def _etched(width_m: float | None, deviations: Deviations) -> Number:
+    return (width_m or 0) + deviations.get("etching", 0)
 
 
-def _filling(medium: Medium, off: Deviations) -> complex | Array:
-    board = _board(medium, off)
+def _filling(medium: Medium, deviations: Deviations) -> complex | Array:
+    board = _board(medium, deviations)
     return board.permittivity * (1 - 1j * board.loss_tangent)
 
 

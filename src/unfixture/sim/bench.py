@@ -92,7 +92,7 @@ class Bench:
         if step == "nothing" or step.startswith("coax"):
             inner = self._coax_standard(hz, step)
         else:
-            inner = self._launcher(hz, 0) ** self.between_fixtures(hz) ** self._launcher(hz, 1).flipped()
+            inner = self._launcher(hz, 0) ** self.standard_model(hz) ** self._launcher(hz, 1).flipped()
         # A contact is a small series impedance z, which reflects z/2; its reactance grows with frequency.
         resistance, reactance = self._contacts.T * self.options.scatter * 2
         contacts = [0.3 * abs(resistance[port]) + 0.95j * reactance[port] * hz / hz.mean() for port in (0, 1)]
@@ -105,7 +105,7 @@ class Bench:
         end = file.on(hz)[:, 0, 0] if file else _ENDS[step]
         return two_port(hz, end, 0, 0, end)
 
-    def between_fixtures(self, hz: np.ndarray) -> skrf.Network:
+    def standard_model(self, hz: np.ndarray) -> skrf.Network:
         step, parts = self._hookup.step, self.parts(hz)
         if step in ("c", "d"):
             device = self.truth(hz, self._hookup.sample)

@@ -11,20 +11,20 @@ import numpy as np
 from unfixture.plan.schema import Sweep
 from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, encode_numbers, move_band, sweep_time_s
 from unfixture.sim.scpi import ScpiError, switch
-from unfixture.sim.settings import Knob, between, one_of, presets, whole
+from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
 PORTS = 4
 
 
-def channel_knobs(lowest_hz: float, highest_hz: float) -> dict[str, Knob]:
+def channel_settings(lowest_hz: float, highest_hz: float) -> dict[str, ScpiSetting]:
     return {
-        "type": Knob("[SENSe#:]SWEep:TYPE", "LIN", one_of("LINear", "LOGarithmic")),
-        "start": Knob("[SENSe#:]FREQuency:STARt", lowest_hz, between(lowest_hz, highest_hz)),
-        "stop": Knob("[SENSe#:]FREQuency:STOP", highest_hz, between(lowest_hz, highest_hz)),
-        "points": Knob("[SENSe#:]SWEep:POINts", 201, whole(1, 100_001)),
-        "power": Knob("SOURce#:POWer", -10.0, between(-60, 13)),
-        "averaging": Knob("[SENSe#:]AVERage[:STATe]", 0, switch),
-        "correction": Knob("[SENSe#:]CORRection[:STATe]", 0, switch),
+        "type": ScpiSetting("[SENSe#:]SWEep:TYPE", "LIN", one_of("LINear", "LOGarithmic")),
+        "start": ScpiSetting("[SENSe#:]FREQuency:STARt", lowest_hz, between(lowest_hz, highest_hz)),
+        "stop": ScpiSetting("[SENSe#:]FREQuency:STOP", highest_hz, between(lowest_hz, highest_hz)),
+        "points": ScpiSetting("[SENSe#:]SWEep:POINts", 201, whole(1, 100_001)),
+        "power": ScpiSetting("SOURce#:POWer", -10.0, between(-60, 13)),
+        "averaging": ScpiSetting("[SENSe#:]AVERage[:STATe]", 0, switch),
+        "correction": ScpiSetting("[SENSe#:]CORRection[:STATe]", 0, switch),
     }
 
 
@@ -45,9 +45,9 @@ class Channel:
 
 
 class ChannelAnalyzer(SimulatedAnalyzer):
-    knobs: dict[str, Knob]
-    trace_knobs: dict[str, Knob]
-    global_knobs: dict[str, Knob]
+    knobs: dict[str, ScpiSetting]
+    trace_knobs: dict[str, ScpiSetting]
+    global_knobs: dict[str, ScpiSetting]
     channels: dict[int, Channel]
     state: dict[str, Any]
 
@@ -93,7 +93,7 @@ class ChannelAnalyzer(SimulatedAnalyzer):
                 headers[knob.header] = self.knob_header(name, knob, owner)
         return headers
 
-    def knob_header(self, name: str, knob: Knob, owner: Any) -> Header:
+    def knob_header(self, name: str, knob: ScpiSetting, owner: Any) -> Header:
         def turn(*given: Any) -> None:
             *numbers, argument = given
             settings, value = owner(*numbers), knob.parse(argument)

@@ -19,9 +19,9 @@ from unfixture.sim.analyzer import (
     sweep_time_s,
 )
 from unfixture.sim.bench import Bench
-from unfixture.sim.fieldfox_panel import KNOBS, TRACE_KNOBS, hertz
+from unfixture.sim.fieldfox_panel import SETTINGS, TRACE_SETTINGS, hertz
 from unfixture.sim.scpi import ScpiError, block, choice, number
-from unfixture.sim.settings import Knob, presets
+from unfixture.sim.settings import ScpiSetting, presets
 
 _PARAMETERS = ("S11", "S21", "S12", "S22")
 _IN_EVERY_MODE = ("*", "SYST", "INST", "SIM")
@@ -40,8 +40,8 @@ class SimulatedFieldFox(SimulatedAnalyzer):
 
     def preset(self) -> None:
         self.mode = "CAT"
-        self.state: dict[str, Any] = presets(KNOBS) | {"stop": self._band_hz[1]}
-        self.traces: list[dict[str, Any]] = [presets(TRACE_KNOBS) | {"parameter": "S11"} for _ in range(4)]
+        self.state: dict[str, Any] = presets(SETTINGS) | {"stop": self._band_hz[1]}
+        self.traces: list[dict[str, Any]] = [presets(TRACE_SETTINGS) | {"parameter": "S11"} for _ in range(4)]
         self._selected, self._average, self._awaits_trigger = 0, Average(), False
 
     def set_up(self, sweep: Sweep | None) -> None:
@@ -85,17 +85,17 @@ class SimulatedFieldFox(SimulatedAnalyzer):
             "[SENSe:]SWEep:MTIMe": Header(query=lambda: sweep_time_s(self.state)),
             "[SENSe:]AVERage:CLEar": Header(lambda _: setattr(self._average, "count", 0)),
         }
-        for name, knob in (KNOBS | TRACE_KNOBS).items():
+        for name, knob in (SETTINGS | TRACE_SETTINGS).items():
             headers[knob.header] = Header(partial(self._turn, name, knob), partial(self._read, name))
         return headers
 
     def _owner(self, name: str) -> dict[str, Any]:
-        return self.state if name in KNOBS else self.traces[self._selected]
+        return self.state if name in SETTINGS else self.traces[self._selected]
 
     def _read(self, name: str) -> object:
         return self._owner(name)[name]
 
-    def _turn(self, name: str, knob: Knob, argument: str) -> None:
+    def _turn(self, name: str, knob: ScpiSetting, argument: str) -> None:
         value, state = (
             number(argument, *self._band_hz) if name in ("start", "stop") else knob.parse(argument),
             self.state,

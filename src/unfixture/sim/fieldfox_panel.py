@@ -1,7 +1,7 @@
 """The simulated FieldFox's settings."""
 
 from unfixture.sim.scpi import ScpiError, number, switch
-from unfixture.sim.settings import Knob, between, one_of, whole
+from unfixture.sim.settings import ScpiSetting, between, one_of, whole
 
 
 def _bandwidth(argument: str) -> float:
@@ -13,34 +13,34 @@ def _bandwidth(argument: str) -> float:
 hertz = between(30e3, 50e9)
 _TRACE = "CALCulate[:SELected]:"
 
-KNOBS = {
-    "start": Knob("[SENSe:]FREQuency:STARt", 2e6, hertz),
-    "stop": Knob("[SENSe:]FREQuency:STOP", 26.5e9, hertz),
-    "points": Knob("[SENSe:]SWEep:POINts", 201, whole(2, 10_001)),
-    "sweep_time": Knob("[SENSe:]SWEep:TIME", 0.0, between(0, 100)),
-    "bandwidth": Knob("[SENSe:]BWID", 10e3, _bandwidth),
-    "levelling": Knob("SOURce:POWer:ALC[:MODE]", "HIGH", one_of("HIGH", "LOW", "MAN")),
-    "power": Knob("SOURce:POWer", -15.0, between(-45, 3)),
-    "averages": Knob("[SENSe:]AVERage:COUNt", 1, whole(1, 100)),
-    "average_mode": Knob("[SENSe:]AVERage:MODE", "SWE", one_of("SWEep", "POINt")),
-    "traces": Knob("CALCulate:PARameter:COUNt", 1, whole(1, 4)),
-    "continuous": Knob("INITiate:CONTinuous", 1, switch),
-    "trigger": Knob("TRIGger:SOURce", "INT", one_of("INTernal", "EXTernal")),
-    "format": Knob("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
-    "correction": Knob("[SENSe:]CORRection[:STATe]", 1, switch),
-    "user_correction": Knob("[SENSe:]CORRection:USER[:STATe]", 0, switch),
-    "extension": Knob("[SENSe:]CORRection:EXTension[:STATe]", 0, switch),
-    "windows": Knob("DISPlay:WINDow:SPLit", "D1", one_of("D1", "D2", "D3", "D12H", "D11_23", "D12_34")),
+SETTINGS = {
+    "start": ScpiSetting("[SENSe:]FREQuency:STARt", 2e6, hertz),
+    "stop": ScpiSetting("[SENSe:]FREQuency:STOP", 26.5e9, hertz),
+    "points": ScpiSetting("[SENSe:]SWEep:POINts", 201, whole(2, 10_001)),
+    "sweep_time": ScpiSetting("[SENSe:]SWEep:TIME", 0.0, between(0, 100)),
+    "bandwidth": ScpiSetting("[SENSe:]BWID", 10e3, _bandwidth),
+    "levelling": ScpiSetting("SOURce:POWer:ALC[:MODE]", "HIGH", one_of("HIGH", "LOW", "MAN")),
+    "power": ScpiSetting("SOURce:POWer", -15.0, between(-45, 3)),
+    "averages": ScpiSetting("[SENSe:]AVERage:COUNt", 1, whole(1, 100)),
+    "average_mode": ScpiSetting("[SENSe:]AVERage:MODE", "SWE", one_of("SWEep", "POINt")),
+    "traces": ScpiSetting("CALCulate:PARameter:COUNt", 1, whole(1, 4)),
+    "continuous": ScpiSetting("INITiate:CONTinuous", 1, switch),
+    "trigger": ScpiSetting("TRIGger:SOURce", "INT", one_of("INTernal", "EXTernal")),
+    "format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
+    "correction": ScpiSetting("[SENSe:]CORRection[:STATe]", 1, switch),
+    "user_correction": ScpiSetting("[SENSe:]CORRection:USER[:STATe]", 0, switch),
+    "extension": ScpiSetting("[SENSe:]CORRection:EXTension[:STATe]", 0, switch),
+    "windows": ScpiSetting("DISPlay:WINDow:SPLit", "D1", one_of("D1", "D2", "D3", "D12H", "D11_23", "D12_34")),
 }
 
-TRACE_KNOBS = {
-    "smoothing": Knob(_TRACE + "SMOothing[:STATe]", 0, switch),
-    "transform": Knob(_TRACE + "TRANsform:TIME:STATe", 0, switch),
-    "gate": Knob(_TRACE + "FILTer[:GATE]:TIME:STATe", 0, switch),
-    "delay": Knob(_TRACE + "CORRection:EDELay:TIME", 0.0, between(-10, 10)),
-    "phase": Knob(_TRACE + "CORRection:OFFSet:PHASe", 0.0, between(-360, 360)),
-    "magnitude": Knob(_TRACE + "OFFSet[:MAGNitude]", 0.0, between(-100, 100)),
-    "slope": Knob(_TRACE + "OFFSet:SLOPe", 0.0, between(-100, 100)),
-    "math": Knob(_TRACE + "MATH:FUNCtion", "NORM", one_of("NORMal", "ADD", "SUBTract", "DIVide", "MULTiply")),
-    "conversion": Knob(_TRACE + "CONVersion:FUNCtion", "OFF", one_of("OFF", "ZAUTo", "YAUTo")),
+TRACE_SETTINGS = {
+    "smoothing": ScpiSetting(_TRACE + "SMOothing[:STATe]", 0, switch),
+    "transform": ScpiSetting(_TRACE + "TRANsform:TIME:STATe", 0, switch),
+    "gate": ScpiSetting(_TRACE + "FILTer[:GATE]:TIME:STATe", 0, switch),
+    "delay": ScpiSetting(_TRACE + "CORRection:EDELay:TIME", 0.0, between(-10, 10)),
+    "phase": ScpiSetting(_TRACE + "CORRection:OFFSet:PHASe", 0.0, between(-360, 360)),
+    "magnitude": ScpiSetting(_TRACE + "OFFSet[:MAGNitude]", 0.0, between(-100, 100)),
+    "slope": ScpiSetting(_TRACE + "OFFSet:SLOPe", 0.0, between(-100, 100)),
+    "math": ScpiSetting(_TRACE + "MATH:FUNCtion", "NORM", one_of("NORMal", "ADD", "SUBTract", "DIVide", "MULTiply")),
+    "conversion": ScpiSetting(_TRACE + "CONVersion:FUNCtion", "OFF", one_of("OFF", "ZAUTo", "YAUTo")),
 }

@@ -16,7 +16,7 @@ from unfixture.plan.schema import Sweep
 from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, move_band
 from unfixture.sim.bench import Bench
 from unfixture.sim.scpi import ScpiError, choice, number
-from unfixture.sim.settings import Knob, one_of, presets
+from unfixture.sim.settings import ScpiSetting, one_of, presets
 
 _LIMITS = {
     "MINFrequency": 100e3,
@@ -34,16 +34,16 @@ def _clamped(least: float, most: float, kind: type = float) -> Callable[[str], f
     return lambda argument: kind(np.clip(number(argument, -np.inf, np.inf), least, most))
 
 
-_KNOBS = {
-    "mode": Knob("DEVice:MODE", "VNA", one_of("VNA", "SA", "SG")),
-    "swept": Knob("VNA:SWEEP", "FREQUENCY", one_of("FREQUENCY", "POWER")),
-    "type": Knob("VNA:SWEEPTYPE", "LIN", one_of("LIN", "LOG")),
-    "start": Knob("VNA:FREQuency:START", 1e6, _clamped(100e3, 18e9)),
-    "stop": Knob("VNA:FREQuency:STOP", 6e9, _clamped(100e3, 18e9)),
-    "points": Knob("VNA:ACQuisition:POINTS", 501, _clamped(2, 4501, int)),
-    "bandwidth": Knob("VNA:ACQuisition:IFBW", 1000.0, _clamped(10, 50e3)),
-    "averages": Knob("VNA:ACQuisition:AVG", 1, _clamped(1, 99, int)),
-    "power": Knob("VNA:STIMulus:LVL", -10.0, _clamped(-42, -10)),
+_SETTINGS = {
+    "mode": ScpiSetting("DEVice:MODE", "VNA", one_of("VNA", "SA", "SG")),
+    "swept": ScpiSetting("VNA:SWEEP", "FREQUENCY", one_of("FREQUENCY", "POWER")),
+    "type": ScpiSetting("VNA:SWEEPTYPE", "LIN", one_of("LIN", "LOG")),
+    "start": ScpiSetting("VNA:FREQuency:START", 1e6, _clamped(100e3, 18e9)),
+    "stop": ScpiSetting("VNA:FREQuency:STOP", 6e9, _clamped(100e3, 18e9)),
+    "points": ScpiSetting("VNA:ACQuisition:POINTS", 501, _clamped(2, 4501, int)),
+    "bandwidth": ScpiSetting("VNA:ACQuisition:IFBW", 1000.0, _clamped(10, 50e3)),
+    "averages": ScpiSetting("VNA:ACQuisition:AVG", 1, _clamped(1, 99, int)),
+    "power": ScpiSetting("VNA:STIMulus:LVL", -10.0, _clamped(-42, -10)),
 }
 _FAILED = ScpiError(-100, "Command error")
 
@@ -60,7 +60,7 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         self.identity = f"LibreVNA,LibreVNA-GUI,{self.serial},1.6.5"
 
     def preset(self) -> None:
-        self.state: dict[str, Any] = presets(_KNOBS) | {"single": "FALSE", "running": True}
+        self.state: dict[str, Any] = presets(_SETTINGS) | {"single": "FALSE", "running": True}
         self.traces = {name: {"parameter": name, "deembedded": False} for name in ("S11", "S12", "S21", "S22")}
         self.calibration: str | None = None
         self._average = Average()
@@ -99,7 +99,8 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         }
         headers |= {f"DEVice:INFo:LIMits:{name}": Header(query=partial(_LIMITS.get, name)) for name in _LIMITS}
         return headers | {
-            knob.header: Header(partial(self._turn, name), partial(self._read, name)) for name, knob in _KNOBS.items()
+            knob.header: Header(partial(self._turn, name), partial(self._read, name))
+            for name, knob in _SETTINGS.items()
         }
 
     def _event_status(self) -> int:
@@ -111,7 +112,7 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         return self.state[name]
 
     def _turn(self, name: str, argument: str) -> None:
-        move_band(self.state, name, _KNOBS[name].parse(argument))
+        move_band(self.state, name, _SETTINGS[name].parse(argument))
         self._average = Average()
 
     def _load_set_up(self, name: str) -> str:

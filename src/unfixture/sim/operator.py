@@ -14,7 +14,7 @@ _WRONG_HOOKUPS = {
 }
 
 
-class Hands:
+class SimulatedOperator:
     def __init__(self, instrument: SimulatedAnalyzer, devices: list[str]) -> None:
         self._instrument, self._devices = instrument, list(devices)
 

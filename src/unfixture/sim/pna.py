@@ -10,9 +10,9 @@ import numpy as np
 
 from unfixture.sim.analyzer import Header, axis_of, processed
 from unfixture.sim.bench import Bench
-from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_knobs, ports_in
+from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_settings, ports_in
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
-from unfixture.sim.settings import Knob, between, one_of, presets, whole
+from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
 _BANDWIDTHS_HZ = [step * 10.0**power for power in range(6) for step in (1, 1.5, 2, 3, 5, 7)]
 _BAND_HZ = (10e6, 26.5e9)
@@ -35,32 +35,32 @@ class SimulatedPna(ChannelAnalyzer):
     def __init__(self, bench: Bench) -> None:
         self.model = bench.options.model or "N5242A"
         self.global_knobs = {
-            "format": Knob("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
-            "byte_order": Knob("FORMat:BORDer", "NORM", one_of("NORMal", "SWAPped")),
-            "trigger": Knob("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "MANual", "EXTernal")),
-            "output": Knob("OUTPut[:STATe]", 1, switch),
+            "format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
+            "byte_order": ScpiSetting("FORMat:BORDer", "NORM", one_of("NORMal", "SWAPped")),
+            "trigger": ScpiSetting("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "MANual", "EXTernal")),
+            "output": ScpiSetting("OUTPut[:STATe]", 1, switch),
         }
-        self.knobs = channel_knobs(*_BAND_HZ) | {
-            "bandwidth": Knob("[SENSe#:]BWIDth", 100e3, _bandwidth),
-            "coupled": Knob("SOURce#:POWer:COUPle", 1, switch),
-            "averages": Knob("[SENSe#:]AVERage:COUNt", 1, whole(1, 65_536)),
-            "average_mode": Knob("[SENSe#:]AVERage:MODE", "SWE", one_of("SWEep", "POINt")),
-            "group": Knob("[SENSe#:]SWEep:GROups:COUNt", 1, whole(1, 2_000_000)),
-            "mode": Knob("[SENSe#:]SWEep:MODE", "CONT", str),
-            "extension": Knob("[SENSe#:]CORRection:EXTension[:STATe]", 0, switch),
-            "fixturing": Knob("CALCulate#:FSIMulator:STATe", 0, switch),
+        self.knobs = channel_settings(*_BAND_HZ) | {
+            "bandwidth": ScpiSetting("[SENSe#:]BWIDth", 100e3, _bandwidth),
+            "coupled": ScpiSetting("SOURce#:POWer:COUPle", 1, switch),
+            "averages": ScpiSetting("[SENSe#:]AVERage:COUNt", 1, whole(1, 65_536)),
+            "average_mode": ScpiSetting("[SENSe#:]AVERage:MODE", "SWE", one_of("SWEep", "POINt")),
+            "group": ScpiSetting("[SENSe#:]SWEep:GROups:COUNt", 1, whole(1, 2_000_000)),
+            "mode": ScpiSetting("[SENSe#:]SWEep:MODE", "CONT", str),
+            "extension": ScpiSetting("[SENSe#:]CORRection:EXTension[:STATe]", 0, switch),
+            "fixturing": ScpiSetting("CALCulate#:FSIMulator:STATe", 0, switch),
         }
         if self.model.startswith(("E5080", "P")):
-            self.knobs["factory"] = Knob("SYSTem:FCORrection:CHANnel#:COUPler", "AUTO", one_of("AUTO", "OFF"))
-            self.knobs["ranging"] = Knob("SYSTem:FCORrection:CHANnel#:RFRange", "AUTO", one_of("AUTO", "OFF"))
+            self.knobs["factory"] = ScpiSetting("SYSTem:FCORrection:CHANnel#:COUPler", "AUTO", one_of("AUTO", "OFF"))
+            self.knobs["ranging"] = ScpiSetting("SYSTem:FCORrection:CHANnel#:RFRange", "AUTO", one_of("AUTO", "OFF"))
         self.trace_knobs = {
-            "smoothing": Knob("CALCulate#:SMOothing[:STATe]", 0, switch),
-            "gate": Knob("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
-            "transform": Knob("CALCulate#:TRANsform:TIME:STATe", 0, switch),
-            "delay": Knob("CALCulate#:CORRection:EDELay:TIME", 0.0, between(-10, 10)),
-            "phase": Knob("CALCulate#:OFFSet:PHASe", 0.0, between(-360, 360)),
-            "magnitude": Knob("CALCulate#:OFFSet:MAGNitude", 0.0, between(-100, 100)),
-            "math": Knob("CALCulate#:MATH:FUNCtion", "NORM", one_of("NORMal", "ADD", "SUBTract", "DIVide")),
+            "smoothing": ScpiSetting("CALCulate#:SMOothing[:STATe]", 0, switch),
+            "gate": ScpiSetting("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
+            "transform": ScpiSetting("CALCulate#:TRANsform:TIME:STATe", 0, switch),
+            "delay": ScpiSetting("CALCulate#:CORRection:EDELay:TIME", 0.0, between(-10, 10)),
+            "phase": ScpiSetting("CALCulate#:OFFSet:PHASe", 0.0, between(-360, 360)),
+            "magnitude": ScpiSetting("CALCulate#:OFFSet:MAGNitude", 0.0, between(-100, 100)),
+            "math": ScpiSetting("CALCulate#:MATH:FUNCtion", "NORM", one_of("NORMal", "ADD", "SUBTract", "DIVide")),
         }
         super().__init__(bench)
         self.identity = (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from unfixture.sim.scpi import choice, number
 
 
-class Knob(NamedTuple):
+class ScpiSetting(NamedTuple):
     header: str
     preset: Any
     parse: Callable[[str], Any]
@@ -25,5 +25,5 @@ def one_of(*spellings: str) -> Callable[[str], str]:
     return lambda argument: choice(argument, *spellings)
 
 
-def presets(knobs: dict[str, Knob]) -> dict[str, Any]:
+def presets(knobs: dict[str, ScpiSetting]) -> dict[str, Any]:
     return {name: knob.preset for name, knob in knobs.items()}

@@ -12,9 +12,9 @@ import numpy as np
 
 from unfixture.sim.analyzer import Header, axis_of, processed
 from unfixture.sim.bench import Bench
-from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_knobs, ports_in
+from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_settings, ports_in
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
-from unfixture.sim.settings import Knob, between, one_of, presets, whole
+from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
 _BAND_HZ = (100e3, 20e9)
 
@@ -28,29 +28,29 @@ class SimulatedZnb(ChannelAnalyzer):
 
     def __init__(self, bench: Bench) -> None:
         self.model = bench.options.model or "ZNB20-4Port"
-        self.global_knobs = {"format": Knob("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64"))}
+        self.global_knobs = {"format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64"))}
         if not self.model.startswith("ZNL"):
-            self.global_knobs["byte_order"] = Knob("FORMat:BORDer", "SWAP", one_of("NORMal", "SWAPped"))
-        self.knobs = channel_knobs(*_BAND_HZ) | {
-            "bandwidth": Knob("[SENSe#:]BANDwidth", 10e3, between(1, 1e6)),
-            "averages": Knob("[SENSe#:]AVERage:COUNt", 10, whole(1, 1000)),
-            "average_mode": Knob("[SENSe#:]AVERage:MODE", "AUTO", one_of("AUTO", "REDuce", "FLATten", "MOVing")),
-            "sweeps": Knob("[SENSe#:]SWEep:COUNt", 1, whole(1, 100_000)),
-            "continuous": Knob("INITiate#:CONTinuous", 1, switch),
-            "trigger": Knob("TRIGger#[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal")),
-            "fixturing": Knob("CALCulate#:TRANsform:VNETworks:FSIMulator[:STATe]", 0, switch),
+            self.global_knobs["byte_order"] = ScpiSetting("FORMat:BORDer", "SWAP", one_of("NORMal", "SWAPped"))
+        self.knobs = channel_settings(*_BAND_HZ) | {
+            "bandwidth": ScpiSetting("[SENSe#:]BANDwidth", 10e3, between(1, 1e6)),
+            "averages": ScpiSetting("[SENSe#:]AVERage:COUNt", 10, whole(1, 1000)),
+            "average_mode": ScpiSetting("[SENSe#:]AVERage:MODE", "AUTO", one_of("AUTO", "REDuce", "FLATten", "MOVing")),
+            "sweeps": ScpiSetting("[SENSe#:]SWEep:COUNt", 1, whole(1, 100_000)),
+            "continuous": ScpiSetting("INITiate#:CONTinuous", 1, switch),
+            "trigger": ScpiSetting("TRIGger#[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal")),
+            "fixturing": ScpiSetting("CALCulate#:TRANsform:VNETworks:FSIMulator[:STATe]", 0, switch),
         }
         for port in range(1, PORTS + 1):
-            self.knobs[f"offset{port}"] = Knob(f"[SENSe#:]CORRection:OFFSet{port}:STATe", 0, switch)
+            self.knobs[f"offset{port}"] = ScpiSetting(f"[SENSe#:]CORRection:OFFSet{port}:STATe", 0, switch)
             for kind in ("DEEMbedding", "EMBedding"):
-                self.knobs[f"{kind}{port}"] = Knob(
+                self.knobs[f"{kind}{port}"] = ScpiSetting(
                     f"CALCulate#:TRANsform:VNETworks:SENDed:{kind}{port}[:STATe]", 0, switch
                 )
         self.trace_knobs = {
-            "smoothing": Knob("CALCulate#:SMOothing[:STATe]", 0, switch),
-            "gate": Knob("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
-            "transform": Knob("CALCulate#:TRANsform:TIME:STATe", 0, switch),
-            "math": Knob("CALCulate#:MATH:STATe", 0, switch),
+            "smoothing": ScpiSetting("CALCulate#:SMOothing[:STATe]", 0, switch),
+            "gate": ScpiSetting("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
+            "transform": ScpiSetting("CALCulate#:TRANsform:TIME:STATe", 0, switch),
+            "math": ScpiSetting("CALCulate#:MATH:STATe", 0, switch),
         }
         self.language = "SCPI"
         super().__init__(bench)

@@ -9,13 +9,13 @@ import numpy as np
 from unfixture.kit.microstrip import Propagation
 from unfixture.kit.tolerances import repeatability
 from unfixture.plan.schema import Kit
-from unfixture.solve.reference import Rereference
+from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.refinement import Refinement
 from unfixture.solve.scatter import RandomErrors
 from unfixture.solve.start import plane_standard
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, Matrix
-from unfixture.twoport.stats import NORMAL_95, spread_evenly, student_95
+from unfixture.twoport.stats import NORMAL_95, evenly_spaced, student_95
 
 _KIT_NODES = 65
 
@@ -31,7 +31,7 @@ class KitErrors(NamedTuple):
 
 def kit_errors(refinement: Refinement, frequency_hz: Array, line: Propagation, steps: Collection[str]) -> KitErrors:
     """A thru takes the anchor's place, so that only its own length and the R-line's asymmetry are left."""
-    nodes = spread_evenly(frequency_hz.size, _KIT_NODES)
+    nodes = evenly_spaced(frequency_hz.size, _KIT_NODES)
     common = skew = ratio = np.zeros((1, nodes.size), dtype=complex)
     if "a" in steps:
         common, skew, ratio = refinement.anchor_errors(frequency_hz[nodes])
@@ -71,20 +71,22 @@ def in_quadrature(shares: dict[str, Array]) -> Array:
 
 def scatter_95(errors: RandomErrors, least: Array) -> Array:
     """σs times its coverage factor. `least` is what must be assumed whatever the residual says."""
-    return np.asarray(np.maximum(student_95(max(errors.freedom, 2)) * errors.scatter, NORMAL_95 * least))
+    return np.asarray(np.maximum(student_95(max(errors.degrees_of_freedom, 2)) * errors.scatter, NORMAL_95 * least))
 
 
 def make_budget(
-    device: Matrix, line_exponent: Array, move: Rereference, errors: RandomErrors, kit: KitErrors, least: Array
+    device: Matrix, line_exponent: Array, reference: ReferenceChange, errors: RandomErrors, kit: KitErrors, least: Array
 ) -> Budget:
     nodes, points = errors.nodes, np.arange(line_exponent.size)
-    per_noise = move.spread(device, line_exponent, errors.noise_modes) / np.sqrt(2)
-    at_nodes = move.at(nodes).spread(device.at(nodes), line_exponent[nodes], errors.gain.modes) / np.sqrt(2)
+    per_noise = reference.spread(device, line_exponent, errors.noise_error_vectors) / np.sqrt(2)
+    at_nodes = reference.at(nodes).spread(device.at(nodes), line_exponent[nodes], errors.gain.error_vectors) / np.sqrt(
+        2
+    )
     # Both gains follow the kit's conditioning, so their ratio is the smoother curve.
     ratios = (at_nodes / per_noise[nodes]).reshape(-1, 4).T
     per_scatter = per_noise * Matrix(*(between_nodes(nodes, ratio, points) for ratio in ratios)).stacked()
     noise = per_noise * errors.noise[:, None, None]
-    of_kit, worse_part = kit_spread(device, line_exponent, move, kit)
+    of_kit, worse_part = kit_spread(device, line_exponent, reference, kit)
     shares = {
         "noise": NORMAL_95 * noise,
         "connections": per_scatter * scatter_95(errors, least)[:, None, None],
@@ -93,9 +95,9 @@ def make_budget(
     return Budget(np.sqrt(noise**2 + (per_scatter * errors.scatter[:, None, None]) ** 2), of_kit, shares)
 
 
-def kit_spread(device: Matrix, line_exponent: Array, move: Rereference, kit: KitErrors) -> tuple[Array, Array]:
+def kit_spread(device: Matrix, line_exponent: Array, reference: ReferenceChange, kit: KitErrors) -> tuple[Array, Array]:
     """The RMS of the complex error, and that of the worse of its two parts: the model errs mostly in phase."""
-    errors = move.carried(device, line_exponent, _kit_modes(device, kit))
+    errors = reference.carried(device, line_exponent, _kit_modes(device, kit))
     real, imaginary = (errors.real**2).sum(axis=0), (errors.imag**2).sum(axis=0)
     return Matrix(*np.sqrt(real + imaginary)).stacked(), Matrix(*np.sqrt(np.maximum(real, imaginary))).stacked()
 

@@ -11,7 +11,7 @@ from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import Delay, half_trace, line_pairs, measure_delay
-from unfixture.solve.reflect import ReflectCourse, follow_reflect
+from unfixture.solve.reflect import ReflectPhaseTrend, follow_reflect
 from unfixture.solve.residuals import ROUNDING_VARIANCE
 from unfixture.solve.scatter import line_jitter
 from unfixture.solve.start import starting_values, through_standards
@@ -20,13 +20,13 @@ from unfixture.twoport.matrix import Array, Sweeps, sweeps_at
 from unfixture.twoport.stats import clipped_mean, median
 from unfixture.twoport.switch import nonreciprocity, remove_switch_terms
 
-SURVEY_POINTS = 161
+COARSE_POINTS = 161
 _LEAST_GAIN = 1.15
 _MOST_STEPS = 6  # right connections need two or three, and wrong ones never settle
 
 
 @dataclass(frozen=True)
-class Survey:
+class CoarseFit:
     frequency_hz: Array
     """The well-conditioned points, at which all the rest is given."""
     sweeps: Sweeps
@@ -39,7 +39,7 @@ class Survey:
     """How many times smaller estimating switch terms makes the residual's power; 1 unless that is clear."""
     delays: dict[str, Delay]
     """By line."""
-    reflect: ReflectCourse | None
+    reflect: ReflectPhaseTrend | None
     well_conditioned: bool
     """False if the kit works at no point, so that little can be judged."""
 
@@ -98,7 +98,7 @@ def _with_delays(declared: KitModel, delays: dict[str, Delay]) -> KitModel:
     return replace(declared.with_delay_scaled(scales[LINE]), lengths=lengths)
 
 
-def _with_reflect(kit: KitModel, course: ReflectCourse | None) -> KitModel:
+def _with_reflect(kit: KitModel, course: ReflectPhaseTrend | None) -> KitModel:
     return replace(kit, reflect=kit.reflect * np.exp(1j * course.turn_rad(kit.line_exponent))) if course else kit
 
 
@@ -110,7 +110,7 @@ def _may_hold_switch_terms(sweeps: Sweeps, kit: KitModel, fit: Fit) -> bool:
     return variance > ROUNDING_VARIANCE**2 and not max(variance, reciprocity) < 1.3 * jitter
 
 
-def survey(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> Survey:
+def fit_coarsely(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> CoarseFit:
     """`sweeps` holds a whole kit, and may hold further standards and the device."""
     delays = measure_delays(sweeps, declared)
     kit = _with_delays(declared, delays)
@@ -131,9 +131,9 @@ def survey(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> Survey:
     if can_estimate_switch_terms(sweeps) and _may_hold_switch_terms(sweeps, kit, fit):
         switched = solve_fit(sweeps, kit, estimate_switch_terms=True, most_steps=_MOST_STEPS)
         # Without switch terms both fits estimate the same variance; the margin is their sampling scatter.
-        margin = _LEAST_GAIN + 3 / np.sqrt(switched.freedom * kit.asymmetry.size)
+        margin = _LEAST_GAIN + 3 / np.sqrt(switched.degrees_of_freedom * kit.asymmetry.size)
         ratio = float(np.divide(clipped_mean(fit.variance), clipped_mean(switched.variance)))
         if ratio > margin and (terms := without_switch_terms(switched.values)[1]):
             fit, gain, sweeps = switched, ratio, remove_switch_terms(sweeps, terms)
             delays = measure_delays(sweeps, declared)
-    return Survey(frequency_hz, sweeps, declared, kit, fit, gain, delays, course, bool(good.any()))
+    return CoarseFit(frequency_hz, sweeps, declared, kit, fit, gain, delays, course, bool(good.any()))

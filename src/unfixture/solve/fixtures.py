@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.solve.reference import Rereference
+from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.terms import Values
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import median
@@ -16,7 +16,7 @@ class Fixtures:
     frequency_hz: Array
     terms: Values
     switch_terms: SwitchTerms | None
-    move: Rereference
+    reference: ReferenceChange
     line_exponent: Array
     usable: Array
 
@@ -26,7 +26,9 @@ class Fixtures:
         inward = terms["tracking2"] * root / terms["forward"]
         first = Matrix(terms["directivity1"], root, root, terms["match1"])
         second = Matrix(terms["directivity2"], terms["forward"] / root, inward, terms["match2"])
-        return self.move.extend(first, 1, self.line_exponent), self.move.extend(second, 2, self.line_exponent).turned()
+        return self.reference.extend(first, 1, self.line_exponent), self.reference.extend(
+            second, 2, self.line_exponent
+        ).turned()
 
     def _smooth_root(self, square: Array) -> Array:
         """Without jumps of sign, and with a phase that extrapolates to about zero at DC."""

@@ -67,7 +67,9 @@ def measured_flags(kit: KitModel, steps: Collection[str], values: Values) -> dic
     flags, unsure = predicted_flags(kit, steps), np.ones(kit.asymmetry.size, dtype=bool)
     if "r11" in values:
         weak = _r_line_fails(values["r11"], values["r21"], kit, steps)
-        unsure = weak | _is_ambiguous(values["r11"] / values["r21"], kit.reflection / kit.transmission, kit.doubt)
+        unsure = weak | _is_ambiguous(
+            values["r11"] / values["r21"], kit.reflection / kit.transmission, kit.ratio_uncertainty
+        )
         flags["r_line"] |= weak & (REFLECT not in values)
     if REFLECT in values:
         unsure &= _is_ambiguous(values[REFLECT], kit.reflect, 0) | (np.abs(values[REFLECT]) < _LEAST_REFLECT)

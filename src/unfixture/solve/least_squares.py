@@ -26,10 +26,10 @@ class Fit:
     values: Values
     variance: Array
     """The residual's estimate of the noise power on one complex reading, per point."""
-    freedom: int
+    degrees_of_freedom: int
     """Readings less unknowns, counted in complex numbers."""
-    modes: Array
-    """NormalEquations.error_modes of the REPORTED unknowns."""
+    error_vectors: Array
+    """NormalEquations.error_vectors of the REPORTED unknowns."""
 
     @property
     def device(self) -> Matrix:
@@ -54,15 +54,15 @@ def solve_fit(
     return Fit(
         {name: np.concatenate([fit.values[name] for fit in blocks]) for name in blocks[0].values},
         np.concatenate([fit.variance for fit in blocks]),
-        blocks[0].freedom,
-        np.concatenate([fit.modes for fit in blocks], axis=-1),
+        blocks[0].degrees_of_freedom,
+        np.concatenate([fit.error_vectors for fit in blocks], axis=-1),
     )
 
 
-def noise_modes(sweeps: Sweeps, kit: KitModel, values: Values) -> Array:
+def noise_error_vectors(sweeps: Sweeps, kit: KitModel, values: Values) -> Array:
     """The error modes that a fit ending at these values would report."""
     model = rows(sweeps, values, kit, with_gradient=True)
-    return NormalEquations(model, unknowns_of(sweeps, kit, values), _LEAST_DAMPING).error_modes(len(REPORTED))
+    return NormalEquations(model, unknowns_of(sweeps, kit, values), _LEAST_DAMPING).error_vectors(len(REPORTED))
 
 
 def unknowns_of(steps: Collection[str], kit: KitModel, values: Values) -> list[str]:
@@ -89,7 +89,7 @@ def _descend(sweeps: Sweeps, kit: KitModel, values: Values, most_steps: int) -> 
         trial_cost = sum(power(row.residual) for row in rows(measured, trial, model, False))
         better, undamped = trial_cost < normal.cost, damping[index] <= _LEAST_DAMPING
         # Damping would understate the covariance.
-        modes[..., index] = np.where(undamped, normal.error_modes(reported), modes[..., index])
+        modes[..., index] = np.where(undamped, normal.error_vectors(reported), modes[..., index])
         for name in unknowns:
             values[name][index] = np.where(better, trial[name], current[name])
         cost[index] = np.where(better, trial_cost, normal.cost)

@@ -12,7 +12,7 @@ import numpy as np
 from unfixture.kit.connections import connection, is_plain
 from unfixture.kit.model import KitModel
 from unfixture.twoport.matrix import Array, Matrix, cascade_matrix, nearer_sign
-from unfixture.twoport.stats import median, spread_evenly
+from unfixture.twoport.stats import evenly_spaced, median
 
 _MOST_TURNS, _SEARCH_POINTS = 40, 48
 
@@ -99,11 +99,11 @@ def measure_delay(cosh: Array, model_exponent: Array) -> Delay:
 def _likeliest_scale(folded: Array, declared: Array) -> float:
     """`folded` is the measured phase without its sign and its whole turns."""
     clear = np.flatnonzero(np.sin(folded) >= median(np.sin(folded)))
-    pivots = clear[spread_evenly(clear.size, 3)][:, None]
+    pivots = clear[evenly_spaced(clear.size, 3)][:, None]
     near_declared = np.round(declared[pivots] / (2 * np.pi)) + np.arange(-1, 2)
     turns = 2 * np.pi * np.hstack([np.tile(np.arange(_MOST_TURNS), (pivots.size, 1)), near_declared])
     scales = (np.array([turns + folded[pivots], turns - folded[pivots]]) / declared[pivots]).ravel()
-    scales, some = scales[scales > 0], spread_evenly(folded.size, _SEARCH_POINTS)
+    scales, some = scales[scales > 0], evenly_spaced(folded.size, _SEARCH_POINTS)
     predicted = np.abs((np.outer(scales, declared[some]) + np.pi) % (2 * np.pi) - np.pi)
     misfits = np.minimum(np.abs(predicted - folded[some]), 0.5).mean(axis=1)
     fitting = scales[misfits <= 2 * misfits.min() + 0.01]

@@ -61,7 +61,7 @@ class NormalEquations:
         """Shape (unknowns, points)."""
         return self._substitute_back({j: v for (i, j), v in self._lower.items() if i == self._count}, 0)
 
-    def error_modes(self, last: int) -> Array:
+    def error_vectors(self, last: int) -> Array:
         """Independent errors of the last unknowns per unit of noise, shape (mode, unknown, points).
 
         Summing mode·modeᴴ gives their block of (JᴴJ)⁻¹.

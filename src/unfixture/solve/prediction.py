@@ -13,8 +13,8 @@ from unfixture.kit.tolerances import repeatability
 from unfixture.plan.schema import Plan
 from unfixture.solve.budget import kit_errors, least_scatter, make_budget
 from unfixture.solve.flags import any_flag, predicted_flags
-from unfixture.solve.least_squares import noise_modes, unknowns_of
-from unfixture.solve.reference import Rereference
+from unfixture.solve.least_squares import noise_error_vectors, unknowns_of
+from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.refinement import as_declared, expected_refinement
 from unfixture.solve.scatter import RandomErrors, choose_nodes, scatter_freedom, scatter_gain
 from unfixture.solve.sweep_model import readings
@@ -53,7 +53,9 @@ class Bench:
     def noise_gain(self, kit: KitModel, steps: Sequence[str], frequency_hz: Array) -> Array:
         """The RMS error of the device's four S-parameters per unit of noise."""
         scenes = (self.scene(kit, steps, device) for device in self.devices(frequency_hz))
-        powers = [power(noise_modes(sweeps, kit, values)[:, 1:]).sum(axis=0).mean(axis=0) for sweeps, values in scenes]
+        powers = [
+            power(noise_error_vectors(sweeps, kit, values)[:, 1:]).sum(axis=0).mean(axis=0) for sweeps, values in scenes
+        ]
         gain = np.sqrt(np.mean(powers, axis=0))
         return np.where(np.isnan(gain), np.inf, gain)
 
@@ -72,7 +74,7 @@ def predicted_budget(
         (sweeps, values), nodes = bench.scene(model, steps, device), choose_nodes(device, usable)
         freedom = sum(map(readings, steps)) - len(unknowns_of(steps, model, values))
         errors = RandomErrors(
-            noise_modes(sweeps, model, values),
+            noise_error_vectors(sweeps, model, values),
             noise * everywhere,
             nodes,
             scatter_gain(sweeps_at(sweeps, nodes), model.at(nodes), values_at(values, nodes)),
@@ -81,7 +83,7 @@ def predicted_budget(
         )
         budgets.append(
             make_budget(
-                device, model.line_exponent, Rereference(), errors, of_kit, least_scatter(kit, steps, frequency_hz)
+                device, model.line_exponent, ReferenceChange(), errors, of_kit, least_scatter(kit, steps, frequency_hz)
             ).shares
         )
     return {source: np.sqrt(np.mean([one[source] ** 2 for one in budgets], axis=0)) for source in budgets[0]}

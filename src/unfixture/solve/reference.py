@@ -10,14 +10,14 @@ _SMALL = 1e-6
 
 
 @dataclass(frozen=True)
-class Rereference:
+class ReferenceChange:
     shifts: tuple[float, float] = (0.0, 0.0)
     """The line to take off each port, in lengths of the kit's line."""
     mismatch: Array | None = None
     """(Z_new − Z_line)/(Z_new + Z_line)."""
 
-    def at(self, index: Index) -> "Rereference":
-        return Rereference(self.shifts, None if self.mismatch is None else self.mismatch[index])
+    def at(self, index: Index) -> "ReferenceChange":
+        return ReferenceChange(self.shifts, None if self.mismatch is None else self.mismatch[index])
 
     def extend(self, fixture: Matrix, port: int, line_exponent: Array) -> Matrix:
         """A fixture, whose port 2 faces the device, with all that `apply` takes off the device."""

@@ -14,10 +14,10 @@ from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import RLine, line_model, r_line_model
 from unfixture.kit.tolerances import Prior, priors
 from unfixture.plan.schema import Kit
-from unfixture.solve.coarse_fit import Survey
+from unfixture.solve.coarse_fit import CoarseFit
 from unfixture.solve.lines import measured_exponent
 from unfixture.twoport.matrix import Array, nearer_sign, power
-from unfixture.twoport.stats import median, spread_evenly
+from unfixture.twoport.stats import evenly_spaced, median
 
 _POINTS, _MOST_STEPS = 41, 8
 _OBSERVATIONS = 3
@@ -102,20 +102,20 @@ def as_declared(kit: Kit) -> Refinement:
     return Refinement(kit, held, np.zeros(len(held)), np.eye(len(held)))
 
 
-def refine(kit: Kit, survey: Survey) -> Refinement:
-    values, variance = survey.fit.values, survey.fit.variance
+def refine(kit: Kit, coarse: CoarseFit) -> Refinement:
+    values, variance = coarse.fit.values, coarse.fit.variance
     sound = np.flatnonzero(variance <= 40 * median(variance) + 1e-20)
-    if not sound.size or not survey.well_conditioned:
+    if not sound.size or not coarse.well_conditioned:
         return as_declared(kit)
-    some = sound[spread_evenly(sound.size, _POINTS)]
-    exponent = measured_exponent(values[LINE], survey.kit.line_exponent)[some]
-    ratio = survey.r_line_ratio[some]
-    return _fit_curves(as_declared(kit), survey.frequency_hz[some], exponent, ratio, survey.residual)
+    some = sound[evenly_spaced(sound.size, _POINTS)]
+    exponent = measured_exponent(values[LINE], coarse.kit.line_exponent)[some]
+    ratio = coarse.r_line_ratio[some]
+    return _fit_curves(as_declared(kit), coarse.frequency_hz[some], exponent, ratio, coarse.residual)
 
 
 def expected_refinement(kit: Kit, frequency_hz: Array, scatter: float) -> Refinement:
     """What sweeps of a kit that is as declared would leave unknown."""
-    start, frequency_hz = as_declared(kit), frequency_hz[spread_evenly(frequency_hz.size, _POINTS)]
+    start, frequency_hz = as_declared(kit), frequency_hz[evenly_spaced(frequency_hz.size, _POINTS)]
     (exponent,), r_line = start.curves(frequency_hz, start.shifts[None])
     return _fit_curves(start, frequency_hz, exponent, (r_line.s11 / r_line.s21 * np.sqrt(r_line.asymmetry))[0], scatter)
 

@@ -17,7 +17,7 @@ _TURNS_RAD = np.arange(-4 * np.pi, 24 * np.pi, 0.25)
 
 
 @dataclass(frozen=True)
-class ReflectCourse:
+class ReflectPhaseTrend:
     excess: float
     """The offset beyond the declared one, in lengths of the kit's line."""
     line_phase: Array
@@ -30,15 +30,15 @@ class ReflectCourse:
         return np.asarray(np.interp(phase, self.line_phase, self.left_over_rad) - 2 * self.excess * phase)
 
 
-def follow_reflect(measured: Array, declared: Array, line_exponent: Array) -> ReflectCourse:
+def follow_reflect(measured: Array, declared: Array, line_exponent: Array) -> ReflectPhaseTrend:
     square = np.exp(2j * np.angle(measured / declared))
     valid = np.isfinite(square + line_exponent)
     if not valid.any():
-        return ReflectCourse(0.0, np.zeros(1), np.zeros(1))
+        return ReflectPhaseTrend(0.0, np.zeros(1), np.zeros(1))
     square, phase = square[valid], line_exponent.imag[valid]
     agreement = (np.exp(1j * np.outer(_TURNS_RAD, phase / phase.max())) @ square).real / square.size
     fitting = _TURNS_RAD[agreement >= agreement.max() - 0.01]
     excess = fitting[np.abs(fitting).argmin()] / (4 * phase.max())
     blocks = np.array_split(np.arange(phase.size), max(min(_BLOCKS, phase.size // 5), 1))
     left_over = np.unwrap(np.angle([(square * np.exp(4j * excess * phase))[block].sum() for block in blocks]))
-    return ReflectCourse(float(excess), np.array([median(phase[block]) for block in blocks]), left_over / 2)
+    return ReflectPhaseTrend(float(excess), np.array([median(phase[block]) for block in blocks]), left_over / 2)

@@ -74,7 +74,7 @@ def _level_of_band(variance: Array, usable: Array) -> Array:
     return np.asarray(np.interp(np.arange(variance.size), [half.mean() for half in halves], levels))
 
 
-def off_course(departure: Array, usable: Array) -> Array:
+def off_trend(departure: Array, usable: Array) -> Array:
     """Where a standard's departure from its model is out of line with the rest of the band, or with its neighbours."""
     if departure.size < 5:
         return np.zeros(departure.size, dtype=bool)

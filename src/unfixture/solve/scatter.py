@@ -21,7 +21,7 @@ from unfixture.solve.sweep_model import readings, rows
 from unfixture.solve.terms import Values, values_at
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, power, sweeps_at
-from unfixture.twoport.stats import median, spread_evenly
+from unfixture.twoport.stats import evenly_spaced, median
 from unfixture.twoport.switch import nonreciprocity
 
 _NODES = 81
@@ -30,7 +30,7 @@ _NODES = 81
 class ScatterGain(NamedTuple):
     """Per unit of σs."""
 
-    modes: Array
+    error_vectors: Array
     """Independent errors of P0 and the device, shape (mode, unknown, points)."""
     is_own: Array
     """True for the modes of the device's own matings. The others are the same for every device of a run."""
@@ -39,7 +39,7 @@ class ScatterGain(NamedTuple):
 
 @dataclass(frozen=True)
 class RandomErrors:
-    noise_modes: Array
+    noise_error_vectors: Array
     """As Fit.modes: per unit of noise, at every point."""
     noise: Array
     nodes: Array
@@ -47,7 +47,7 @@ class RandomErrors:
     gain: ScatterGain
     scatter: Array
     """σs as measured, at every point."""
-    freedom: int
+    degrees_of_freedom: int
     """Of σs. Pooling adds none, since a mating is one draw for the whole band."""
 
 
@@ -81,7 +81,7 @@ def random_errors(sweeps: Sweeps, kit: KitModel, fit: Fit, variance: Array, usab
     """`variance` is the fit's, pooled."""
     nodes, switched = choose_nodes(fit.device, usable), "load1" in fit.values
     gain = scatter_gain(sweeps_at(sweeps, nodes), kit.at(nodes), values_at(fit.values, nodes))
-    freedom = scatter_freedom(sweeps, fit.freedom, switched)
+    freedom = scatter_freedom(sweeps, fit.degrees_of_freedom, switched)
     noise = _roughness(fit, kit, usable)
     if not switched:
         standards = [sweeps[step] for step in through_standards(sweeps)]
@@ -90,26 +90,26 @@ def random_errors(sweeps: Sweeps, kit: KitModel, fit: Fit, variance: Array, usab
     if freedom <= 0 or not median((variance / (noise + 1e-300))[usable]) > chance:
         noise = variance
     noise = np.fmin(noise, variance)
-    reach = between_nodes(nodes, gain.residual_power, np.arange(usable.size)) / max(fit.freedom, 1)
+    reach = between_nodes(nodes, gain.residual_power, np.arange(usable.size)) / max(fit.degrees_of_freedom, 1)
     scatter = np.sqrt(np.where(variance > noise, (variance - noise) / np.abs(reach), 0))
-    return RandomErrors(fit.modes, np.sqrt(noise), nodes, gain, scatter, freedom)
+    return RandomErrors(fit.error_vectors, np.sqrt(noise), nodes, gain, scatter, freedom)
 
 
 def choose_nodes(device: Matrix, usable: Array) -> Array:
     """Evenly spread points, and more where the device changes too fast for those, as at a resonance."""
-    nodes, points = spread_evenly(usable.size, _NODES), np.arange(usable.size)
+    nodes, points = evenly_spaced(usable.size, _NODES), np.arange(usable.size)
     if nodes.size == usable.size:
         return nodes
     sizes = np.abs([device.m11, device.m21, device.m22])
     missed = np.max([np.abs(between_nodes(nodes, size[nodes], points) - size) for size in sizes], axis=0)
     more = np.flatnonzero(usable & (missed > 0.04))
-    return np.union1d(nodes, more[spread_evenly(more.size, _NODES // 2)])
+    return np.union1d(nodes, more[evenly_spaced(more.size, _NODES // 2)])
 
 
 def line_jitter(fit: Fit, kit: KitModel) -> Array:
     """The noise power that P0's second differences show. Unlike a reading, P0 holds no cable's delay."""
     unturned = np.exp(kit.line_exponent)
-    gain = power(fit.modes[:, 0]).sum(axis=0) * power(unturned)
+    gain = power(fit.error_vectors[:, 0]).sum(axis=0) * power(unturned)
     return np.asarray(power(np.diff(fit.values[LINE] * unturned, 2)) / (gain[:-2] + 4 * gain[1:-1] + gain[2:]))
 
 

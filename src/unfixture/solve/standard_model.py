@@ -28,13 +28,13 @@ _Piece = tuple[_Entry | None, ...]
 """S11, S12, S21 and S22. None is a zero that depends on nothing."""
 
 
-def between_fixtures(step: str, values: Values, kit: KitModel) -> tuple[Matrix, list[Slopes]]:
+def standard_model(step: str, values: Values, kit: KitModel) -> tuple[Matrix, list[Slopes]]:
     entries = reduce(_cascade, (_piece(name, values, kit) for name in connection(step).pieces))
     zero = _Entry(np.zeros_like(kit.asymmetry), {})
     return Matrix(*((entry or zero).value for entry in entries)), [(entry or zero).slopes for entry in entries]
 
 
-def mating_slopes(s: Matrix) -> list[Slopes]:
+def mating_jacobian(s: Matrix) -> list[Slopes]:
     def of_transmission(t: Array) -> Slopes:
         return {"through1": t, "inner1": t * s.m11, "through2": t, "inner2": t * s.m22}
 

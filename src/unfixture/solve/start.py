@@ -14,7 +14,7 @@ from unfixture.kit.connections import LINE, R_LINE, REFLECT, THRU, connection, i
 from unfixture.kit.model import KitModel
 from unfixture.solve.lines import families, line_pairs, measured_exponent, with_determinant_of
 from unfixture.solve.terms import DEVICE, Values, deembed, rescaled, terms_of, with_switch_terms
-from unfixture.solve.three_sweeps import fixtures_of, seeming_transmission, solve_standards
+from unfixture.solve.three_sweeps import apparent_s21, fixtures_of, solve_standards
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, power
 from unfixture.twoport.switch import remove_switch_terms, switch_terms_from_reciprocity
 
@@ -66,7 +66,7 @@ def _from_three_sweeps(sweeps: Sweeps, kit: KitModel) -> Values:
     values = fixtures_of(standards) | {LINE: standards.line, "r11": standards.r_line.m11, "r21": standards.r_line.m21}
     if "thru" not in sweeps:
         return values
-    factor = seeming_transmission(deembed(sweeps["thru"], values)) / plain_transmission([THRU], values, kit)
+    factor = apparent_s21(deembed(sweeps["thru"], values)) / plain_transmission([THRU], values, kit)
     return rescaled(values, factor, factor, factor) | {name: values[name] / factor for name in ("r11", "r21")}
 
 

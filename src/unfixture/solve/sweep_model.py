@@ -23,7 +23,7 @@ import numpy as np
 
 from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel
-from unfixture.solve.standard_model import Slopes, between_fixtures, mating_slopes, scaled
+from unfixture.solve.standard_model import Slopes, mating_jacobian, scaled, standard_model
 from unfixture.solve.terms import Values, idle_tracking
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 
@@ -51,9 +51,9 @@ def rows(sweeps: Sweeps, values: Values, kit: KitModel, with_gradient: bool, mat
     """With `matings`, the gradient also runs over the errors of the step's own connectors."""
     directions = _directions(values)
     for step, measured in sweeps.items():
-        inner, slopes = between_fixtures(step, values, kit)
+        inner, slopes = standard_model(step, values, kit)
         if matings:
-            slopes = [mine | theirs for mine, theirs in zip(slopes, mating_slopes(inner), strict=True)]
+            slopes = [mine | theirs for mine, theirs in zip(slopes, mating_jacobian(inner), strict=True)]
         for direction in directions:
             both = _one_way(measured, inner, slopes if with_gradient else None, values, direction)
             yield from islice(both, readings(step) // 2)

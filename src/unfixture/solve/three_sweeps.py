@@ -35,7 +35,7 @@ def solve_standards(sweeps: Sweeps, kit: KitModel) -> Standards:
     return Standards(ma, mb, me, ma_inverse, mb_inverse, line, Matrix(s11, s21, s21, kit.asymmetry * s11))
 
 
-def seeming_transmission(thru: Matrix) -> Array:
+def apparent_s21(thru: Matrix) -> Array:
     """Of a thru that is extracted as a device. It shows the factor by which the anchor is off."""
     return nearer_sign(np.sqrt(thru.m21 * thru.m12), thru.m21)
 

@@ -23,7 +23,7 @@ def clipped_mean(values: Array) -> float:
     return float(np.minimum(finite, 10 * median(finite)).mean()) if finite.size else float("nan")
 
 
-def spread_evenly(points: int, most: int) -> Array:
+def evenly_spaced(points: int, most: int) -> Array:
     """At most `most` indices that span a sweep."""
     return np.linspace(0, points - 1, min(points, most)).round().astype(int)
 

@@ -7,7 +7,7 @@ from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, measured_flags
 from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import measured_exponent
-from unfixture.solve.residuals import off_course, pooled_variance
+from unfixture.solve.residuals import off_trend, pooled_variance
 from unfixture.solve.scatter import random_errors
 from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.start import plane_standard
@@ -38,8 +38,8 @@ def flags_and_variance(sweeps: Sweeps, model: KitModel, fit: Fit) -> tuple[dict[
     variance, flags["residual"] = pooled_variance(fit.variance, ~any_flag(flags), gain)
     if REFLECT in fit.values:  # a bad point in TRL's standards need leave no residual, but it bends their course
         usable = ~any_flag(flags)
-        flags["residual"] |= off_course(np.log(fit.values[REFLECT] ** 2 / model.reflect**2) / 2, usable)
+        flags["residual"] |= off_trend(np.log(fit.values[REFLECT] ** 2 / model.reflect**2) / 2, usable)
         for line in fit.values.keys() & model.lengths.keys():
             exponent = model.exponent([line])
-            flags["residual"] |= off_course(np.log(fit.values[line] * np.exp(exponent)), usable)
+            flags["residual"] |= off_trend(np.log(fit.values[line] * np.exp(exponent)), usable)
     return flags | {"sign": sign}, variance

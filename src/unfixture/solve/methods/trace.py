@@ -10,7 +10,7 @@ from unfixture.solve.residuals import pooled_variance
 from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.start import plain_transmission
 from unfixture.solve.terms import rescaled
-from unfixture.solve.three_sweeps import Standards, fixtures_of, seeming_transmission, solve_standards
+from unfixture.solve.three_sweeps import Standards, apparent_s21, fixtures_of, solve_standards
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, cascade_numerator, power
 
 
@@ -42,7 +42,7 @@ def _solve_device(sweeps: Sweeps, standards: Standards, kit: KitModel) -> tuple[
     factor = np.ones_like(standards.line)
     if "thru" in sweeps:
         thru = traces.device(sweeps["thru"])
-        seeming = seeming_transmission(thru)
+        seeming = apparent_s21(thru)
         gaps += [thru.m11 / seeming, thru.m22 / seeming, thru.m12 / thru.m21 - 1]
         factor = seeming / plain_transmission([THRU], {LINE: standards.line}, kit)
     return device.times(1 / factor), np.asarray(sum(map(power, gaps))), factor

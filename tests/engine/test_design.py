@@ -8,7 +8,7 @@ from benchmarks.synthetic import FIVE, KITS, rms, scene
 from tests.helpers import make_plan, plan_text, write_s2p
 from unfixture.kit.model import kit_model
 from unfixture.sim.parts import two_port
-from unfixture.solve.prediction import Bench
+from unfixture.solve.prediction import ExpectedBench
 
 
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])
@@ -66,7 +66,7 @@ def test_no_nearby_kit_that_reflects_enough_beats_the_proposal(kit):
         }
         other = kit_model(plan.kit.model_copy(update=pieces), best.frequency_hz)
         assert (
-            Bench(2).noise_gain(other, FIVE, best.frequency_hz).max() > best.proposed_worst_gain
+            ExpectedBench(2).noise_gain(other, FIVE, best.frequency_hz).max() > best.proposed_worst_gain
             or min(abs(other.reflection)) < weakest
         )
 

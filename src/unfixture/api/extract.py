@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unfixture.api.offline import Sources, Standards, paths_among
+from unfixture.api.offline import SavedStandards, Sources, paths_among
 from unfixture.engine.loading import Source
 from unfixture.engine.options import Options
 from unfixture.engine.result import Result, Results
@@ -67,7 +67,9 @@ def extract(
     }
     named |= {"switch_forward": switch_forward, "switch_reverse": switch_reverse}
     with np.errstate(all="ignore"):
-        standards = Standards.of(plan, Options(method, smooth, switch_terms, accept, fixtures=fixtures), ports, named)
+        standards = SavedStandards.of(
+            plan, Options(method, smooth, switch_terms, accept, fixtures=fixtures), ports, named
+        )
         result = standards.extract(path.stem if path else DEFAULT_DEVICE, {"c": c, "d": d})
     files = list(result_files(result, path)) if path else []
     files += page_file(page, standards.plan, Results({result.name: result})) if page else []

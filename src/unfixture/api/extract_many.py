@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from unfixture.api.arguments import as_list
-from unfixture.api.offline import Sources, Standards, paths_among
+from unfixture.api.offline import SavedStandards, Sources, paths_among
 from unfixture.engine.loading import Source
 from unfixture.engine.options import Options
 from unfixture.engine.result import Result, Results
@@ -64,7 +64,7 @@ def extract_many(
     }
     named |= {"switch_forward": switch_forward, "switch_reverse": switch_reverse}
     options = Options(method, smooth, switch_terms, accept, report, fixtures)
-    standards = Standards.of(plan, options, ports, named)
+    standards = SavedStandards.of(plan, options, ports, named)
     passed: dict[str, Result] = {}
     errors: list[CheckError | InputError] = []
     for name, steps in sweeps.items():

@@ -25,7 +25,7 @@ Sources: TypeAlias = Source | Sequence[Source] | None
 
 
 @dataclass
-class Standards:
+class SavedStandards:
     plan: Plan
     options: Options
     ports: Ports
@@ -36,7 +36,7 @@ class Standards:
     _loaded: tuple[dict[str, Loaded], dict[str, Loaded]] | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, plan: Plan | PathLike, options: Options, ports: object, named: Mapping[str, Any]) -> "Standards":
+    def of(cls, plan: Plan | PathLike, options: Options, ports: object, named: Mapping[str, Any]) -> "SavedStandards":
         """`named` holds the sweeps under the names of the arguments."""
         loaded, named = options.applied_to(plan), dict(named)
         switch_files = (named.pop("switch_forward"), named.pop("switch_reverse"))

@@ -19,7 +19,7 @@ from unfixture.plan.units import IMPEDANCE, LENGTH
 from unfixture.readout.resonances import SmoothErrors
 from unfixture.readout.smoothing import rolling_average
 from unfixture.solve.budget import kit_spread, least_scatter, make_budget, scatter_95
-from unfixture.solve.fixtures import Fixtures
+from unfixture.solve.fixtures import ErrorBoxes
 from unfixture.solve.flags import any_flag
 from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.solution import Solution
@@ -72,7 +72,7 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
         not_covered=tuple(_not_covered(evidence, setup, solution, least)),
         steps=tuple(setup.problem.sweeps),
         simulated=any(SIMULATED_MARK in (source.network.comments or "") for source in data.sources.values()),
-        error_boxes=Fixtures(frequency_hz, solution.terms, switch_terms, move, exponent, usable),
+        error_boxes=ErrorBoxes(frequency_hz, solution.terms, switch_terms, move, exponent, usable),
         smooth_errors=_smooth_errors(frequency_hz, solution, least),
     )
 

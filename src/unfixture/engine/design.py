@@ -19,7 +19,7 @@ from unfixture.solve.budget import in_quadrature
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.length_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.solve.methods import METHODS
-from unfixture.solve.prediction import Bench, predicted_budget
+from unfixture.solve.prediction import ExpectedBench, predicted_budget
 from unfixture.solve.start import plane_standard
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
@@ -129,7 +129,7 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
     def steps_with(other: Plan) -> list[str]:
         return needs.used(other.kit, {*needs.planned(other), *(TRL_KIT.planned(other) if has_trl_kit else ())})
 
-    bench = Bench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None)
+    bench = ExpectedBench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None)
     model, steps, lines_m = kit_model(kit, frequency_hz), steps_with(plan), fewest_lines(kit, frequency_hz)
     start = resized(kit, lines_m if takes_all else lines_m[:1], None)
     best_steps = steps_with(plan.model_copy(update={"kit": start}))

@@ -19,7 +19,7 @@ from unfixture.readout.comparison import Comparison, compare_arrays
 from unfixture.readout.material import Material
 from unfixture.readout.modes import Shift, follow_modes, shift_between
 from unfixture.readout.resonances import Resonance, SmoothErrors, find_resonances
-from unfixture.solve.fixtures import Fixtures
+from unfixture.solve.fixtures import ErrorBoxes
 from unfixture.solve.flags import any_flag
 from unfixture.solve.refinement import Refined
 from unfixture.twoport.grid import flagged_ranges, ranges
@@ -73,7 +73,7 @@ class Result:
     steps: tuple[str, ...] = ()
     simulated: bool = False
     material: Material | None = None
-    error_boxes: Fixtures | None = field(default=None, repr=False)
+    error_boxes: ErrorBoxes | None = field(default=None, repr=False)
     smooth_errors: SmoothErrors | None = field(default=None, repr=False)
     followed: tuple[Resonance, ...] | None = field(default=None, repr=False)
     """The resonances with their modes numbered across a run."""

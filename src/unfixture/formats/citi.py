@@ -9,7 +9,7 @@ from unfixture.formats.columns import Parameter, describe_column
 from unfixture.formats.named_values import assemble, choose_parts
 from unfixture.formats.numbers import LONGEST_LINE, clean_rows, in_hertz, too_many_points
 from unfixture.formats.sweep import MOST_COMMENTS, Ports, SweepFile
-from unfixture.formats.text import Problem
+from unfixture.formats.text import FormatError
 from unfixture.twoport.matrix import Array
 
 _FORMS = {
@@ -45,7 +45,7 @@ def read_citi(text: str, count: int, ports: Ports) -> SweepFile:
                 frequencies, frequency_line = [rows[:, 0]], opened[1]
             opened = None
         elif opened:
-            raise Problem(f"{found[0].strip()[:30]!r} is not a number. Correct the line.", line)
+            raise FormatError(f"{found[0].strip()[:30]!r} is not a number. Correct the line.", line)
         elif word in ("BEGIN", "VAR_LIST_BEGIN"):
             opened = (found.end(), line)
         elif word == "VAR":
@@ -56,19 +56,19 @@ def read_citi(text: str, count: int, ports: Ports) -> SweepFile:
         elif word == "SEG":
             frequencies.append(_segment(rest, points - sum(map(len, frequencies)), line))
     if opened or len(blocks) != len(declared) or not blocks:
-        raise Problem(
+        raise FormatError(
             f"the file announces {len(declared)} blocks of data and holds {len(blocks)}: it is truncated. Copy it "
             "again."
         )
     if sum(map(len, frequencies)) != points:
-        raise Problem("the file lacks its frequencies. Save it with VAR_LIST or SEG_LIST, or as .s2p.")
+        raise FormatError("the file lacks its frequencies. Save it with VAR_LIST or SEG_LIST, or as .s2p.")
 
     values: dict[tuple[Parameter, str], Array] = {}
     for (parameter, form), (rows, first) in zip(declared, blocks, strict=True):
         if parameter and form not in _FORMS:
-            raise Problem(f"the format {form[:20]!r} is unknown. Save the data as RI.", first)
+            raise FormatError(f"the format {form[:20]!r} is unknown. Save the data as RI.", first)
         if parameter and (parameter, _FORMS[form][0]) in values:
-            raise Problem(f"S{parameter[0]}{parameter[1]} comes twice. Keep one.", first)
+            raise FormatError(f"S{parameter[0]}{parameter[1]} comes twice. Keep one.", first)
         if parameter:
             values |= {(parameter, part): column for part, column in zip(_FORMS[form], rows.T, strict=True)}
     chosen = choose_parts({parameter: _FORMS[form] for parameter, form in declared if parameter}, count, ports)
@@ -78,11 +78,11 @@ def read_citi(text: str, count: int, ports: Ports) -> SweepFile:
 
 def _points(words: list[str], already: int, line: int) -> int:
     if len(words) != 3 or not re.fullmatch(r"[0-9]{1,12}", words[2]) or not int(words[2]):
-        raise Problem("this should read like 'VAR FREQ MAG 201'. Correct it.", line)
+        raise FormatError("this should read like 'VAR FREQ MAG 201'. Correct it.", line)
     if not words[0].upper().startswith("FREQ") and int(words[2]) == 1:
         return already
     if already or not words[0].upper().startswith("FREQ"):
-        raise Problem(
+        raise FormatError(
             "the file holds several sweeps, or one that is not over frequency. Export one frequency sweep.", line
         )
     if int(words[2]) > numbers.MOST_POINTS:
@@ -97,13 +97,15 @@ def _segment(words: list[str], room: int, line: int) -> Array:
             return np.linspace(start, stop, int(points))
     except ValueError:
         pass
-    raise Problem("this should read like 'SEG 1e9 2e9 201', with no more points than VAR announces. Correct it.", line)
+    raise FormatError(
+        "this should read like 'SEG 1e9 2e9 201', with no more points than VAR announces. Correct it.", line
+    )
 
 
 def _numbers(block: str, width: int, points: int, line: int) -> Array:
     rows = clean_rows(re.sub(r"(?m)^[ \t]*[!#].*", "", block).replace(",", " "))
     if rows is None or rows.shape != (points, width):
-        raise Problem(
+        raise FormatError(
             f"this block should hold {points} rows of {width} numbers: it is truncated or damaged. Save it again.", line
         )
     return rows

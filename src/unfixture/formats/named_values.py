@@ -7,15 +7,15 @@ import numpy as np
 from unfixture.formats.columns import ANGLES, Parameter
 from unfixture.formats.numbers import refuse_first, to_complex
 from unfixture.formats.sweep import Ports, chosen_ports
-from unfixture.formats.text import Problem
+from unfixture.formats.text import FormatError
 from unfixture.twoport.matrix import Array
 
 _FIELDFOX = "On a FieldFox, choose Save/Recall, File Type, Data (S2P), and Save."
 
-Parts = Mapping[Parameter, Sequence[str]]
+PartNames = Mapping[Parameter, Sequence[str]]
 
 
-def choose_parts(parts: Parts, count: int, ports: Ports) -> dict[Parameter, tuple[str, str]]:
+def choose_parts(parts: PartNames, count: int, ports: Ports) -> dict[Parameter, tuple[str, str]]:
     """For each parameter that is needed, row by row, the two parts to build it from."""
     present = {port for parameter in parts for port in parameter}
     if len(present) < count and present <= {1, 2}:
@@ -40,7 +40,7 @@ def choose_parts(parts: Parts, count: int, ports: Ports) -> dict[Parameter, tupl
     lacking = [*(f"the {half} of {', '.join(names)}" for half, names in halves.items()), *lacking]
     if lacking:
         cure = "Export all four S-parameters, as real and imaginary part or as magnitude and phase."
-        raise Problem(f"the table lacks {' and '.join(lacking)}. {cure} {_FIELDFOX * ('phase' in halves)}".strip())
+        raise FormatError(f"the table lacks {' and '.join(lacking)}. {cure} {_FIELDFOX * ('phase' in halves)}".strip())
     return chosen
 
 
@@ -49,7 +49,7 @@ def assemble(
 ) -> Array:
     unitless = [values[parameter, "angle"] for parameter, (_, angle) in chosen.items() if angle == "angle"]
     if unitless and 0 < np.nan_to_num(np.abs(unitless)).max() <= 2 * np.pi:
-        raise Problem("the phases could be degrees or radians. Add (deg) or (rad) to the names of their columns.")
+        raise FormatError("the phases could be degrees or radians. Add (deg) or (rad) to the names of their columns.")
     entries = []
     for parameter, (first, second) in chosen.items():
         size, angle = values[parameter, first], values[parameter, second]

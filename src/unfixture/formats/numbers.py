@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import orjson
 
-from unfixture.formats.text import Problem
+from unfixture.formats.text import FormatError
 from unfixture.twoport.matrix import Array
 
 MOST_POINTS = 1_000_001
@@ -45,12 +45,12 @@ def _has_long_line(text: str) -> bool:
     return any(text.find("\n", start, start + half) < 0 for start in range(0, len(text) - half, half))
 
 
-def line_too_long(line: int | None = None) -> Problem:
-    return Problem(f"the line is over {LONGEST_LINE} characters long. Check that it is the right file.", line)
+def line_too_long(line: int | None = None) -> FormatError:
+    return FormatError(f"the line is over {LONGEST_LINE} characters long. Check that it is the right file.", line)
 
 
-def too_many_points(line: int | None = None) -> Problem:
-    return Problem(f"more than the limit of {MOST_POINTS:,} points. Save fewer.", line)
+def too_many_points(line: int | None = None) -> FormatError:
+    return FormatError(f"more than the limit of {MOST_POINTS:,} points. Save fewer.", line)
 
 
 def to_complex(first: Array, second: Array, form: str) -> Array:
@@ -68,7 +68,7 @@ def to_complex(first: Array, second: Array, form: str) -> Array:
 
 def refuse_first(wrong: Array, lines: Sequence[int], message: str) -> None:
     if wrong.any():
-        raise Problem(message, lines[int(wrong.argmax())])
+        raise FormatError(message, lines[int(wrong.argmax())])
 
 
 def in_hertz(frequencies: Array, unit: str | None, lines: Sequence[int]) -> Array:

@@ -18,9 +18,9 @@ from unfixture.formats.columns import ANGLES, Heading, find_heading, lines_above
 from unfixture.formats.files import MEGABYTE, PathLike, as_path, read_bytes
 from unfixture.formats.sweep import Ports, SweepFile, make_network
 from unfixture.formats.table import read_table
-from unfixture.formats.text import Problem, decode
+from unfixture.formats.text import FormatError, decode
 from unfixture.formats.touchstone import read_touchstone
-from unfixture.formats.touchstone_header import Header
+from unfixture.formats.touchstone_header import TouchstoneHeader
 
 __all__ = ["LARGEST_SWEEP", "Ports", "as_ports", "parse_sweep", "read_sweep"]
 
@@ -58,7 +58,7 @@ def parse_sweep(data: bytes, path: Path, count: int = 2, ports: Ports = None) ->
         raise InputError(f"{path}: this is a workbook or an archive, not text. Save the table as CSV.")
     try:
         sweep = _read(decode(data, str(path)), path.suffix, count, ports)
-    except (Problem, csv.Error) as problem:
+    except (FormatError, csv.Error) as problem:
         line = getattr(problem, "line", None)
         raise InputError(f"{path}, line {line}: {problem}" if line else f"{path}: {problem}") from None
     network = make_network(sweep.frequency_hz, sweep.s, np.broadcast_to(sweep.reference_ohm, sweep.s.shape[:2]))
@@ -70,18 +70,18 @@ def _read(text: str, suffix: str, count: int, ports: Ports) -> SweepFile:
     above = lines_above_data(text)
     if is_citi(above):
         return read_citi(text, count, ports)
-    heading, header = find_heading(above), Header(count)
+    heading, header = find_heading(above), TouchstoneHeader(count)
     for number, line in enumerate(above, start=1):
         if heading and line.lstrip().startswith("#"):
             try:
                 header.read_hash_line(line.partition("!")[0].strip()[1:], number)
-            except Problem as problem:
-                raise Problem(str(problem), number) from None
+            except FormatError as problem:
+                raise FormatError(str(problem), number) from None
     is_named_so = bool(re.fullmatch(r"\.(s\d+p|ts)", suffix.lower()))
     if heading and not _is_touchstone(heading, header.options, is_named_so):
         return read_table(text, above, heading, header.options, count, ports)
     if any(re.match(r"(?i)!\s?FILETYPE CSV|BEGIN\b", line) for line in above):
-        raise Problem(
+        raise FormatError(
             "this is an analyzer's CSV export of the displayed trace, which lacks the phase of all four "
             "parameters. On a FieldFox, show S11, S21, S12 and S22, then choose Save/Recall, "
             "File Type, Data (S2P), and Save."
@@ -98,11 +98,11 @@ def _is_touchstone(heading: Heading, options: Mapping[str, str], is_named_so: bo
     if not options:
         return is_named_so and not heading.unit and set(parts[::2]) == {"mag"} and _is_paired(heading)
     if heading.unit and heading.unit != options.get("unit", heading.unit):
-        raise Problem(
+        raise FormatError(
             "the unit of this frequency column contradicts the option line. Correct one of them.", heading.line
         )
     if "format" in options and ("re" in parts) != (options["format"] == "ri") and not {"re", "deg"} <= set(parts):
-        raise Problem(
+        raise FormatError(
             "the names of the columns contradict the option line's format. Correct one of them.", heading.line
         )
     if ("db" in parts and options.get("format") != "db") or len(options) < 2:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import skrf
 from numpy.typing import ArrayLike
 
-from unfixture.formats.text import Problem
+from unfixture.formats.text import FormatError
 from unfixture.twoport.matrix import Array
 
 NOMINAL_OHM = 50.0
@@ -44,5 +44,7 @@ def chosen_ports(present: Collection[int], count: int, ports: Ports) -> list[int
     if len(present) == count:
         return sorted(present)
     if ports and len(present) > count:
-        raise Problem(f"the file has the ports {', '.join(map(str, sorted(present)))}. Give two of them to --ports.")
-    raise Problem(wrong_ports(len(present), count))
+        raise FormatError(
+            f"the file has the ports {', '.join(map(str, sorted(present)))}. Give two of them to --ports."
+        )
+    raise FormatError(wrong_ports(len(present), count))

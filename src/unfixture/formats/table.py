@@ -13,7 +13,7 @@ from unfixture.formats.named_values import assemble, choose_parts
 from unfixture.formats.numbers import LONGEST_LINE, clean_rows, in_hertz, is_cut_short, line_too_long, too_many_points
 from unfixture.formats.ownership import RESULT_COLUMNS, RESULT_MARK
 from unfixture.formats.sweep import MOST_COMMENTS, NOMINAL_OHM, Ports, SweepFile
-from unfixture.formats.text import Problem, each_line
+from unfixture.formats.text import FormatError, each_line
 from unfixture.twoport.matrix import Array
 
 _SURELY_HERTZ = 1e6
@@ -33,9 +33,9 @@ def read_table(
         chosen = choose_parts(parts, count, ports)
         frequencies = [place for place, column in enumerate(columns) if column.part == "frequency"]
         if not frequencies:
-            raise Problem("the table lacks a column of frequencies. Name it like 'Frequency (Hz)'.")
-    except Problem as problem:
-        raise Problem(str(problem), heading.line) from None
+            raise FormatError("the table lacks a column of frequencies. Name it like 'Frequency (Hz)'.")
+    except FormatError as problem:
+        raise FormatError(str(problem), heading.line) from None
     keys = [(parameter, part) for parameter, pair in chosen.items() for part in pair]
     used = [*frequencies, *(place for key in keys for place in places[key])]
     rows, lines = _rows(text, above, heading, used)
@@ -43,13 +43,13 @@ def read_table(
     for first, *others in (frequencies, *(places[key] for key in keys)):
         for other in (other for other in others if not np.array_equal(found[first], found[other], equal_nan=True)):
             names = f"{columns[first].name[:30]!r} and {columns[other].name[:30]!r}"
-            raise Problem(f"the columns {names} hold the same quantity, with other values. Keep one.", heading.line)
+            raise FormatError(f"the columns {names} hold the same quantity, with other values. Keep one.", heading.line)
 
     frequency, comments = found[frequencies[0]], [line.strip("!#% ") for line in above[:MOST_COMMENTS]]
     stated = re.search(r"(?im)^\W*freq unit\W+([kmg]?hz)", "\n".join(above))
     unit = heading.unit or options.get("unit") or (stated[1].lower() if stated else None)
     if not unit and not frequency.max() >= _SURELY_HERTZ:
-        raise Problem(
+        raise FormatError(
             "the table lacks the unit of its frequencies. Name their column like 'Frequency (GHz)'.", heading.line
         )
     s = assemble(chosen, {key: found[places[key][0]] for key in keys}, lines)
@@ -65,7 +65,7 @@ def _places(columns: Sequence[Column]) -> dict[tuple[Parameter, str], list[int]]
         if parameter and part and not re.search(r"(?i)(?<![a-z])mem", name):
             places.setdefault((parameter, part), []).append(place)
     if not places and len(named := [column.parameter for column in columns if column.parameter]) > len(set(named)):
-        raise Problem("the names do not say which part each column holds. Name them like 'Re S11' and 'Im S11'.")
+        raise FormatError("the names do not say which part each column holds. Name them like 'Re S11' and 'Im S11'.")
     return places
 
 
@@ -77,14 +77,14 @@ def _rows(text: str, above: list[str], heading: Heading, used: list[int]) -> tup
             for cell in split_cells(line[:LONGEST_LINE], heading.separator)
         )
         if numbers_in_it > 1 and not re.match(r"\s*(!|%|#(?![A-Z/]+[!?0]|N/A))", line):
-            raise Problem(
+            raise FormatError(
                 "this row of data does not begin with a plain number. Correct it, or start it with '!'.", number
             )
     first_line, end = len(above) + 1, re.search(r"(?m)^\W{0,2}END\b", body) if "END" in body else None
     if end and re.search(r"(?m)^(\W{0,2}BEGIN\b|[+\-]?\d)", body[end.end() :]):
-        raise Problem("the file holds several blocks of data. Export one channel, with all four S-parameters.")
+        raise FormatError("the file holds several blocks of data. Export one channel, with all four S-parameters.")
     if not end and any(re.match(r"\W{0,2}BEGIN\b", line) for line in above):
-        raise Problem("BEGIN has no END: the file is truncated. Save or copy it again.")
+        raise FormatError("BEGIN has no END: the file is truncated. Save or copy it again.")
     body = body[: end.start()] if end else body
     start = body[: body.find("\n")] if "\n" in body else body
     # The names may be parted otherwise than the numbers.
@@ -115,23 +115,23 @@ def _careful_rows(
         cells = split_cells(line, separator)
         if len(cells) <= max(used) or any(cells[width:]) or (separator is None and len(cells) != width):
             cause = "a cell is missing or one too many, or the file is truncated"
-            raise Problem(f"the row has {len(cells)} cells under {width} names: {cause}. Correct it.", number)
+            raise FormatError(f"the row has {len(cells)} cells under {width} names: {cause}. Correct it.", number)
         if len(lines) >= numbers.MOST_POINTS:
             raise too_many_points(number)
         marks |= {mark for mark in ".," if any(mark in cells[place] for place in used)}
         if len(marks) > 1:
-            raise Problem(
+            raise FormatError(
                 "the data mix commas and points, so one of them may group thousands. Save them without grouping.",
                 number,
             )
         for cell in (cells[place].replace(",", ".") for place in used):
             if not _NUMBER.fullmatch(cell):
-                raise Problem(f"{cell[:30]!r} is not a number. Correct the line, or start it with '!'.", number)
+                raise FormatError(f"{cell[:30]!r} is not a number. Correct the line, or start it with '!'.", number)
             values.append(float(cell))
         lines.append(number)
         last_cells.append(cells[-1].replace(",", "."))
     if not lines:
-        raise Problem("no data follow the names of the columns: the file is truncated. Save it again.")
+        raise FormatError("no data follow the names of the columns: the file is truncated. Save it again.")
     if not body[-1].isspace() and is_cut_short(list(last_cells)):
-        raise Problem("the file is truncated within its last number. Save or copy it again.", lines[-1])
+        raise FormatError("the file is truncated within its last number. Save or copy it again.", lines[-1])
     return np.frombuffer(values).reshape(-1, len(used)), lines

@@ -17,7 +17,7 @@ _WESTERN_RUN = re.compile(r"[À-ÿµ°±²³×–—‘’“”…€œŒšŠž
 _OTHER_CODE_PAGES = {"shift_jis": "Shift-JIS", "gbk": "GBK", "euc_kr": "EUC-KR"}
 
 
-class Problem(Exception):
+class FormatError(Exception):
     """A cause and its cure. The reader adds the file and the line."""
 
     def __init__(self, message: str, line: int | None = None) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from unfixture.formats.columns import Heading, Parameter
 from unfixture.formats.numbers import format_rows, in_hertz, refuse_first, to_complex
 from unfixture.formats.sweep import NOMINAL_OHM, Ports, SweepFile, chosen_ports, wrong_ports
-from unfixture.formats.text import Problem
-from unfixture.formats.touchstone_header import Header
+from unfixture.formats.text import FormatError
+from unfixture.formats.touchstone_header import TouchstoneHeader
 from unfixture.formats.touchstone_rows import tidy
 from unfixture.twoport.matrix import Array
 
@@ -18,8 +18,8 @@ def read_touchstone(text: str, suffix: str, count: int, ports: Ports, heading: H
     named = re.fullmatch(r"\.s(\d{1,2})p", suffix.lower())
     size = int(named[1]) if named else count
     if size != count and not (ports and size > count):
-        raise Problem(wrong_ports(size, count))
-    table = tidy(text, Header(size, may_be_larger=bool(ports) and not named))
+        raise FormatError(wrong_ports(size, count))
+    table = tidy(text, TouchstoneHeader(size, may_be_larger=bool(ports) and not named))
     header, rows = table.header, table.rows
     frequency_hz, form = (
         in_hertz(rows[:, 0], header.options.get("unit"), table.lines),
@@ -37,14 +37,14 @@ def read_touchstone(text: str, suffix: str, count: int, ports: Ports, heading: H
     columns = np.array([[place.get((i, j)) or place[j, i] for j in taken] for i in taken])
     ohms = header.references or [float(ohm) for ohm in header.options.get("reference", str(NOMINAL_OHM)).split()]
     if len(ohms) not in (1, header.ports):
-        raise Problem(
+        raise FormatError(
             f"the option line has {len(ohms)} impedances for {header.ports} ports. Correct it.", header.option_line
         )
     s = to_complex(rows[:, columns], rows[:, columns + 1], form)
     return SweepFile(frequency_hz, s, table.comments, [ohms[(port - 1) % len(ohms)] for port in taken])
 
 
-def _order(header: Header, heading: Heading | None) -> list[Parameter]:
+def _order(header: TouchstoneHeader, heading: Heading | None) -> list[Parameter]:
     ports = range(1, header.ports + 1)
     order = [
         (i, j) for i in ports for j in ports if {"lower": j <= i, "upper": j >= i}.get(header.triangle or "", True)
@@ -56,7 +56,7 @@ def _order(header: Header, heading: Heading | None) -> list[Parameter]:
     if not heading or sorted(heading.order) != sorted(order):
         return order
     if header.s12_first is not None and heading.order != order:
-        raise Problem(
+        raise FormatError(
             "the names of the columns contradict [Two-Port Data Order]. Correct the one that is wrong.", heading.line
         )
     return heading.order

@@ -5,20 +5,20 @@ from dataclasses import dataclass, field
 
 from unfixture.formats.numbers import UNITS
 from unfixture.formats.sweep import wrong_ports
-from unfixture.formats.text import Problem
+from unfixture.formats.text import FormatError
 
 _KINDS = {"unit": UNITS, "format": ("ri", "ma", "db"), "parameter": ("s", "y", "z", "g", "h")}
 
 
 @dataclass
-class Header:
+class TouchstoneHeader:
     ports: int
     may_be_larger: bool = False
     """Whether [Number of Ports] may raise the number."""
     states_ports: bool = False
     options: dict[str, str] = field(default_factory=dict)
     option_line: int | None = None
-    near_option_line: Problem | None = None
+    near_option_line: FormatError | None = None
     """A `#` line that is nearly an option line: an error unless a real one turns up."""
     references: list[float] = field(default_factory=list)
     references_due: int = 0
@@ -39,12 +39,12 @@ class Header:
         if strange or not options:
             if len(options) >= 2 and self.near_option_line is None:
                 cure = "It should read like '# Hz S RI R 50'."
-                self.near_option_line = Problem(f"the option line holds {strange[0][:20]!r}. {cure}", line)
+                self.near_option_line = FormatError(f"the option line holds {strange[0][:20]!r}. {cure}", line)
             return False
         if self.options and options != self.options:
-            raise Problem(f"this option line contradicts that of line {self.option_line}. Delete the wrong one.")
+            raise FormatError(f"this option line contradicts that of line {self.option_line}. Delete the wrong one.")
         if options.get("parameter", "s") != "s":
-            raise Problem(f"the file holds {options['parameter'].upper()}-parameters. Export S-parameters.")
+            raise FormatError(f"the file holds {options['parameter'].upper()}-parameters. Export S-parameters.")
         self.options, self.option_line = options, line
         return True
 
@@ -55,12 +55,12 @@ class Header:
         if name in ("twoportdataorder", "twoportorder"):
             order = re.sub(r"\D", "", value)
             if order not in ("1221", "2112"):
-                raise Problem(f"the data order {value[:20]!r} is unknown. It should be 12_21 or 21_12.")
+                raise FormatError(f"the data order {value[:20]!r} is unknown. It should be 12_21 or 21_12.")
             self.s12_first = order == "1221"
         elif name == "numberofports":
             ports = _count(value)
             if ports != self.ports and not (self.may_be_larger and self.ports < ports < 100):
-                raise Problem(wrong_ports(ports, self.ports))
+                raise FormatError(wrong_ports(ports, self.ports))
             self.ports, self.states_ports, self.may_be_larger = ports, True, False
         elif name == "numberoffrequencies":
             self.points = _count(value)
@@ -69,10 +69,10 @@ class Header:
             self.read_references(value)
         elif name == "matrixformat":
             if value not in ("full", "lower", "upper"):
-                raise Problem(f"the matrix format {value[:20]!r} is unknown. It should be Full, Lower or Upper.")
+                raise FormatError(f"the matrix format {value[:20]!r} is unknown. It should be Full, Lower or Upper.")
             self.triangle = None if value == "full" else value
         elif name == "mixedmodeorder":
-            raise Problem("the file holds mixed-mode data. Export single-ended S-parameters.")
+            raise FormatError("the file holds mixed-mode data. Export single-ended S-parameters.")
         elif name in ("networkdata", "endinformation"):
             self.section = "network"
         elif name in ("noisedata", "begininformation", "end"):
@@ -84,7 +84,7 @@ class Header:
     def read_references(self, text: str) -> None:
         values = [_impedance(token) for token in text.split()]
         if None in values or len(values) > self.references_due:
-            raise Problem(f"[Reference] needs {self.ports} positive impedances. Correct it.")
+            raise FormatError(f"[Reference] needs {self.ports} positive impedances. Correct it.")
         self.references += filter(None, values)
         self.references_due -= len(values)
 
@@ -114,5 +114,5 @@ def _impedance(token: str) -> float | None:
 
 def _count(value: str) -> int:
     if not re.fullmatch(r"[0-9]{1,12}", value):
-        raise Problem(f"{value[:20]!r} is not a count. Correct it.")
+        raise FormatError(f"{value[:20]!r} is not a count. Correct it.")
     return int(value)

@@ -15,8 +15,8 @@ import numpy as np
 from unfixture.formats import numbers as limits
 from unfixture.formats.numbers import LONGEST_LINE, clean_rows, is_cut_short, line_too_long, too_many_points
 from unfixture.formats.sweep import MOST_COMMENTS, wrong_ports
-from unfixture.formats.text import Problem, each_line
-from unfixture.formats.touchstone_header import Header
+from unfixture.formats.text import FormatError, each_line
+from unfixture.formats.touchstone_header import TouchstoneHeader
 
 _NOISE_ROW_LENGTH = 5
 _STARTS_LIKE_A_ROW = re.compile(r"[+\-]?[.,]?\d")
@@ -25,7 +25,7 @@ _C_RUNTIME_NAN = re.compile(r"1[.,]#(?:QNAN|SNAN|IND|INF)\d*|nan\(\w*\)", re.IGN
 
 @dataclass(frozen=True)
 class Table:
-    header: Header
+    header: TouchstoneHeader
     rows: np.ndarray
     """As in the file: its frequency unit, its format and its column order."""
     comments: list[str]
@@ -33,12 +33,12 @@ class Table:
     """Where each row starts."""
 
 
-def tidy(text: str, header: Header) -> Table:
+def tidy(text: str, header: TouchstoneHeader) -> Table:
     reader, is_first_row = _Reader(header), True
     for reader.line, found in enumerate(each_line(text), start=1):
         try:
             reader.read(found[0])
-        except Problem as problem:
+        except FormatError as problem:
             problem.line = problem.line or reader.line
             raise
         if is_first_row and reader.has_rows:
@@ -49,7 +49,7 @@ def tidy(text: str, header: Header) -> Table:
 
 
 class _Reader:
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: TouchstoneHeader) -> None:
         self.header, self.line = header, 0
         self._comments: list[str] = []
         self._numbers = array("d")
@@ -94,13 +94,13 @@ class _Reader:
             if not header.read_hash_line(text[1:], self.line):
                 self._keep_comment(text[1:])
             elif self._row_lines and not had_options:
-                raise Problem("the option line comes after the data. Move it to the top.")
+                raise FormatError("the option line comes after the data. Move it to the top.")
         elif text[0] == "[" and header.read_keyword(text):
             if self._row_lines and header.row_length != self._row_length:
-                raise Problem("this keyword comes after the data. Move it to the top.")
+                raise FormatError("this keyword comes after the data. Move it to the top.")
         elif header.section == "end":
             if _STARTS_LIKE_A_ROW.match(text):
-                raise Problem("data follow [End]. Keep one sweep in a file.")
+                raise FormatError("data follow [End]. Keep one sweep in a file.")
         elif header.section != "network":
             pass
         elif header.references_due:
@@ -135,7 +135,7 @@ class _Reader:
                 (token for token in tokens if not re.fullmatch(r"[+\-]?\d*\.?\d+([eE][+\-]?\d+)?", token)),
                 text,
             )
-            raise Problem(f"{word[:30]!r} is not a number. Correct the line, or start it with '!'.") from None
+            raise FormatError(f"{word[:30]!r} is not a number. Correct the line, or start it with '!'.") from None
         if not self._row and self._is_noise_row(numbers):
             return
         if not self._row:
@@ -163,7 +163,7 @@ class _Reader:
             tokens = text.split()
             if any(token.count(",") > 1 or "," in (token[0], token[-1]) for token in tokens):
                 if len(tokens) > 1 and not all(token.endswith(",") for token in tokens[:-1]):
-                    raise Problem("commas group digits here, or stand between only some numbers. Remove them.")
+                    raise FormatError("commas group digits here, or stand between only some numbers. Remove them.")
                 text = text.replace(",", " ")
             else:
                 self._note_decimal_mark(",", text)
@@ -175,7 +175,7 @@ class _Reader:
     def _note_decimal_mark(self, mark: str, text: str) -> None:
         self._decimal_marks.add(mark)
         if len(self._decimal_marks) > 1 or (mark == "," and "." in text):
-            raise Problem(
+            raise FormatError(
                 "the data mix commas and points, so one of them may group thousands. "
                 "Save the file with one decimal mark and no grouping."
             )
@@ -187,10 +187,10 @@ class _Reader:
                 self._line_lengths[0] != _NOISE_ROW_LENGTH
             )
         elif self._in_noise_block:
-            raise Problem("a row above has five numbers, as a noise block has, but data go on. Correct that row.")
+            raise FormatError("a row above has five numbers, as a noise block has, but data go on. Correct that row.")
         return self._in_noise_block
 
-    def _wrong_row_length(self) -> Problem:
+    def _wrong_row_length(self) -> FormatError:
         shapes: dict[tuple[int, ...], int] = {
             (3,): 1,
             (3, 3): 1,
@@ -202,9 +202,9 @@ class _Reader:
         }
         ports = shapes.get(tuple(self._line_lengths))
         if ports and ports != self.header.ports and len(self._row_lines) <= 2:
-            return Problem(wrong_ports(ports, self.header.ports), self._row_lines[-1])
+            return FormatError(wrong_ports(ports, self.header.ports), self._row_lines[-1])
         count, wanted = self._line_lengths[0], self.header.row_length
-        return Problem(
+        return FormatError(
             f"the row has {count} numbers instead of {wanted}: the file is truncated or damaged. "
             "Save or copy it again.",
             self._row_lines[-1],
@@ -217,11 +217,11 @@ class _Reader:
         if header.near_option_line and not header.options:
             raise header.near_option_line
         if not self._row_lines:
-            raise Problem("no data: the file is empty, truncated or not Touchstone. Save the sweep as .s2p.")
+            raise FormatError("no data: the file is empty, truncated or not Touchstone. Save the sweep as .s2p.")
         if header.points not in (None, len(self._row_lines)):
             found = f"{len(self._row_lines)} points, where its header announces {header.points}"
-            raise Problem(f"the file has {found}: it is truncated or edited. Copy it again.", self.line)
+            raise FormatError(f"the file has {found}: it is truncated or edited. Copy it again.", self.line)
         if ends_in_mid_line and self._last_data_line == self.line and is_cut_short(list(self._last_numbers)):
-            raise Problem("the file is truncated within its last number. Save or copy it again.", self.line)
+            raise FormatError("the file is truncated within its last number. Save or copy it again.", self.line)
         rows = np.frombuffer(self._numbers).reshape(-1, header.row_length)
         return Table(header, rows, self._comments, self._row_lines)

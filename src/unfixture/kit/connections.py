@@ -21,7 +21,7 @@ _ENDS = ("open", "short", "load", REFLECT)
 
 
 @dataclass(frozen=True)
-class Connection:
+class StepDefinition:
     role: Role
     """The kit that it belongs to, or what else it is for."""
     pieces: tuple[str, ...]
@@ -54,19 +54,19 @@ class Connection:
 
 # In the order of measuring. A row with the line in it repeats for each extra line: line2, b2, e2 and so on.
 CONNECTIONS = {
-    "coax_open": Connection("solt", ("open",), "an open on each cable"),
-    "coax_short": Connection("solt", ("short",), "a short on each cable"),
-    "coax_load": Connection("solt", ("load",), "a load on each cable"),
-    "coax_thru": Connection("solt", (THRU,), "the two cables joined"),
-    "thru": Connection("trl", (THRU,), "the thru"),
-    "short": Connection("trl", (REFLECT,), "{reflect} at each reference plane"),
-    "line": Connection("trl", (LINE,), "{line} alone"),
-    "a": Connection("r_line", (R_LINE,), "the R-line alone"),
-    "b": Connection("r_line", (LINE, R_LINE), "{line}, then the R-line"),
-    "e": Connection("r_line", (R_LINE, LINE), "the R-line, then {line}"),
-    "c": Connection("device", (DEVICE,), "the device"),
-    "d": Connection("device", (TURNED_DEVICE,), "the device, turned round"),
-    "closing": Connection("drift", (R_LINE,), "the R-line alone again, to measure drift"),
+    "coax_open": StepDefinition("solt", ("open",), "an open on each cable"),
+    "coax_short": StepDefinition("solt", ("short",), "a short on each cable"),
+    "coax_load": StepDefinition("solt", ("load",), "a load on each cable"),
+    "coax_thru": StepDefinition("solt", (THRU,), "the two cables joined"),
+    "thru": StepDefinition("trl", (THRU,), "the thru"),
+    "short": StepDefinition("trl", (REFLECT,), "{reflect} at each reference plane"),
+    "line": StepDefinition("trl", (LINE,), "{line} alone"),
+    "a": StepDefinition("r_line", (R_LINE,), "the R-line alone"),
+    "b": StepDefinition("r_line", (LINE, R_LINE), "{line}, then the R-line"),
+    "e": StepDefinition("r_line", (R_LINE, LINE), "the R-line, then {line}"),
+    "c": StepDefinition("device", (DEVICE,), "the device"),
+    "d": StepDefinition("device", (TURNED_DEVICE,), "the device, turned round"),
+    "closing": StepDefinition("drift", (R_LINE,), "the R-line alone again, to measure drift"),
 }
 
 
@@ -80,7 +80,7 @@ def numbered(name: str, number: int) -> str:
 
 
 @cache
-def connection(step: str) -> Connection:
+def connection(step: str) -> StepDefinition:
     name = re.sub(r"\d+$", "", step)
     row, line = CONNECTIONS[name], LINE + step.removeprefix(name)
     return replace(row, pieces=tuple(line if piece == LINE else piece for piece in row.pieces))

@@ -154,7 +154,7 @@ class _Search:
                 continue
             if 2 * pole_hz.imag < 0.25 * step_hz:
                 reason = "it is narrower than the frequency step; use more points"
-            elif found := _Reading(fit, number, centre_hz, unit_hz).resonance(extreme, noise, self.errors):
+            elif found := _FittedPole(fit, number, centre_hz, unit_hz).resonance(extreme, noise, self.errors):
                 self.found.append(found)
                 self.poles_hz.append(pole_hz)
         if len(self.found) > before:
@@ -200,7 +200,7 @@ def _is_clear(extreme: Extreme) -> bool:
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _FittedPole:
     """What one pole of a fit says."""
 
     fit: PoleFit

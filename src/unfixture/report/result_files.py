@@ -20,7 +20,7 @@ from unfixture.report.facts import uncertainty_facts
 from unfixture.twoport.matrix import Array
 from unfixture.version import VERSION
 
-Column = tuple[str, Array | None]
+CsvColumn = tuple[str, Array | None]
 """None is a column of empty cells."""
 
 _LEFT_OUT_PER_LINE = 6
@@ -79,7 +79,7 @@ def _comments(result: Result) -> Iterator[str]:
         yield f"Sweep {step}: {source['file']} {source['sha256'] and 'SHA-256'} {source['sha256']}".rstrip()
 
 
-def _entries(suffix: str, values: Array | None) -> Iterator[Column]:
+def _entries(suffix: str, values: Array | None) -> Iterator[CsvColumn]:
     return ((f"{name}_{suffix}", None if values is None else values[:, i, j]) for name, (i, j) in PARAMETERS.items())
 
 
@@ -107,14 +107,14 @@ def result_csv(result: Result) -> bytes:
     )
 
 
-def flag_column(flags: dict[str, Array]) -> Column:
+def flag_column(flags: dict[str, Array]) -> CsvColumn:
     cells = np.full(len(flags["invalid"]), "", dtype=object)
     for flag, mask in flags.items():
         cells[mask] += " " + flag
     return "flags", np.array([cell.strip().encode() for cell in cells], dtype=object)
 
 
-def format_csv(columns: list[Column]) -> bytes:
+def format_csv(columns: list[CsvColumn]) -> bytes:
     """No cell holds a user's text, so none can become a formula."""
     curves = [values for _, values in columns]
     points, blocks = len(next(values for values in curves if values is not None)), []

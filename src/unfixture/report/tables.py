@@ -10,7 +10,7 @@ from unfixture.engine.result import Results
 from unfixture.formats.ownership import MATERIAL_COLUMNS, SUMMARY_COLUMNS
 from unfixture.readout.material import Material
 from unfixture.report.facts import grade
-from unfixture.report.result_files import Column, flag_column, format_csv
+from unfixture.report.result_files import CsvColumn, flag_column, format_csv
 
 _FURTHER = (
     "shift_hz",
@@ -55,7 +55,7 @@ def summary_csv(results: Results, files: Mapping[str, str]) -> bytes:
 
 def material_csv(material: Material) -> bytes:
     eps, spread = material.permittivity, material.permittivity_u95
-    columns: list[Column] = list(
+    columns: list[CsvColumn] = list(
         zip(MATERIAL_COLUMNS, (material.frequency_hz, eps.real, spread.real, -eps.imag, spread.imag), strict=True)
     )
     with np.errstate(all="ignore"):

@@ -23,7 +23,7 @@ _ERROR_QUEUE_LENGTH = 30
 _BLOCK_ENDS = {"lf": b"\n", "crlf": b"\r\n", "none": b""}
 
 
-class Header(NamedTuple):
+class ScpiHeader(NamedTuple):
     """Handlers get the header's numbers, if it has any, and a command also its argument."""
 
     command: Callable[..., object] | None = None
@@ -56,19 +56,19 @@ class SimulatedAnalyzer(ABC):
         # Each connection is served by a thread of its own.
         self._queues: Any = threading.local() if bench.options.error_queue == "connection" else SimpleNamespace()
         self.headers = {
-            "*IDN": Header(query=lambda: self.identity),
-            "*OPC": Header(lambda _: None, lambda: 1),
-            "*WAI": Header(lambda _: None),
-            "*CLS": Header(lambda _: self.errors.clear()),
-            "*RST": Header(lambda _: self.preset()),
-            "SYSTem:ERRor[:NEXT]": Header(query=lambda: self.errors.pop(0) if self.errors else self.no_error),
-            "SIMulator:CONNect": Header(self._connect, lambda: f'"{self.bench.hookup.step}"'),
+            "*IDN": ScpiHeader(query=lambda: self.identity),
+            "*OPC": ScpiHeader(lambda _: None, lambda: 1),
+            "*WAI": ScpiHeader(lambda _: None),
+            "*CLS": ScpiHeader(lambda _: self.errors.clear()),
+            "*RST": ScpiHeader(lambda _: self.preset()),
+            "SYSTem:ERRor[:NEXT]": ScpiHeader(query=lambda: self.errors.pop(0) if self.errors else self.no_error),
+            "SIMulator:CONNect": ScpiHeader(self._connect, lambda: f'"{self.bench.hookup.step}"'),
             **self._headers(),
         }
         self.preset()
 
     @abstractmethod
-    def _headers(self) -> dict[str, Header]: ...
+    def _headers(self) -> dict[str, ScpiHeader]: ...
 
     @abstractmethod
     def preset(self) -> None: ...

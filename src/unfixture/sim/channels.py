@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from unfixture.plan.schema import Sweep
-from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, encode_numbers, move_band, sweep_time_s
+from unfixture.sim.analyzer import (
+    Average,
+    ScpiHeader,
+    SimulatedAnalyzer,
+    axis_of,
+    encode_numbers,
+    move_band,
+    sweep_time_s,
+)
 from unfixture.sim.scpi import ScpiError, switch
 from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
@@ -78,10 +86,10 @@ class ChannelAnalyzer(SimulatedAnalyzer):
             raise ScpiError(-114, "Header suffix out of range")
         return self.channels[number]
 
-    def _headers(self) -> dict[str, Header]:
+    def _headers(self) -> dict[str, ScpiHeader]:
         headers = {
-            "[SENSe#:]SWEep:TIME": Header(query=lambda n: sweep_time_s(self.channel(n).state)),
-            "[SENSe#:]AVERage:CLEar": Header(lambda n, _: setattr(self.channel(n).average, "count", 0)),
+            "[SENSe#:]SWEep:TIME": ScpiHeader(query=lambda n: sweep_time_s(self.channel(n).state)),
+            "[SENSe#:]AVERage:CLEar": ScpiHeader(lambda n, _: setattr(self.channel(n).average, "count", 0)),
         }
         owners = (
             (self.global_knobs, lambda: self.state),
@@ -93,7 +101,7 @@ class ChannelAnalyzer(SimulatedAnalyzer):
                 headers[knob.header] = self.knob_header(name, knob, owner)
         return headers
 
-    def knob_header(self, name: str, knob: ScpiSetting, owner: Any) -> Header:
+    def knob_header(self, name: str, knob: ScpiSetting, owner: Any) -> ScpiHeader:
         def turn(*given: Any) -> None:
             *numbers, argument = given
             settings, value = owner(*numbers), knob.parse(argument)
@@ -101,7 +109,7 @@ class ChannelAnalyzer(SimulatedAnalyzer):
                 self.channel(numbers[0]).average = Average()
             move_band(settings, name, value)
 
-        return Header(turn, partial(lambda key, *numbers: owner(*numbers)[key], name))
+        return ScpiHeader(turn, partial(lambda key, *numbers: owner(*numbers)[key], name))
 
     def correction_of(self, channel: Channel) -> str:
         raise NotImplementedError

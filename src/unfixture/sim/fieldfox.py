@@ -10,7 +10,7 @@ import numpy as np
 from unfixture.plan.schema import Sweep
 from unfixture.sim.analyzer import (
     Average,
-    Header,
+    ScpiHeader,
     SimulatedAnalyzer,
     axis_of,
     encode_numbers,
@@ -59,34 +59,38 @@ class SimulatedFieldFox(SimulatedAnalyzer):
     def _knows(self, spelling: str) -> bool:
         return self.mode == "NA" or spelling.startswith(_IN_EVERY_MODE)
 
-    def _headers(self) -> dict[str, Header]:
+    def _headers(self) -> dict[str, ScpiHeader]:
         headers = {
-            "*OPT": Header(query=lambda: f'"{self.options}"'),
-            "*OPC": Header(lambda _: None, lambda: None if self._awaits_trigger else 1),
-            "SYSTem:PRESet": Header(lambda _: self.preset()),
-            "SYSTem:BATTery:ABSCharge": Header(query=lambda: round(self.bench.options.battery)),
-            "SYSTem:HELP:HEADers": Header(query=lambda: block("\n".join(self.headers).encode())),
-            "INSTrument[:SELect]": Header(self._select_mode, lambda: f'"{self.mode}"'),
-            "INSTrument:CATalog": Header(query=lambda: '"CPM","SA","NA","CAT"'),
-            "INSTrument:GTL": Header(lambda _: setattr(self, "panel_locked", False)),
-            "INITiate[:IMMediate]": Header(lambda _: self._trigger()),
-            "CALCulate:PARameter#:SELect": Header(lambda n, _: setattr(self, "_selected", self._trace_index(n))),
-            "CALCulate:PARameter#:DEFine": Header(
+            "*OPT": ScpiHeader(query=lambda: f'"{self.options}"'),
+            "*OPC": ScpiHeader(lambda _: None, lambda: None if self._awaits_trigger else 1),
+            "SYSTem:PRESet": ScpiHeader(lambda _: self.preset()),
+            "SYSTem:BATTery:ABSCharge": ScpiHeader(query=lambda: round(self.bench.options.battery)),
+            "SYSTem:HELP:HEADers": ScpiHeader(query=lambda: block("\n".join(self.headers).encode())),
+            "INSTrument[:SELect]": ScpiHeader(self._select_mode, lambda: f'"{self.mode}"'),
+            "INSTrument:CATalog": ScpiHeader(query=lambda: '"CPM","SA","NA","CAT"'),
+            "INSTrument:GTL": ScpiHeader(lambda _: setattr(self, "panel_locked", False)),
+            "INITiate[:IMMediate]": ScpiHeader(lambda _: self._trigger()),
+            "CALCulate:PARameter#:SELect": ScpiHeader(lambda n, _: setattr(self, "_selected", self._trace_index(n))),
+            "CALCulate:PARameter#:DEFine": ScpiHeader(
                 self._define, lambda n: self.traces[self._trace_index(n)]["parameter"]
             ),
-            "CALCulate[:SELected]:DATA:SDATa": Header(
+            "CALCulate[:SELected]:DATA:SDATa": ScpiHeader(
                 query=lambda: encode_numbers(self._trace_data(), self.state["format"])
             ),
-            "[SENSe:]FREQuency:DATA": Header(query=lambda: encode_numbers(axis_of(self.state), self.state["format"])),
-            "[SENSe:]FREQuency:CENTer": Header(lambda text: self._set_band(hertz(text), self._span()), self._centre),
-            "[SENSe:]FREQuency:SPAN": Header(
+            "[SENSe:]FREQuency:DATA": ScpiHeader(
+                query=lambda: encode_numbers(axis_of(self.state), self.state["format"])
+            ),
+            "[SENSe:]FREQuency:CENTer": ScpiHeader(
+                lambda text: self._set_band(hertz(text), self._span()), self._centre
+            ),
+            "[SENSe:]FREQuency:SPAN": ScpiHeader(
                 lambda text: self._set_band(self._centre(), number(text, 0, 50e9)), self._span
             ),
-            "[SENSe:]SWEep:MTIMe": Header(query=lambda: sweep_time_s(self.state)),
-            "[SENSe:]AVERage:CLEar": Header(lambda _: setattr(self._average, "count", 0)),
+            "[SENSe:]SWEep:MTIMe": ScpiHeader(query=lambda: sweep_time_s(self.state)),
+            "[SENSe:]AVERage:CLEar": ScpiHeader(lambda _: setattr(self._average, "count", 0)),
         }
         for name, knob in (SETTINGS | TRACE_SETTINGS).items():
-            headers[knob.header] = Header(partial(self._turn, name, knob), partial(self._read, name))
+            headers[knob.header] = ScpiHeader(partial(self._turn, name, knob), partial(self._read, name))
         return headers
 
     def _owner(self, name: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from unfixture.plan.schema import Sweep
-from unfixture.sim.analyzer import Average, Header, SimulatedAnalyzer, axis_of, move_band
+from unfixture.sim.analyzer import Average, ScpiHeader, SimulatedAnalyzer, axis_of, move_band
 from unfixture.sim.bench import Bench
 from unfixture.sim.scpi import ScpiError, choice, number
 from unfixture.sim.settings import ScpiSetting, one_of, presets
@@ -76,30 +76,32 @@ class SimulatedLibreVna(SimulatedAnalyzer):
     def users_set_up(self) -> object:
         return deepcopy((self.state, self.traces, self.calibration))
 
-    def _headers(self) -> dict[str, Header]:
+    def _headers(self) -> dict[str, ScpiHeader]:
         headers = {
-            "*ESR": Header(query=self._event_status),
-            "DEVice:CONNect": Header(query=lambda: self.serial if self.has_device else "Not connected"),
-            "DEVice:SETUP:SAVE": Header(lambda name: self.files.update({name: deepcopy((self.state, self.traces))})),
-            "DEVice:SETUP:LOAD": Header(query=self._load_set_up, asks_with_argument=True),
-            "VNA:ACQuisition:STOP": Header(lambda _: self.state.update(running=False)),
-            "VNA:ACQuisition:SINGLE": Header(self._single, lambda: self.state["single"]),
-            "VNA:TRACe:LIST": Header(query=lambda: ",".join(self.traces)),
-            "VNA:TRACe:NEW": Header(self._new_trace),
-            "VNA:TRACe:DELete": Header(lambda name: self._trace(name) and self.traces.pop(name)),
-            "VNA:TRACe:PARAMeter": Header(self._define, lambda name: self._trace(name)["parameter"], True),
-            "VNA:TRACe:DEEMBedding:ACTive": Header(
+            "*ESR": ScpiHeader(query=self._event_status),
+            "DEVice:CONNect": ScpiHeader(query=lambda: self.serial if self.has_device else "Not connected"),
+            "DEVice:SETUP:SAVE": ScpiHeader(
+                lambda name: self.files.update({name: deepcopy((self.state, self.traces))})
+            ),
+            "DEVice:SETUP:LOAD": ScpiHeader(query=self._load_set_up, asks_with_argument=True),
+            "VNA:ACQuisition:STOP": ScpiHeader(lambda _: self.state.update(running=False)),
+            "VNA:ACQuisition:SINGLE": ScpiHeader(self._single, lambda: self.state["single"]),
+            "VNA:TRACe:LIST": ScpiHeader(query=lambda: ",".join(self.traces)),
+            "VNA:TRACe:NEW": ScpiHeader(self._new_trace),
+            "VNA:TRACe:DELete": ScpiHeader(lambda name: self._trace(name) and self.traces.pop(name)),
+            "VNA:TRACe:PARAMeter": ScpiHeader(self._define, lambda name: self._trace(name)["parameter"], True),
+            "VNA:TRACe:DEEMBedding:ACTive": ScpiHeader(
                 self._deembed, lambda name: str(self._trace(name)["deembedded"]).upper(), True
             ),
-            "VNA:TRACe:TOUCHSTONE": Header(query=self._touchstone, asks_with_argument=True),
-            "VNA:CALibration:ACTIVE": Header(query=lambda: self.calibration or "None"),
-            "VNA:CALibration:RESET": Header(lambda _: setattr(self, "calibration", None)),
-            "VNA:CALibration:SAVE": Header(lambda name: self.files.update({name: self.calibration})),
-            "VNA:CALibration:LOAD": Header(query=self._load_calibration, asks_with_argument=True),
+            "VNA:TRACe:TOUCHSTONE": ScpiHeader(query=self._touchstone, asks_with_argument=True),
+            "VNA:CALibration:ACTIVE": ScpiHeader(query=lambda: self.calibration or "None"),
+            "VNA:CALibration:RESET": ScpiHeader(lambda _: setattr(self, "calibration", None)),
+            "VNA:CALibration:SAVE": ScpiHeader(lambda name: self.files.update({name: self.calibration})),
+            "VNA:CALibration:LOAD": ScpiHeader(query=self._load_calibration, asks_with_argument=True),
         }
-        headers |= {f"DEVice:INFo:LIMits:{name}": Header(query=partial(_LIMITS.get, name)) for name in _LIMITS}
+        headers |= {f"DEVice:INFo:LIMits:{name}": ScpiHeader(query=partial(_LIMITS.get, name)) for name in _LIMITS}
         return headers | {
-            knob.header: Header(partial(self._turn, name), partial(self._read, name))
+            knob.header: ScpiHeader(partial(self._turn, name), partial(self._read, name))
             for name, knob in _SETTINGS.items()
         }
 

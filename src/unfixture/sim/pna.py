@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from unfixture.sim.analyzer import Header, axis_of, processed
+from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
 from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_settings, ports_in
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
@@ -80,45 +80,45 @@ class SimulatedPna(ChannelAnalyzer):
     def _format(self, value: object) -> str:
         return f"{value:+.11E}" if isinstance(value, float) else f"{value:+d}" if isinstance(value, int) else str(value)
 
-    def _headers(self) -> dict[str, Header]:
+    def _headers(self) -> dict[str, ScpiHeader]:
         headers = super()._headers() | {
-            "*OPC": Header(lambda _: None, lambda: None if self._awaits_trigger else 1),
-            "*OPT": Header(query=lambda: '"010,080"'),
-            "SYSTem:PRESet": Header(lambda _: self.preset()),
-            "SYSTem:CAPability:FREQuency:MINimum": Header(query=lambda: _BAND_HZ[0]),
-            "SYSTem:CAPability:FREQuency:MAXimum": Header(query=lambda: _BAND_HZ[1]),
-            "SYSTem:CAPability:POINts:MAXimum": Header(query=lambda: 100_001),
-            "SYSTem:CHANnels:CATalog": Header(query=lambda: _quoted(self.channels)),
-            "SYSTem:WINDows:CATalog": Header(query=lambda: _quoted(self.state["windows"])),
-            "SYSTem:MEASurement:CATalog": Header(query=self._trace_numbers, asks_with_argument=True),
-            "SYSTem:CHANnels:HOLD": Header(lambda _: self._hold()),
-            "SYSTem:CHANnels:RESume": Header(lambda _: self._resume()),
-            "SYSTem:CHANnels:DELete": Header(self._delete),
-            "DISPlay:WINDow#[:STATe]": Header(self._show_window),
-            "DISPlay:WINDow#:TRACe#:FEED": Header(self._feed),
-            "CALCulate#:PARameter[:DEFine]:EXTended": Header(self._define),
-            "CALCulate#:PARameter:SELect": Header(self._select),
-            "CALCulate#:PARameter:MNUMber": Header(query=lambda n: self.channel(n).trace["number"]),
-            "CALCulate#:PARameter:DELete:ALL": Header(lambda *_: self._delete_traces()),
-            "CALCulate#:DATA": Header(query=self._selected_data, asks_with_argument=True),
-            "CALCulate#:X": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
-            "[SENSe#:]X": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
-            "[SENSe#:]CORRection:CSET:ACTivate": Header(
+            "*OPC": ScpiHeader(lambda _: None, lambda: None if self._awaits_trigger else 1),
+            "*OPT": ScpiHeader(query=lambda: '"010,080"'),
+            "SYSTem:PRESet": ScpiHeader(lambda _: self.preset()),
+            "SYSTem:CAPability:FREQuency:MINimum": ScpiHeader(query=lambda: _BAND_HZ[0]),
+            "SYSTem:CAPability:FREQuency:MAXimum": ScpiHeader(query=lambda: _BAND_HZ[1]),
+            "SYSTem:CAPability:POINts:MAXimum": ScpiHeader(query=lambda: 100_001),
+            "SYSTem:CHANnels:CATalog": ScpiHeader(query=lambda: _quoted(self.channels)),
+            "SYSTem:WINDows:CATalog": ScpiHeader(query=lambda: _quoted(self.state["windows"])),
+            "SYSTem:MEASurement:CATalog": ScpiHeader(query=self._trace_numbers, asks_with_argument=True),
+            "SYSTem:CHANnels:HOLD": ScpiHeader(lambda _: self._hold()),
+            "SYSTem:CHANnels:RESume": ScpiHeader(lambda _: self._resume()),
+            "SYSTem:CHANnels:DELete": ScpiHeader(self._delete),
+            "DISPlay:WINDow#[:STATe]": ScpiHeader(self._show_window),
+            "DISPlay:WINDow#:TRACe#:FEED": ScpiHeader(self._feed),
+            "CALCulate#:PARameter[:DEFine]:EXTended": ScpiHeader(self._define),
+            "CALCulate#:PARameter:SELect": ScpiHeader(self._select),
+            "CALCulate#:PARameter:MNUMber": ScpiHeader(query=lambda n: self.channel(n).trace["number"]),
+            "CALCulate#:PARameter:DELete:ALL": ScpiHeader(lambda *_: self._delete_traces()),
+            "CALCulate#:DATA": ScpiHeader(query=self._selected_data, asks_with_argument=True),
+            "CALCulate#:X": ScpiHeader(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
+            "[SENSe#:]X": ScpiHeader(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
+            "[SENSe#:]CORRection:CSET:ACTivate": ScpiHeader(
                 self._calibrate, lambda n, _: f'"{self.channel(n).calibration or "No Calset Selected"}"', True
             ),
-            self.knobs["mode"].header: Header(self._set_mode, lambda n: self.channel(n).state["mode"]),
+            self.knobs["mode"].header: ScpiHeader(self._set_mode, lambda n: self.channel(n).state["mode"]),
         }
         if self.model in _OLD_FIRMWARE:
             return headers
         for name, knob in self.trace_knobs.items():
             headers[knob.header.replace("#:", "#:MEASure#:")] = self.knob_header(name, knob, self._numbered)
         return headers | {
-            "SYSTem:CAPability:HARDware:PORTs:COUNt": Header(query=lambda: PORTS),
-            "CALCulate#:MEASure#:PARameter": Header(query=lambda n, m: f'"{self._numbered(n, m)["parameter"]}"'),
-            "CALCulate#:MEASure#:DATA:SDATA": Header(
+            "SYSTem:CAPability:HARDware:PORTs:COUNt": ScpiHeader(query=lambda: PORTS),
+            "CALCulate#:MEASure#:PARameter": ScpiHeader(query=lambda n, m: f'"{self._numbered(n, m)["parameter"]}"'),
+            "CALCulate#:MEASure#:DATA:SDATA": ScpiHeader(
                 query=lambda n, m: self._data(self.channel(n), self._numbered(n, m))
             ),
-            "CALCulate#:MEASure#:X": Header(query=lambda n, _: self.numbers(axis_of(self.channel(n).state))),
+            "CALCulate#:MEASure#:X": ScpiHeader(query=lambda n, _: self.numbers(axis_of(self.channel(n).state))),
         }
 
     def _trace_numbers(self, argument: str) -> str:

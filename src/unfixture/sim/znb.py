@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from unfixture.sim.analyzer import Header, axis_of, processed
+from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
 from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_settings, ports_in
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
@@ -64,44 +64,46 @@ class SimulatedZnb(ChannelAnalyzer):
     def users_set_up(self) -> object:
         return deepcopy((self.state, self.set_ups, self.active))
 
-    def _headers(self) -> dict[str, Header]:
+    def _headers(self) -> dict[str, ScpiHeader]:
         headers = super()._headers() | {
-            "*OPT": Header(query=lambda: "ZNB-K2"),
-            "@LOC": Header(lambda _: setattr(self, "panel_locked", False)),
-            "SYSTem:LANGuage": Header(query=lambda: f"'{self.language}'"),
-            "SYSTem:FREQuency": Header(
+            "*OPT": ScpiHeader(query=lambda: "ZNB-K2"),
+            "@LOC": ScpiHeader(lambda _: setattr(self, "panel_locked", False)),
+            "SYSTem:LANGuage": ScpiHeader(query=lambda: f"'{self.language}'"),
+            "SYSTem:FREQuency": ScpiHeader(
                 query=lambda end: _BAND_HZ[choice(end, "MINimum", "MAXimum") == "MAX"], asks_with_argument=True
             ),
-            "INSTrument:PORT:COUNt": Header(query=lambda: PORTS),
-            "INSTrument:NSELect": Header(query=lambda: max(self.channels)),
-            "CONFigure:CHANnel#:CATalog": Header(query=lambda _: _quoted(f"{n},Ch{n}" for n in self.channels)),
-            "CONFigure:CHANnel#[:STATe]": Header(self._switch_channel),
-            "CALCulate#:PARameter:SDEFine": Header(self._define),
-            "CALCulate#:PARameter:DELete": Header(lambda n, name: self.channel(n).traces.pop(self._name(name), None)),
-            "CALCulate#:PARameter:SELect": Header(self._select, lambda n: f"'{self.channel(n).selected}'"),
-            "CALCulate#:PARameter:CATalog": Header(
+            "INSTrument:PORT:COUNt": ScpiHeader(query=lambda: PORTS),
+            "INSTrument:NSELect": ScpiHeader(query=lambda: max(self.channels)),
+            "CONFigure:CHANnel#:CATalog": ScpiHeader(query=lambda _: _quoted(f"{n},Ch{n}" for n in self.channels)),
+            "CONFigure:CHANnel#[:STATe]": ScpiHeader(self._switch_channel),
+            "CALCulate#:PARameter:SDEFine": ScpiHeader(self._define),
+            "CALCulate#:PARameter:DELete": ScpiHeader(
+                lambda n, name: self.channel(n).traces.pop(self._name(name), None)
+            ),
+            "CALCulate#:PARameter:SELect": ScpiHeader(self._select, lambda n: f"'{self.channel(n).selected}'"),
+            "CALCulate#:PARameter:CATalog": ScpiHeader(
                 query=lambda n: _quoted(
                     f"{name},{trace['parameter']}" for name, trace in self.channel(n).traces.items()
                 )
             ),
-            "DISPlay[:WINDow#]:TRACe:EFEed": Header(lambda _, name: self._owner_of(name)),
-            "INITiate#[:IMMediate]": Header(self._trigger),
-            "CALCulate#:DATA": Header(
+            "DISPlay[:WINDow#]:TRACe:EFEed": ScpiHeader(lambda _, name: self._owner_of(name)),
+            "INITiate#[:IMMediate]": ScpiHeader(self._trigger),
+            "CALCulate#:DATA": ScpiHeader(
                 query=lambda n, kind: self._data(self.channel(n), self.channel(n).trace, kind), asks_with_argument=True
             ),
-            "CALCulate#:DATA:TRACe": Header(query=self._named_data, asks_with_argument=True),
-            "CALCulate#:DATA:STIMulus": Header(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
-            "MMEMory:LOAD:CORRection": Header(
+            "CALCulate#:DATA:TRACe": ScpiHeader(query=self._named_data, asks_with_argument=True),
+            "CALCulate#:DATA:STIMulus": ScpiHeader(query=lambda n: self.numbers(axis_of(self.channel(n).state))),
+            "MMEMory:LOAD:CORRection": ScpiHeader(
                 self._calibrate, lambda n: f"'{self.channel(round(number(n, 1, 999))).calibration or ''}'", True
             ),
         }
         if self.model.startswith("ZNL"):
             return headers
         return headers | {
-            "MEMory:CATalog": Header(query=lambda: _quoted(self.set_ups)),
-            "MEMory:DEFine": Header(lambda name: self._add_set_up(name.strip("'"))),
-            "MEMory:SELect": Header(lambda name: self._open_set_up(name.strip("'")), lambda: f"'{self.active}'"),
-            "MEMory:DELete": Header(lambda name: self._delete_set_up(name.strip("'"))),
+            "MEMory:CATalog": ScpiHeader(query=lambda: _quoted(self.set_ups)),
+            "MEMory:DEFine": ScpiHeader(lambda name: self._add_set_up(name.strip("'"))),
+            "MEMory:SELect": ScpiHeader(lambda name: self._open_set_up(name.strip("'")), lambda: f"'{self.active}'"),
+            "MEMory:DELete": ScpiHeader(lambda name: self._delete_set_up(name.strip("'"))),
         }
 
     def _add_set_up(self, name: str) -> None:

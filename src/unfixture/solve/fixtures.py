@@ -12,7 +12,7 @@ from unfixture.twoport.switch import SwitchTerms
 
 
 @dataclass(frozen=True)
-class Fixtures:
+class ErrorBoxes:
     frequency_hz: Array
     terms: Values
     switch_terms: SwitchTerms | None

@@ -8,7 +8,7 @@ from unfixture.kit.model import kit_model
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Kit, Thru
 from unfixture.solve.flags import LINE_MARGIN_DEG, predicted_flags
-from unfixture.solve.prediction import Bench
+from unfixture.solve.prediction import ExpectedBench
 from unfixture.twoport.matrix import Array
 
 WIDEST_BAND = (180 - LINE_MARGIN_DEG) / LINE_MARGIN_DEG
@@ -41,7 +41,7 @@ def resized(kit: Kit, lines_m: Sequence[float], r_line_m: float | None) -> Kit:
     )
 
 
-def propose(kit: Kit, frequency_hz: Array, steps: Sequence[str], bench: Bench) -> Kit:
+def propose(kit: Kit, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench) -> Kit:
     """A grid search that closes in, under half a wave. Several lines stay as they are."""
     few_hz = np.linspace(frequency_hz[0], frequency_hz[-1], _SEARCH_POINTS)
     line, piece = line_model(kit, few_hz), kit.reflecting_line

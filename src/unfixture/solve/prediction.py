@@ -23,7 +23,7 @@ from unfixture.twoport.matrix import Array, Matrix, Sweeps, power, sweeps_at
 
 
 @dataclass(frozen=True)
-class Bench:
+class ExpectedBench:
     """Matched fixtures, and the device that is expected."""
 
     fixture_loss_db: float
@@ -61,7 +61,7 @@ class Bench:
 
 
 def predicted_budget(
-    plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: Bench, noise: float
+    plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench, noise: float
 ) -> dict[str, Array]:
     kit, line = plan.kit, line_model(plan.kit, frequency_hz)
     model, everywhere = kit_model(kit, frequency_hz, line), np.ones(frequency_hz.size)

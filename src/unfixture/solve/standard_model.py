@@ -19,18 +19,18 @@ MATINGS = ("outer1", "through1", "inner1", "outer2", "through2", "inner2")
 """The errors of the two matings of a step: each is a small reciprocal two-port, with two reflections."""
 
 
-class _Entry(NamedTuple):
+class _Differentiated(NamedTuple):
     value: Array
     slopes: Slopes
 
 
-_Piece = tuple[_Entry | None, ...]
+_Piece = tuple[_Differentiated | None, ...]
 """S11, S12, S21 and S22. None is a zero that depends on nothing."""
 
 
 def standard_model(step: str, values: Values, kit: KitModel) -> tuple[Matrix, list[Slopes]]:
     entries = reduce(_cascade, (_piece(name, values, kit) for name in connection(step).pieces))
-    zero = _Entry(np.zeros_like(kit.asymmetry), {})
+    zero = _Differentiated(np.zeros_like(kit.asymmetry), {})
     return Matrix(*((entry or zero).value for entry in entries)), [(entry or zero).slopes for entry in entries]
 
 
@@ -48,11 +48,15 @@ def mating_jacobian(s: Matrix) -> list[Slopes]:
 
 
 def _piece(name: str, values: Values, kit: KitModel) -> _Piece:
-    def unknown(key: str) -> _Entry:
-        return _Entry(values[key], {key: 1.0})
+    def unknown(key: str) -> _Differentiated:
+        return _Differentiated(values[key], {key: 1.0})
 
     if name == R_LINE:
-        r22 = unknown("r22") if "r22" in values else _Entry(kit.asymmetry * values["r11"], {"r11": kit.asymmetry})
+        r22 = (
+            unknown("r22")
+            if "r22" in values
+            else _Differentiated(kit.asymmetry * values["r11"], {"r11": kit.asymmetry})
+        )
         return unknown("r11"), unknown("r21"), unknown("r21"), r22
     if name == REFLECT:
         return unknown(REFLECT), None, None, unknown(REFLECT)
@@ -60,7 +64,7 @@ def _piece(name: str, values: Values, kit: KitModel) -> _Piece:
         return tuple(map(unknown, DEVICE if name == connections.DEVICE else DEVICE[::-1]))
     if name == THRU:
         s21, share = plain_transmission([THRU], values, kit), kit.lengths[THRU]
-        through = _Entry(s21, {LINE: share * s21 / values[LINE]} if share else {})
+        through = _Differentiated(s21, {LINE: share * s21 / values[LINE]} if share else {})
     else:
         through = unknown(name)
     return None, through, through, None
@@ -71,7 +75,7 @@ def _cascade(first: _Piece, second: _Piece) -> _Piece:
     bounces = []
     if loop := _product(a22, b11):
         value = 1 / (1 - loop.value)
-        bounces.append(_Entry(value, {name: slope * value * value for name, slope in loop.slopes.items()}))
+        bounces.append(_Differentiated(value, {name: slope * value * value for name, slope in loop.slopes.items()}))
     return (
         _sum(a11, _product(b11, a12, a21, *bounces)),
         _product(a12, b12, *bounces),
@@ -80,21 +84,23 @@ def _cascade(first: _Piece, second: _Piece) -> _Piece:
     )
 
 
-def _product(total: _Entry | None, *factors: _Entry | None) -> _Entry | None:
+def _product(total: _Differentiated | None, *factors: _Differentiated | None) -> _Differentiated | None:
     for factor in factors:
         if total is None or factor is None:
             return None
-        total = _Entry(total.value * factor.value, _added(_times(total, factor.value), _times(factor, total.value)))
+        total = _Differentiated(
+            total.value * factor.value, _added(_times(total, factor.value), _times(factor, total.value))
+        )
     return total
 
 
-def _sum(first: _Entry | None, second: _Entry | None) -> _Entry | None:
+def _sum(first: _Differentiated | None, second: _Differentiated | None) -> _Differentiated | None:
     if first and second:
-        return _Entry(first.value + second.value, _added(first.slopes, second.slopes))
+        return _Differentiated(first.value + second.value, _added(first.slopes, second.slopes))
     return first or second
 
 
-def _times(entry: _Entry, factor: Array) -> Slopes:
+def _times(entry: _Differentiated, factor: Array) -> Slopes:
     return {name: scaled(factor, slope) for name, slope in entry.slopes.items()}
 
 

@@ -11,7 +11,7 @@ from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, near
 
 
 @dataclass(frozen=True)
-class Standards:
+class SolvedStandards:
     ma: Matrix
     mb: Matrix
     me: Matrix
@@ -23,7 +23,7 @@ class Standards:
     """The R-line's S-parameters."""
 
 
-def solve_standards(sweeps: Sweeps, kit: KitModel) -> Standards:
+def solve_standards(sweeps: Sweeps, kit: KitModel) -> SolvedStandards:
     ma = cascade_matrix(sweeps["a"])
     mb, me = (with_determinant_of(ma, sweeps[step]) for step in "be")
     ma_inverse, mb_inverse = ma.inverse(), mb.inverse()
@@ -32,7 +32,7 @@ def solve_standards(sweeps: Sweeps, kit: KitModel) -> Standards:
     s11_over_s21 = nearer_sign(np.sqrt(omega2_squared / kit.asymmetry), kit.reflection / kit.transmission)
     s21 = kit.transmission if kit.anchor == "s21" else kit.reflection / s11_over_s21
     s11 = s11_over_s21 * s21
-    return Standards(ma, mb, me, ma_inverse, mb_inverse, line, Matrix(s11, s21, s21, kit.asymmetry * s11))
+    return SolvedStandards(ma, mb, me, ma_inverse, mb_inverse, line, Matrix(s11, s21, s21, kit.asymmetry * s11))
 
 
 def apparent_s21(thru: Matrix) -> Array:
@@ -40,7 +40,7 @@ def apparent_s21(thru: Matrix) -> Array:
     return nearer_sign(np.sqrt(thru.m21 * thru.m12), thru.m21)
 
 
-def fixtures_of(standards: Standards) -> Values:
+def fixtures_of(standards: SolvedStandards) -> Values:
     """Mb Ma⁻¹ = X L X⁻¹ and Ma⁻¹ Me = Y⁻¹ L Y give X and Y but for scales, which Ma = X R Y fixes."""
     ma_inverse = standards.ma_inverse
     x = _eigenvectors(standards.mb @ ma_inverse, standards.line)

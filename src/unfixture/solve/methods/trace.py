@@ -10,7 +10,7 @@ from unfixture.solve.residuals import pooled_variance
 from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.start import plain_transmission
 from unfixture.solve.terms import rescaled
-from unfixture.solve.three_sweeps import Standards, apparent_s21, fixtures_of, solve_standards
+from unfixture.solve.three_sweeps import SolvedStandards, apparent_s21, fixtures_of, solve_standards
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, cascade_numerator, power
 
 
@@ -29,7 +29,7 @@ def by_trace(problem: Problem) -> Solution:
     return Solution(device, flags, terms, switch_terms, exponent, "thru" if "thru" in sweeps else model.anchor)
 
 
-def _solve_device(sweeps: Sweeps, standards: Standards, kit: KitModel) -> tuple[Matrix, Array, Array]:
+def _solve_device(sweeps: Sweeps, standards: SolvedStandards, kit: KitModel) -> tuple[Matrix, Array, Array]:
     """The device; the sum of squares of what ought to be zero; and the factor by which the anchor is off."""
     traces = _FourTraces(standards)
     device = traces.device(sweeps["c"])
@@ -51,7 +51,7 @@ def _solve_device(sweeps: Sweeps, standards: Standards, kit: KitModel) -> tuple[
 class _FourTraces:
     """With E = D R⁻¹ and K = R L⁻¹ R⁻¹, the traces are Tr E, Tr E L⁻¹, Tr K E and Tr K E L⁻¹."""
 
-    def __init__(self, standards: Standards) -> None:
+    def __init__(self, standards: SolvedStandards) -> None:
         self._line, self._inverse_line = standards.line, 1 / standards.line
         self.determinant = standards.ma.det()
         self._r = cascade_matrix(standards.r_line)

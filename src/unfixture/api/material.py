@@ -8,9 +8,9 @@ import numpy as np
 
 from unfixture.api.arguments import as_number
 from unfixture.api.offline import paths_among
+from unfixture.engine.applying import CALIBRATED_U95, tolerances_of, trusted_values
 from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
-from unfixture.engine.sample import CALIBRATED_U95, tolerances_of, trusted_values
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.formats.ownership import RESULT_MARK, SIMULATED_MARK, is_result_table

@@ -10,9 +10,8 @@ from unfixture.api.session import AnyOperator, Session
 from unfixture.bench.protocols import Connection
 from unfixture.bench.slots import missing_slots
 from unfixture.engine.design import kit_warnings
-from unfixture.engine.options import Options
+from unfixture.engine.options import Options, planned_steps
 from unfixture.engine.result import Results
-from unfixture.engine.steps import planned_steps
 from unfixture.engine.stored import stored_plan
 from unfixture.errors import DEFAULT_DEVICE
 from unfixture.formats.files import PathLike, as_path, sha256

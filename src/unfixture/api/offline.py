@@ -10,10 +10,9 @@ from unfixture.api.arguments import as_list
 from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.sweeps import Loaded
 from unfixture.engine.loading import Source, as_set, load_steps, load_switch_terms
-from unfixture.engine.options import Options
+from unfixture.engine.options import Options, missing_steps
 from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
-from unfixture.engine.steps import missing_steps
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike
 from unfixture.formats.reading import Ports, as_ports

@@ -9,9 +9,8 @@ from unfixture.api.session import AnyOperator, Session
 from unfixture.bench.protocols import Analyzer, Connection
 from unfixture.bench.slots import missing_slots, planned_slots
 from unfixture.bench.watched_folder import WatchedFolder
-from unfixture.engine.options import Options
+from unfixture.engine.options import Options, planned_steps
 from unfixture.engine.result import Results
-from unfixture.engine.steps import planned_steps
 from unfixture.engine.stored import stored_plan
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike, as_path

@@ -13,9 +13,8 @@ from unfixture.bench.prompts import Prompt
 from unfixture.bench.protocols import Analyzer, Answer, Connection, find_driver
 from unfixture.bench.sequencer import Sequencer
 from unfixture.bench.watched_folder import WatchedFolder, folder_resource, watched_path
-from unfixture.engine.options import Options
+from unfixture.engine.options import Options, planned_steps
 from unfixture.engine.result import Results
-from unfixture.engine.steps import planned_steps
 from unfixture.engine.stored import findings_so_far
 from unfixture.errors import CheckError, InputError
 from unfixture.plan.load import require_sweep

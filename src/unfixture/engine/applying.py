@@ -1,6 +1,7 @@
 """From a method's solution to a Result: move the reference, state the uncertainty, smooth."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,14 +10,16 @@ from unfixture.checks.history import measured_drift
 from unfixture.checks.kit_words import left_out_of_model
 from unfixture.engine.calibrating import Setup
 from unfixture.engine.result import LineResult, Result
-from unfixture.errors import InputError
+from unfixture.errors import Finding, InputError
 from unfixture.formats.ownership import SIMULATED_MARK
 from unfixture.formats.sweep import NOMINAL_OHM, make_network
 from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import effective_permittivity
-from unfixture.plan.schema import Extraction
+from unfixture.plan.schema import Extraction, Plan
 from unfixture.plan.units import IMPEDANCE, LENGTH
+from unfixture.readout.material import Tolerances, find_material
 from unfixture.readout.resonances import SmoothErrors
+from unfixture.readout.slab import Holder
 from unfixture.readout.smoothing import rolling_average
 from unfixture.solve.budget import kit_spread, least_scatter, make_budget, scatter_95
 from unfixture.solve.fixtures import ErrorBoxes
@@ -27,6 +30,9 @@ from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import NORMAL_95
 
 _AT_CONNECTORS = "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
+
+CALIBRATED_U95 = 0.01
+"""Assumed for each part of S-parameters that come without an uncertainty."""
 
 
 def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str, method: str) -> Result:
@@ -135,3 +141,37 @@ def _smooth_errors(frequency_hz: Array, solution: Solution, least: Array) -> Smo
     nodes, scatter = errors.nodes, scatter_95(errors, least) / NORMAL_95
     relative = errors.gain.error_vectors[:, 3] * scatter[nodes] / solution.device.m21[nodes]
     return SmoothErrors(frequency_hz[nodes], relative, errors.gain.is_own)
+
+
+def trusted_values(result: Result) -> tuple[Array, Array]:
+    """NaN where flagged; and the half-widths. The kit's error may lie wholly in the phase, so it counts in full."""
+    s = np.where(result.flagged[:, None, None], np.nan, result.network.s)
+    if result.uncertainty_95 is None or result.budget is None:
+        of_kit = 0 if result.anchor_uncertainty is None else 2 * result.anchor_uncertainty
+        return s, np.hypot(np.full(s.shape, CALIBRATED_U95), of_kit)
+    return s, np.hypot(result.uncertainty_95, result.budget["kit"])
+
+
+def tolerances_of(length_m: float | None, offset_m: float | None) -> Tolerances:
+    usual = Tolerances()
+    return Tolerances(
+        usual.length_m if length_m is None else length_m, usual.offset_m if offset_m is None else offset_m
+    )
+
+
+def with_material(result: Result, plan: Plan) -> Result:
+    sample, medium = plan.sample, plan.kit.medium
+    if not sample:
+        return result
+    filling = medium.permittivity * complex(1, -medium.loss_tangent)
+    holder = Holder(sample.length_m, sample.offset_1_m, sample.offset_2_m, medium.width_m, filling)
+    tolerances = tolerances_of(sample.length_tolerance_m, sample.offset_tolerance_m)
+    try:
+        material = find_material(
+            result.network.f, *trusted_values(result), holder, tolerances, sample.guess, sample.magnetic
+        )
+        doubts = material.warnings
+    except InputError:
+        material, doubts = None, ("No unflagged point passes a signal, so there is no permittivity.",)
+    warnings = (Finding("material", (), doubt, fatal=False) for doubt in doubts)
+    return replace(result, material=material, warnings=(*result.warnings, *warnings))

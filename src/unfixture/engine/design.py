@@ -8,7 +8,7 @@ import numpy as np
 from unfixture.checks.flag_words import describe_flags
 from unfixture.checks.kit_words import left_out_of_model
 from unfixture.engine.advice import advice_for, shares_of
-from unfixture.engine.steps import planned_steps
+from unfixture.engine.options import planned_steps
 from unfixture.kit.model import kit_model
 from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, TRL_KIT
 from unfixture.plan.load import require_sweep

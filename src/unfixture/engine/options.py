@@ -1,9 +1,11 @@
 """The choices that measure, resume, replay and extract share."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike
+from unfixture.kit.connections import all_steps
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.load import as_plan
 from unfixture.plan.schema import Plan
@@ -35,3 +37,12 @@ class Options:
                     "kit of thru, line and reflect, choose the method joint."
                 )
         return plan
+
+
+def planned_steps(plan: Plan) -> list[str]:
+    wanted = {step for method in plan.methods for step in METHODS[method].needs.planned(plan)}
+    return [step for step in all_steps(plan.kit) if step in wanted]
+
+
+def missing_steps(plan: Plan, method: str, at_hand: Collection[str]) -> list[str]:
+    return METHODS[method].needs.missing(plan.kit, at_hand)

@@ -8,11 +8,10 @@ import numpy as np
 from unfixture.checks.evidence import Evidence
 from unfixture.checks.inspection import inspect, inspect_result
 from unfixture.checks.outcome import Outcome
-from unfixture.engine.applying import make_result
+from unfixture.engine.applying import make_result, with_material
 from unfixture.engine.calibrating import set_up
+from unfixture.engine.options import missing_steps
 from unfixture.engine.result import Result
-from unfixture.engine.sample import with_material
-from unfixture.engine.steps import missing_steps
 from unfixture.errors import CheckError, Finding
 from unfixture.solve.methods import METHODS
 

@@ -12,14 +12,13 @@ import numpy as np
 import skrf
 
 from unfixture.engine.advice import advice_for, shares_of
-from unfixture.engine.calibration import as_calibration
 from unfixture.errors import Finding, InputError
 from unfixture.formats.sweep import make_network
 from unfixture.readout.comparison import Comparison, compare_arrays
 from unfixture.readout.material import Material
 from unfixture.readout.modes import Shift, follow_modes, shift_between
 from unfixture.readout.resonances import Resonance, SmoothErrors, find_resonances
-from unfixture.solve.fixtures import ErrorBoxes
+from unfixture.solve.fixtures import ErrorBoxes, as_calibration
 from unfixture.solve.flags import any_flag
 from unfixture.solve.refinement import Refined
 from unfixture.twoport.grid import flagged_ranges, ranges

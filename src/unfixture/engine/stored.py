@@ -3,9 +3,9 @@
 from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.inspection import inspect
 from unfixture.checks.sweeps import Loaded, combine
+from unfixture.engine.options import missing_steps, planned_steps
 from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
-from unfixture.engine.steps import missing_steps, planned_steps
 from unfixture.errors import CheckError, Finding, InputError
 from unfixture.kit.connections import all_steps
 from unfixture.plan.load import PLAN_FILE, read_plan, with_ideal_steps

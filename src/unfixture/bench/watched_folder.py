@@ -12,9 +12,8 @@ import numpy as np
 import skrf
 
 from unfixture.bench.prompts import Prompt
-from unfixture.checks.labels import correction_tag, results_among
+from unfixture.checks.files import correction_tag, refuse_unmeasured, results_among
 from unfixture.checks.sweeps import Loaded, describe_grid
-from unfixture.checks.unmeasured import refuse_unmeasured
 from unfixture.errors import InputError, InstrumentError
 from unfixture.formats.files import read_bytes, reason, sha256
 from unfixture.formats.ownership import SIMULATED_MARK

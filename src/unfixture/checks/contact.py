@@ -90,12 +90,3 @@ def _lies_ahead(frequency_hz: Array, end: Array) -> bool:
     turns = np.angle(end[1:] * end[:-1].conj())
     delay_s = -median(turns / np.diff(frequency_hz)) / (2 * np.pi)
     return bool(median(np.abs(end)) > 0.7 and delay_s < -3e-11 and np.nansum(turns) > 0.1)
-
-
-def passes_though_ended(evidence: Evidence) -> Faults:
-    through = evidence.through_steps
-    for step in (step for step in evidence.decimated if through and step not in through):
-        if median(np.abs(evidence.decimated[step].m21)) > 0.3 * median(np.abs(evidence.decimated[through[0]].m21)):
-            yield Fault(
-                (step,), f"Step {step} should end both ports, but a signal passes between them. Connect it and retake."
-            )

@@ -122,3 +122,21 @@ class Evidence:
     @property
     def through_steps(self) -> list[str]:
         return [step for step in self.decimated if connection(step).transmits]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    s: Array
+    unsmoothed: Array
+    flagged: Array
+    disturbed: Array
+    uncertainty_95: Array | None
+    switch_terms: str
+    switch_terms_unknown: bool = False
+    """They were to be estimated, but these standards cannot show them."""
+    others: Mapping[str, "Outcome"] = field(default_factory=dict)
+    """The cross-checks that share its reference planes."""
+
+    @property
+    def states_uncertainty(self) -> bool:
+        return self.uncertainty_95 is not None

@@ -1,18 +1,23 @@
 """Sweeps that fit better under other labels."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
-from unfixture.checks.contact import passes_though_ended
-from unfixture.checks.diagnosis import best_order, swap_evidence
+import numpy as np
+
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
-from unfixture.checks.lengths import DELAY_LIMIT, departure
+from unfixture.checks.lines import DELAY_LIMIT, departure
 from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
-from unfixture.checks.residual import RESIDUAL_LIMIT, fixtures_are_active
-from unfixture.kit.connections import connection
-from unfixture.solve.coarse_fit import CoarseFit, fit_coarsely, measure_delays
-from unfixture.solve.start import through_standards
+from unfixture.checks.residual import RESIDUAL_LIMIT, fixtures_are_active, thinned
+from unfixture.kit.connections import connection, steps_of
+from unfixture.kit.model import KitModel
+from unfixture.solve.coarse_fit import CoarseFit, fit_coarsely, measure_delays, relative_residual
+from unfixture.solve.least_squares import solve_fit
+from unfixture.solve.lines import half_trace, line_root
+from unfixture.solve.start import starting_values, through_standards
+from unfixture.solve.sweep_model import rows
+from unfixture.solve.terms import deembed
 from unfixture.twoport.matrix import Sweeps, sweeps_at
-from unfixture.twoport.stats import evenly_spaced
+from unfixture.twoport.stats import evenly_spaced, median
 
 _SWAP = {"b": "e", "e": "b"}
 
@@ -99,3 +104,60 @@ def swapped_b_e(evidence: Evidence) -> Faults:
         yield warning(
             ("b", "e"), f"The fixtures reflect so much that a swap of steps b and e cannot be ruled out. {doubt}"
         )
+
+
+def swap_evidence(sweeps: Sweeps, kit: KitModel) -> float:
+    """About +1 if b and e are swapped, about −1 if they are not.
+
+    The swap leaves no residual: it moves the R-line into both fixtures. A thru then reads as two
+    R-lines. Without one, the fixtures' mismatch loss grows by the R-line's own, on average over phase.
+    """
+    standards = {step: sweeps[step] for step in steps_of("r_line")}
+    given = starting_values(standards, kit)
+    swapped = starting_values(standards | {"b": sweeps["e"], "e": sweeps["b"]}, kit)
+    if "thru" in sweeps:
+        thrus = (deembed(sweeps["thru"], values) for values in (given, swapped))
+        as_given, as_swapped = (median(np.abs(thru.m11) + np.abs(thru.m22)) for thru in thrus)
+        return float(np.divide(as_given - as_swapped, as_given + as_swapped))
+
+    def mismatch_loss(*reflections: np.ndarray) -> float:
+        losses = -np.log(1 - np.minimum(np.abs(reflections) ** 2, 0.9))
+        return float(np.divide(np.nansum(losses), np.isfinite(losses).sum()))
+
+    as_given, as_swapped = (mismatch_loss(values["match1"], values["match2"]) for values in (given, swapped))
+    return float(np.divide(as_given - as_swapped, mismatch_loss(given["r11"])))
+
+
+def best_order(sweeps: Sweeps, declared: KitModel, delay_limit: float) -> tuple[dict[str, str], float]:
+    """The plausible labelling that fits best, as the source of each step that moves; and its residual."""
+    sweeps, kit = thinned(sweeps, declared)
+    steps, plausible = list(sweeps), []
+
+    def differ_by_the_line(first: str, second: str) -> bool:
+        line = line_root(half_trace(sweeps[first], sweeps[second]), kit.line_exponent)
+        return median(np.abs(np.angle(line * np.exp(kit.line_exponent)) / kit.line_exponent.imag)) < delay_limit
+
+    neighbours = {pair for pair in permutations(steps, 2) if differ_by_the_line(*pair)}
+    for sources in permutations(steps):
+        order = dict(zip(steps, sources, strict=True))
+        if "d" in order and steps.index(order["c"]) > steps.index(order["d"]):
+            continue  # nothing tells c from d: take the earlier sweep as c
+        relabelled = {step: sweeps[source] for step, source in order.items()}
+        if {(order["a"], order["b"]), (order["a"], order["e"])} <= neighbours and swap_evidence(relabelled, kit) < 0:
+            values = starting_values(relabelled, kit, estimate_switch_terms=True)
+            cost = sum(np.abs(row.residual) ** 2 for row in rows(relabelled, values, kit, False))
+            plausible.append((median(np.asarray(cost)), order, relabelled))
+    if not plausible:
+        return {}, np.inf
+    _, order, relabelled = min(plausible, key=lambda candidate: candidate[0])
+    residual = median(relative_residual(solve_fit(relabelled, kit, estimate_switch_terms=True), relabelled))
+    return {step: source for step, source in order.items() if step != source}, residual
+
+
+def passes_though_ended(evidence: Evidence) -> Faults:
+    through = evidence.through_steps
+    for step in (step for step in evidence.decimated if through and step not in through):
+        if median(np.abs(evidence.decimated[step].m21)) > 0.3 * median(np.abs(evidence.decimated[through[0]].m21)):
+            yield Fault(
+                (step,), f"Step {step} should end both ports, but a signal passes between them. Connect it and retake."
+            )

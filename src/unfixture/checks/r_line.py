@@ -5,12 +5,16 @@ import numpy as np
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
 from unfixture.checks.kit_words import describe_refined
 from unfixture.kit.model import KitModel
+from unfixture.kit.pieces import line_model, r_line_model
+from unfixture.plan.units import LENGTH
 from unfixture.solve.least_squares import Fit
-from unfixture.twoport.stats import median
+from unfixture.twoport.matrix import power
+from unfixture.twoport.stats import evenly_spaced, median
 
 R_LINE_LIMIT, _R_LINE_WARNING = 0.6, 0.25
 _FAR_OUTSIDE = 3
 """Tolerances."""
+_MOST_CANDIDATES = 1500
 
 
 def r_line_error(fit: Fit, kit: KitModel) -> float:
@@ -52,4 +56,39 @@ def outside_tolerance(evidence: Evidence) -> Faults:
             ("a", "b", "e"),
             f"The sweeps put the kit far outside its tolerance: {'; '.join(far)}. "
             "Measure the pieces, and correct the plan or its tolerances.",
+        )
+
+
+def r_line_length(evidence: Evidence) -> Faults:
+    """S11/S21 repeats with every half wave, but its slope does not."""
+    found, piece = evidence.r_line_fit, evidence.kit.reflecting_line
+    if not found or not found.well_conditioned or not piece or not piece.length_m:
+        return
+    refinement = evidence.refinement
+    # Poor connections bend the curve too. Only step d shows that they are good.
+    least_misfit = max(0.07, 6 * found.residual)
+    if "d" in found.sweeps:
+        least_misfit = np.clip(12 * found.residual, 0.012, least_misfit)
+    if refinement.misfit < least_misfit:
+        return
+    some = evenly_spaced(found.frequency_hz.size, 32)
+    frequency_hz, off = found.frequency_hz[some], refinement.deviations
+    measured = found.r_line_ratio[some]
+    line = line_model(evidence.kit, frequency_hz, off)
+    radian_m = 1 / line.gamma_per_m.imag.max()
+    lengths_m = np.arange(1, _MOST_CANDIDATES) * radian_m / 60
+    model = r_line_model(
+        evidence.kit, frequency_hz, line, {**off, "r_line_length": lengths_m[:, None] - piece.length_m}
+    )
+    ratio = model.s11 / model.s21 * np.sqrt(model.asymmetry)
+    misfits = np.sqrt(np.minimum(power(measured - ratio), power(measured + ratio)).mean(axis=1))
+    best_m, gain = float(lengths_m[misfits.argmin()]), refinement.misfit / misfits.min()
+    is_far = abs(best_m - piece.length_m) > 0.4 * radian_m
+    if gain > 3 and (is_far or ("d" in found.sweeps and refinement.misfit > 12 * found.residual)):
+        yield Fault(
+            ("a", "b", "e"),
+            f"The R-line behaves like one of {LENGTH.format(best_m, 3)}, where the plan has "
+            f"{LENGTH.format(piece.length_m)}. Either the wrong piece is connected, or the plan has a wrong length, "
+            "unit or permittivity.",
+            fatal=gain > 5 and is_far,
         )

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from unfixture.checks.evidence import Evidence, Fault, Faults
+from unfixture.checks.evidence import Evidence, Fault, Faults, warning
 from unfixture.kit.connections import connection
 from unfixture.solve.lines import line_pairs
 from unfixture.solve.residuals import ROUNDING_VARIANCE
@@ -70,3 +70,14 @@ def _alike_by_plan(evidence: Evidence, first: str, second: str) -> bool:
         return False
     exponents = [pair.exponent(evidence.declared) for pair in pairs if pair.step in (first, second)]
     return any(quantile(np.abs(np.sinh(exponent)), 0.95) < 0.1 for exponent in exponents)
+
+
+def same_as_previous_device(evidence: Evidence) -> Faults:
+    """Only a warning: two samples may really be alike."""
+    if evidence.history.previous_device:
+        (name, earlier), later = evidence.history.previous_device, evidence.data.as_read["c"]
+        if earlier.m11.size == later.m11.size and is_same_connection(earlier, later, median(abs(earlier.m21)) / 3, 1):
+            yield warning(
+                ("c",),
+                f"Its sweep c is the same as the last sweep of {name}. If the device was not changed, retake it.",
+            )

@@ -1,7 +1,6 @@
 """Switch terms that are missing, or given where they do not belong."""
 
-from unfixture.checks.evidence import Evidence, Faults, warning
-from unfixture.checks.outcome import Outcome
+from unfixture.checks.evidence import Evidence, Faults, Outcome, warning
 from unfixture.kit.connections import connection
 from unfixture.solve.residuals import ROUNDING_VARIANCE
 from unfixture.solve.start import through_standards

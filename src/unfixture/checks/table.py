@@ -7,24 +7,27 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, ParamSpec
 
+import numpy as np
+
 from unfixture.checks import (
     coax,
     contact,
     device,
-    history,
-    labels,
-    lengths,
+    drift,
+    files,
+    lines,
     order,
-    outcome,
-    planes,
     r_line,
     repeats,
     residual,
+    result,
     switch_terms,
+    thru_and_reflect,
 )
-from unfixture.checks.evidence import Evidence, Faults
-from unfixture.checks.outcome import Outcome
-from unfixture.kit.connections import steps_of
+from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome
+from unfixture.checks.files import require_usable
+from unfixture.errors import Finding
+from unfixture.kit.connections import is_device_step, steps_of
 
 P = ParamSpec("P")
 _R_LINE, _COAX = tuple(steps_of("r_line")), tuple(steps_of("solt"))
@@ -45,7 +48,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "not_raw",
         (),
-        lambda evidence: labels.results_among(evidence.step_sources),
+        lambda evidence: files.results_among(evidence.step_sources),
         "A file is a result of unfixture",
         "Give the raw sweep",
         hides_later_ones=False,
@@ -53,7 +56,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "correction_changed",
         (),
-        history.changed_settings,
+        files.changed_settings,
         "A sweep has another correction state, or other settings",
         "Retake it",
         hides_later_ones=False,
@@ -61,7 +64,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "reference_impedance",
         (),
-        lambda evidence: labels.differing_impedances(evidence.step_sources),
+        lambda evidence: files.differing_impedances(evidence.step_sources),
         "The files are labelled with different impedances",
         "Save all steps alike",
         hides_later_ones=False,
@@ -69,7 +72,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "same_device",
         ("c",),
-        history.same_as_previous_device,
+        repeats.same_as_previous_device,
         "A device's c is the same as the last sweep of the one before (a warning)",
         "Retake it, unless the two are alike",
     ),
@@ -121,7 +124,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "reflect",
         ("short",),
-        planes.reflect_unlike_plan,
+        thru_and_reflect.reflect_unlike_plan,
         "The reflect returns under half, or has the wrong sign for the R-line; or it is 45° off the plan's (a warning)",
         "Connect the right piece, or give `kit.reflect`",
     ),
@@ -149,7 +152,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "line_length",
         (),
-        lengths.line_delays,
+        lines.line_delays,
         "A line's delay is 20 % off the plan's (a warning from 8 %)",
         "Correct the piece, or the plan's length or unit",
     ),
@@ -163,7 +166,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "r_line_length",
         _R_LINE,
-        lengths.r_line_length,
+        r_line.r_line_length,
         "The R-line behaves like one of another length",
         "Correct the piece, or the plan's length or unit",
     ),
@@ -177,25 +180,25 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     Check(
         "thru",
         ("thru",),
-        planes.thru_is_no_thru,
+        thru_and_reflect.thru_is_no_thru,
         "The thru disagrees with the R-line's model, passes less than a line, or resonates",
         "Connect the thru alone, or give `kit.thru.length`",
     ),
     Check(
         "drift",
         ("a", "closing"),
-        history.drift,
+        drift.drift,
         "The closing sweep differs from a by 20 % (a warning from 2 %)",
         "Retake the closing sweep, or the standards",
     ),
 )
 
 OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
-    Check("no_usable_point", (), outcome.no_usable_point, "Every point is flagged (a warning)", "Run `design`"),
+    Check("no_usable_point", (), result.no_usable_point, "Every point is flagged (a warning)", "Run `design`"),
     Check(
         "disturbed",
         (),
-        outcome.disturbed_stretch,
+        residual.disturbed_stretch,
         "Over a stretch the sweeps disagree far more than elsewhere; it is flagged too (a warning)",
         "Look for interference, a sample that moved or a wrong piece, and retake",
     ),
@@ -209,23 +212,46 @@ OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
     Check(
         "cross_check",
         (),
-        outcome.cross_check_disagrees,
+        result.cross_check_disagrees,
         "Two methods differ by 0.06 RMS, and by more than the stated interval explains (a warning)",
         "Check both kits against the plan",
     ),
     Check(
         "smoothing",
         (),
-        outcome.smoothing_distorts,
+        result.smoothing_distorts,
         "The rolling average changes more than noise (a warning)",
         "Use a smaller `--smooth`",
     ),
     Check(
         "unused_sweep",
         (),
-        outcome.unused_sweeps,
+        result.unused_sweeps,
         "`extract` was given a sweep that the method does not take (a warning)",
         "Leave it out, or choose `joint`",
     ),
-    Check("unfinished", (), outcome.unfinished, "The run lacks a step or a device (a warning)", "Run `resume`"),
+    Check("unfinished", (), result.unfinished, "The run lacks a step or a device (a warning)", "Run `resume`"),
 )
+
+
+@np.errstate(all="ignore")
+def inspect(evidence: Evidence, device: str | None = None) -> list[Finding]:
+    """The likeliest cause comes first."""
+    require_usable(evidence)
+    findings: list[Finding] = []
+    for check in (check for check in OF_SWEEPS if evidence.has(*check.needs)):
+        for fault in check.test(evidence):
+            findings.append(_finding(check.name, fault, device))
+            if fault.fatal and check.hides_later_ones:
+                return findings
+    return findings
+
+
+def inspect_result(evidence: Evidence, outcome: Outcome) -> list[Finding]:
+    checks = (check for check in OF_RESULTS if evidence.has(*check.needs))
+    return [_finding(check.name, fault, None) for check in checks for fault in check.test(evidence, outcome)]
+
+
+def _finding(check: str, fault: Fault, device: str | None) -> Finding:
+    whose = device if any(map(is_device_step, fault.steps)) else None
+    return Finding(check, fault.steps, fault.message, bool(fault.fatal), whose, fault.relabel, fault.omit)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from unfixture.checks.drift import measured_drift
 from unfixture.checks.evidence import Evidence
-from unfixture.checks.history import measured_drift
 from unfixture.checks.kit_words import left_out_of_model
 from unfixture.engine.calibrating import Setup
 from unfixture.engine.result import LineResult, Result

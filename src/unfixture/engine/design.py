@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from unfixture.checks.flag_words import describe_flags
 from unfixture.checks.kit_words import left_out_of_model
 from unfixture.engine.advice import advice_for, shares_of
 from unfixture.engine.options import planned_steps
@@ -16,7 +15,7 @@ from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import LENGTH
 from unfixture.solve.budget import in_quadrature
-from unfixture.solve.flags import any_flag, predicted_flags
+from unfixture.solve.flags import any_flag, describe_flags, predicted_flags
 from unfixture.solve.length_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.solve.methods import METHODS
 from unfixture.solve.prediction import ExpectedBench, predicted_budget

@@ -8,9 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import skrf
 
-from unfixture.checks.inspection import refuse_mislabelled
+from unfixture.checks.files import refuse_mislabelled, refuse_unmeasured
 from unfixture.checks.sweeps import Loaded, SweepSet, combine
-from unfixture.checks.unmeasured import refuse_unmeasured
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike, read_bytes, sha256
 from unfixture.formats.reading import LARGEST_SWEEP, Ports, parse_sweep

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 
+_MOST_RANGES = 6
+
 _NUMBER = re.compile(r"([+\-]?) ?(\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(e[+\-]?\d{1,2})? ?(.*)")
 
 
@@ -72,3 +74,8 @@ def parse_count(value: object) -> int:
 def format_band(low_hz: float, high_hz: float) -> str:
     low, high = FREQUENCY.format(low_hz, 4), FREQUENCY.format(high_hz, 4)
     return low if low == high else f"{low} to {high}"
+
+
+def describe_bands(bands: list[tuple[float, float]]) -> str:
+    more = f" and {len(bands) - _MOST_RANGES} more" if len(bands) > _MOST_RANGES else ""
+    return ", ".join(format_band(*band) for band in bands[:_MOST_RANGES]) + more if bands else "none"

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from unfixture.checks.flag_words import MEANING, describe_flags
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
 from unfixture.formats.files import read_bytes
@@ -17,6 +16,7 @@ from unfixture.formats.text import decode
 from unfixture.formats.touchstone import format_touchstone
 from unfixture.readout.comparison import PARAMETERS
 from unfixture.report.facts import uncertainty_facts
+from unfixture.solve.flags import MEANING, describe_flags
 from unfixture.twoport.matrix import Array
 from unfixture.version import VERSION
 

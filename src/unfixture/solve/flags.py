@@ -11,13 +11,23 @@ import numpy as np
 
 from unfixture.kit.connections import R_LINE, REFLECT, connection
 from unfixture.kit.model import KitModel
+from unfixture.plan.units import describe_bands
 from unfixture.solve.lines import families
 from unfixture.solve.terms import Values
+from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, power
 
 LINE_MARGIN_DEG = 20
 LEAST_R_LINE_CONTRAST = 0.15
 _LEAST_REFLECT = 0.3
+
+MEANING = {
+    "invalid": "a sweep or the kit's model has no valid value",
+    "line": f"the line's phase is within {LINE_MARGIN_DEG} degrees of 0 or 180",
+    "r_line": "the R-line hardly reflects",
+    "residual": "the sweeps disagree far more than elsewhere, as under interference",
+    "sign": "the model cannot settle the sign of S11 and S22",
+}
 
 
 def line_fails(exponent: Array) -> Array:
@@ -83,3 +93,7 @@ def _is_ambiguous(measured: Array, model: Array, doubt: Array | float) -> Array:
 
 def any_flag(flags: dict[str, Array]) -> Array:
     return np.asarray(np.logical_or.reduce(list(flags.values())))
+
+
+def describe_flags(frequency_hz: Array, flags: dict[str, Array]) -> list[str]:
+    return [f"{describe_bands(bands)}: {MEANING[flag]}" for flag, bands in flagged_ranges(frequency_hz, flags).items()]

@@ -3,31 +3,9 @@
 import numpy as np
 
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
-from unfixture.checks.labels import differing_corrections
-from unfixture.checks.repeats import is_same_connection
 from unfixture.twoport.stats import median
 
 _DRIFT_WARNING, _DRIFT_LIMIT = 0.02, 0.2
-
-
-def changed_settings(evidence: Evidence) -> Faults:
-    for step, changes in evidence.history.changed_settings.items():
-        yield Fault(
-            (step,), f"The analyzer's correction state or settings changed for step {step} ({changes}). Retake it."
-        )
-    if not evidence.history.changed_settings:
-        yield from differing_corrections(evidence.step_sources)
-
-
-def same_as_previous_device(evidence: Evidence) -> Faults:
-    """Only a warning: two samples may really be alike."""
-    if evidence.history.previous_device:
-        (name, earlier), later = evidence.history.previous_device, evidence.data.as_read["c"]
-        if earlier.m11.size == later.m11.size and is_same_connection(earlier, later, median(abs(earlier.m21)) / 3, 1):
-            yield warning(
-                ("c",),
-                f"Its sweep c is the same as the last sweep of {name}. If the device was not changed, retake it.",
-            )
 
 
 def measured_drift(evidence: Evidence) -> float | None:

@@ -1,36 +1,13 @@
 """What can be judged only once there is a result."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from unfixture.checks.evidence import Evidence, Faults, in_words, warning
-from unfixture.checks.flag_words import describe_bands
-from unfixture.twoport.grid import stretches
+from unfixture.checks.evidence import Evidence, Faults, Outcome, in_words, warning
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import median
 
 _LEAST_DISAGREEMENT = 0.06
 _LEAST_BLUNTING = 0.01
-
-
-@dataclass(frozen=True)
-class Outcome:
-    s: Array
-    unsmoothed: Array
-    flagged: Array
-    disturbed: Array
-    uncertainty_95: Array | None
-    switch_terms: str
-    switch_terms_unknown: bool = False
-    """They were to be estimated, but these standards cannot show them."""
-    others: Mapping[str, "Outcome"] = field(default_factory=dict)
-    """The cross-checks that share its reference planes."""
-
-    @property
-    def states_uncertainty(self) -> bool:
-        return self.uncertainty_95 is not None
 
 
 def no_usable_point(_: Evidence, outcome: Outcome) -> Faults:
@@ -87,16 +64,4 @@ def unused_sweeps(evidence: Evidence, _: Outcome) -> Faults:
         method = evidence.plan.extraction.method
         yield warning(
             steps, f"The method {method} does not use {in_words(steps)}. Leave that out, or choose the method joint."
-        )
-
-
-def disturbed_stretch(evidence: Evidence, outcome: Outcome) -> Faults:
-    """What spoils a stretch seldom ends where the flags do."""
-    frequency_hz = evidence.data.frequency_hz
-    runs = [run for run in stretches(frequency_hz, outcome.disturbed) if run.stop - run.start > 3]
-    if bands := [(float(frequency_hz[run.start]), float(frequency_hz[run.stop - 1])) for run in runs]:
-        yield warning(
-            (),
-            f"The sweeps disagree far more at {describe_bands(bands)} than elsewhere, and the points beside that may "
-            "be off too. Look for interference, a sample that moved, or the device in place of a standard, and retake.",
         )

@@ -8,7 +8,7 @@ from benchmarks.synthetic import FIVE, KITS, rms, scene
 from tests.helpers import make_plan, plan_text, write_s2p
 from unfixture.kit.model import kit_model
 from unfixture.sim.parts import two_port
-from unfixture.solve.prediction import ExpectedBench
+from unfixture.solve.noise_gain import ExpectedBench
 
 
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])

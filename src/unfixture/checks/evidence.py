@@ -13,9 +13,9 @@ from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, Needs
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Plan
 from unfixture.solve.coarse_fit import COARSE_POINTS, CoarseFit, fit_coarsely
-from unfixture.solve.refinement import Refinement, refine
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import evenly_spaced
+from unfixture.uncertainty.refinement import Refinement, refine
 
 T = TypeVar("T")
 

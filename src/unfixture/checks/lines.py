@@ -2,9 +2,9 @@
 
 from unfixture.checks.evidence import Evidence, Fault, Faults, in_words
 from unfixture.kit.connections import line_lengths_m
-from unfixture.kit.tolerances import priors
 from unfixture.solve.coarse_fit import measure_delays
 from unfixture.solve.lines import Delay, line_pairs
+from unfixture.uncertainty.tolerances import priors
 
 DELAY_LIMIT, _DELAY_WARNING = 0.2, 0.08
 

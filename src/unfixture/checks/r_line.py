@@ -3,13 +3,13 @@
 import numpy as np
 
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
-from unfixture.checks.kit_words import describe_refined
 from unfixture.kit.model import KitModel
 from unfixture.kit.pieces import line_model, r_line_model
 from unfixture.plan.units import LENGTH
 from unfixture.solve.least_squares import Fit
 from unfixture.twoport.matrix import power
 from unfixture.twoport.stats import evenly_spaced, median
+from unfixture.uncertainty.refinement import describe_refined
 
 R_LINE_LIMIT, _R_LINE_WARNING = 0.6, 0.25
 _FAR_OUTSIDE = 3

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from unfixture.cli.output import Output
 from unfixture.errors import CheckError, InstrumentError
-from unfixture.kit.tolerances import USUAL_REPEATABILITY
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.report.facts import SHIFT_HEADINGS, describe_budget, facts, grade, shift_note, shift_rows, verdict
 from unfixture.solve.flags import any_flag
 from unfixture.twoport.stats import evenly_spaced
+from unfixture.uncertainty.tolerances import USUAL_REPEATABILITY
 
 if TYPE_CHECKING:  # each would slow the start of the other commands
     from unfixture.api.probe import Probe

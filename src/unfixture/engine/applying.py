@@ -7,7 +7,6 @@ import numpy as np
 
 from unfixture.checks.drift import measured_drift
 from unfixture.checks.evidence import Evidence
-from unfixture.checks.kit_words import left_out_of_model
 from unfixture.engine.calibrating import Setup
 from unfixture.engine.result import LineResult, Result
 from unfixture.errors import Finding, InputError
@@ -21,13 +20,13 @@ from unfixture.readout.material import Tolerances, find_material
 from unfixture.readout.resonances import SmoothErrors
 from unfixture.readout.slab import Holder
 from unfixture.readout.smoothing import rolling_average
-from unfixture.solve.budget import kit_spread, least_scatter, make_budget, scatter_95
 from unfixture.solve.fixtures import ErrorBoxes
 from unfixture.solve.flags import any_flag
 from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.solution import Solution
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import NORMAL_95
+from unfixture.uncertainty.budget import kit_spread, least_scatter, left_out_of_model, make_budget, scatter_95
 
 _AT_CONNECTORS = "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
 

@@ -9,13 +9,13 @@ from unfixture.errors import InputError
 from unfixture.kit.microstrip import Propagation
 from unfixture.kit.model import kit_model
 from unfixture.kit.pieces import line_model
-from unfixture.solve.budget import KitErrors, kit_errors
 from unfixture.solve.coarse_fit import CoarseFit, can_estimate_switch_terms
-from unfixture.solve.refinement import Refinement, as_declared
 from unfixture.solve.solution import Method, Problem
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import power
 from unfixture.twoport.stats import median
+from unfixture.uncertainty.budget import KitErrors, kit_errors
+from unfixture.uncertainty.refinement import Refinement, as_declared
 
 
 @dataclass(frozen=True)

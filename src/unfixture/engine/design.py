@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from unfixture.checks.kit_words import left_out_of_model
-from unfixture.engine.advice import advice_for, shares_of
 from unfixture.engine.options import planned_steps
 from unfixture.kit.model import kit_model
 from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, TRL_KIT
@@ -14,15 +12,17 @@ from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import LENGTH
-from unfixture.solve.budget import in_quadrature
 from unfixture.solve.flags import any_flag, describe_flags, predicted_flags
 from unfixture.solve.length_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.solve.methods import METHODS
-from unfixture.solve.prediction import ExpectedBench, predicted_budget
+from unfixture.solve.noise_gain import ExpectedBench
 from unfixture.solve.start import plane_standard
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import median
+from unfixture.uncertainty.advice import advice_for, shares_of
+from unfixture.uncertainty.budget import in_quadrature, left_out_of_model
+from unfixture.uncertainty.prediction import predicted_budget
 
 
 @dataclass(frozen=True, eq=False)

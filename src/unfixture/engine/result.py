@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import skrf
 
-from unfixture.engine.advice import advice_for, shares_of
 from unfixture.errors import Finding, InputError
 from unfixture.formats.sweep import make_network
 from unfixture.readout.comparison import Comparison, compare_arrays
@@ -20,10 +19,11 @@ from unfixture.readout.modes import Shift, follow_modes, shift_between
 from unfixture.readout.resonances import Resonance, SmoothErrors, find_resonances
 from unfixture.solve.fixtures import ErrorBoxes, as_calibration
 from unfixture.solve.flags import any_flag
-from unfixture.solve.refinement import Refined
 from unfixture.twoport.grid import flagged_ranges, ranges
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import median
+from unfixture.uncertainty.advice import advice_for, shares_of
+from unfixture.uncertainty.refinement import Refined
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
-from unfixture.checks.kit_words import describe_refined
 from unfixture.engine.result import Result, Results
 from unfixture.plan.units import describe_bands
 from unfixture.readout.material import MATERIAL_FLAGS, Material
 from unfixture.readout.resonances import Resonance
 from unfixture.solve.flags import describe_flags
 from unfixture.twoport.grid import flagged_ranges
+from unfixture.uncertainty.refinement import describe_refined
 
 Facts = Iterator[tuple[str, str]]
 Grade = Literal["passed", "warned", "failed"]

@@ -12,8 +12,7 @@ from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import Delay, half_trace, line_pairs, measure_delay
 from unfixture.solve.reflect import ReflectPhaseTrend, follow_reflect
-from unfixture.solve.residuals import ROUNDING_VARIANCE
-from unfixture.solve.scatter import line_jitter
+from unfixture.solve.residuals import ROUNDING_VARIANCE, line_jitter
 from unfixture.solve.start import starting_values, through_standards
 from unfixture.solve.terms import Values, without_switch_terms
 from unfixture.twoport.matrix import Array, Sweeps, sweeps_at

@@ -8,7 +8,7 @@ from unfixture.kit.model import kit_model
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Kit, Thru
 from unfixture.solve.flags import LINE_MARGIN_DEG, predicted_flags
-from unfixture.solve.prediction import ExpectedBench
+from unfixture.solve.noise_gain import ExpectedBench
 from unfixture.twoport.matrix import Array
 
 WIDEST_BAND = (180 - LINE_MARGIN_DEG) / LINE_MARGIN_DEG

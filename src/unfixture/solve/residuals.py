@@ -7,6 +7,9 @@ that stands far above the rest keeps its own level and stays out of theirs.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from unfixture.kit.connections import LINE
+from unfixture.kit.model import KitModel
+from unfixture.solve.least_squares import Fit
 from unfixture.twoport.matrix import Array, power
 from unfixture.twoport.stats import median
 
@@ -84,3 +87,10 @@ def off_trend(departure: Array, usable: Array) -> Array:
     jumps = jump > _OUTLIER_RATIO * _typical(step, usable & np.isfinite(step), 40) + _LEAST_DEPARTURE**2
     strays = pooled_variance(power(departure) + _LEAST_DEPARTURE**2 / _OUTLIER_RATIO * 4, usable)[1]
     return np.asarray(_without_holes(jumps | strays) & usable)
+
+
+def line_jitter(fit: Fit, kit: KitModel) -> Array:
+    """The noise power that P0's second differences show. Unlike a reading, P0 holds no cable's delay."""
+    unturned = np.exp(kit.line_exponent)
+    gain = power(fit.error_vectors[:, 0]).sum(axis=0) * power(unturned)
+    return np.asarray(power(np.diff(fit.values[LINE] * unturned, 2)) / (gain[:-2] + 4 * gain[1:-1] + gain[2:]))

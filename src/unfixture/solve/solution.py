@@ -7,10 +7,10 @@ from unfixture.kit.model import KitModel
 from unfixture.kit.needs import Needs
 from unfixture.plan.schema import Kit
 from unfixture.solve.least_squares import solve_fit
-from unfixture.solve.scatter import RandomErrors
 from unfixture.solve.terms import Values, without_switch_terms
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 from unfixture.twoport.switch import SwitchTerms, remove_switch_terms
+from unfixture.uncertainty.random_errors import RandomErrors
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from unfixture.solve.flags import any_flag, measured_flags
 from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import measured_exponent
 from unfixture.solve.residuals import off_trend, pooled_variance
-from unfixture.solve.scatter import random_errors
 from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.start import plane_standard
 from unfixture.solve.terms import without_switch_terms
 from unfixture.twoport.matrix import Array, Sweeps, power
+from unfixture.uncertainty.random_errors import random_errors
 
 
 def by_least_squares(problem: Problem) -> Solution:

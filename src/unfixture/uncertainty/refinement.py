@@ -12,12 +12,13 @@ import numpy as np
 
 from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import RLine, line_model, r_line_model
-from unfixture.kit.tolerances import Prior, priors
 from unfixture.plan.schema import Kit
+from unfixture.plan.units import IMPEDANCE, LENGTH, NUMBER
 from unfixture.solve.coarse_fit import CoarseFit
 from unfixture.solve.lines import measured_exponent
 from unfixture.twoport.matrix import Array, nearer_sign, power
 from unfixture.twoport.stats import evenly_spaced, median
+from unfixture.uncertainty.tolerances import Prior, priors
 
 _POINTS, _MOST_STEPS = 41, 8
 _OBSERVATIONS = 3
@@ -25,6 +26,22 @@ _OBSERVATIONS = 3
 _LEAST_ERROR = 0.005
 """Of P0. That of S11/S21 is taken as twice as large."""
 _NUDGE = 1e-3
+
+_NAMES = {
+    "permittivity": ("permittivity", NUMBER),
+    "loss_tangent": ("loss tangent", NUMBER),
+    "height": ("substrate height", LENGTH),
+    "etching": ("etching error", LENGTH),
+    "line_length": ("line length", LENGTH),
+    "r_line_length": ("R-line length", LENGTH),
+    "r_line_permittivity": ("R-line permittivity", NUMBER),
+    "r_line_loss_tangent": ("R-line loss tangent", NUMBER),
+    "r_line_impedance": ("R-line impedance", IMPEDANCE),
+    "offset_1": ("offset 1", LENGTH),
+    "offset_2": ("offset 2", LENGTH),
+    "step_inductance": ("step inductance factor", NUMBER),
+    "step_capacitance": ("step capacitance factor", NUMBER),
+}
 
 
 class Refined(NamedTuple):
@@ -163,3 +180,9 @@ def _fit_curves(start: Refinement, frequency_hz: Array, exponent: Array, ratio: 
     is_modelled = bool(kit.reflecting_line and not kit.reflecting_line.file)
     unexplained = is_modelled * np.sqrt(max(misfit_of_ratio**2 - (3 * least_error) ** 2, 0)) / 2
     return Refinement(kit, start.priors, shifts * is_beyond_noise, spread, misfit_of_ratio, float(unexplained), *delay)
+
+
+def describe_refined(refined: Refined) -> str:
+    name, unit = _NAMES[refined.name]
+    digits = 4 if refined.tolerance < 0.1 * refined.declared else 2
+    return f"{name} {unit.format(refined.value, digits)} (plan: {unit.format(refined.declared)})"

@@ -1,21 +1,21 @@
 """One 95 % interval from three sources: noise, the connections' repeatability, and the kit."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from unfixture.kit.microstrip import Propagation
-from unfixture.kit.tolerances import repeatability
 from unfixture.plan.schema import Kit
 from unfixture.solve.reference import ReferenceChange
-from unfixture.solve.refinement import Refinement
-from unfixture.solve.scatter import RandomErrors
 from unfixture.solve.start import plane_standard
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import NORMAL_95, evenly_spaced, student_95
+from unfixture.uncertainty.random_errors import RandomErrors
+from unfixture.uncertainty.refinement import Refinement
+from unfixture.uncertainty.tolerances import repeatability
 
 _KIT_NODES = 65
 
@@ -115,3 +115,15 @@ def _kit_modes(device: Matrix, kit: KitErrors) -> Array:
         for row, entry, sign in zip(mode[1:], device, (-1, 0, 0, 1), strict=True):
             np.multiply(entry, common + sign * skews[0] if sign and skews else common, out=row)
     return modes
+
+
+def left_out_of_model(kit: Kit) -> Iterator[str]:
+    """Of a result that rests on the R-line's model."""
+    piece = kit.reflecting_line
+    if piece and piece.file and piece.tolerance.anchor is None:
+        yield "the error of the R-line's file, since reflecting_line.tolerance.anchor is not stated"
+    if piece and not piece.file and kit.medium.type == "microstrip":
+        if not kit.medium.thickness_m:
+            yield "copper loss, which the model leaves out since the plan gives no thickness"
+        if piece.steps == "ideal":
+            yield "the steps in width, which the plan takes as ideal"

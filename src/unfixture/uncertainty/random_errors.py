@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unfixture.kit.connections import LINE, is_device_step
+from unfixture.kit.connections import is_device_step
 from unfixture.kit.model import KitModel
 from unfixture.solve.least_squares import REPORTED, Fit, unknowns_of
-from unfixture.solve.residuals import pooled_variance
+from unfixture.solve.residuals import line_jitter, pooled_variance
 from unfixture.solve.standard_model import MATINGS
 from unfixture.solve.start import through_standards
 from unfixture.solve.sweep_model import readings, rows
@@ -104,13 +104,6 @@ def choose_nodes(device: Matrix, usable: Array) -> Array:
     missed = np.max([np.abs(between_nodes(nodes, size[nodes], points) - size) for size in sizes], axis=0)
     more = np.flatnonzero(usable & (missed > 0.04))
     return np.union1d(nodes, more[evenly_spaced(more.size, _NODES // 2)])
-
-
-def line_jitter(fit: Fit, kit: KitModel) -> Array:
-    """The noise power that P0's second differences show. Unlike a reading, P0 holds no cable's delay."""
-    unturned = np.exp(kit.line_exponent)
-    gain = power(fit.error_vectors[:, 0]).sum(axis=0) * power(unturned)
-    return np.asarray(power(np.diff(fit.values[LINE] * unturned, 2)) / (gain[:-2] + 4 * gain[1:-1] + gain[2:]))
 
 
 def _roughness(fit: Fit, kit: KitModel, usable: Array) -> Array:

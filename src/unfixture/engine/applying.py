@@ -27,6 +27,7 @@ from unfixture.solve.solution import Solution
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import NORMAL_95
 from unfixture.uncertainty.budget import kit_spread, least_scatter, left_out_of_model, make_budget, scatter_95
+from unfixture.uncertainty.random_errors import RandomErrors, random_errors
 
 _AT_CONNECTORS = "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
 
@@ -42,7 +43,12 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
     exponent = np.zeros(frequency_hz.size) if solution.line_exponent is None else solution.line_exponent
     move = _rereference(evidence, setup) if sees_line else ReferenceChange()
     least = least_scatter(evidence.kit, setup.problem.sweeps, frequency_hz)
-    budget = solution.errors and make_budget(solution.device, exponent, move, solution.errors, setup.kit_errors, least)
+    errors = None
+    if solution.fit and solution.pooled_variance is not None:
+        errors = random_errors(
+            setup.problem.sweeps, setup.problem.model, solution.fit, solution.pooled_variance, usable
+        )
+    budget = errors and make_budget(solution.device, exponent, move, errors, setup.kit_errors, least)
 
     unsmoothed = move.apply(solution.device, exponent).stacked()
     unsmoothed[solution.flags["invalid"]] = complex(np.nan, np.nan)
@@ -78,7 +84,7 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
         steps=tuple(setup.problem.sweeps),
         simulated=any(SIMULATED_MARK in (source.network.comments or "") for source in data.sources.values()),
         error_boxes=ErrorBoxes(frequency_hz, solution.terms, switch_terms, move, exponent, usable),
-        smooth_errors=_smooth_errors(frequency_hz, solution, least),
+        smooth_errors=_smooth_errors(frequency_hz, solution, errors, least),
     )
 
 
@@ -125,17 +131,19 @@ def _line_result(evidence: Evidence, setup: Setup, exponent: Array) -> LineResul
 def _not_covered(evidence: Evidence, setup: Setup, solution: Solution, least: Array) -> Iterator[str]:
     if solution.anchor in ("s21", "s11"):
         yield from left_out_of_model(evidence.kit)
-    if solution.errors and "d" not in setup.problem.sweeps:
+    if solution.fit and "d" not in setup.problem.sweeps:
         yield (
             f"a connection of the device that is worse than the assumed {least.min():.2g}, since only step d would "
             "show it"
         )
-    if solution.errors and setup.switch_terms_unknown:
+    if solution.fit and setup.switch_terms_unknown:
         yield "switch terms, which a thru and one line cannot show; for uncorrected sweeps, give their files"
 
 
-def _smooth_errors(frequency_hz: Array, solution: Solution, least: Array) -> SmoothErrors | None:
-    if not (errors := solution.errors):
+def _smooth_errors(
+    frequency_hz: Array, solution: Solution, errors: RandomErrors | None, least: Array
+) -> SmoothErrors | None:
+    if not errors:
         return None
     nodes, scatter = errors.nodes, scatter_95(errors, least) / NORMAL_95
     relative = errors.gain.error_vectors[:, 3] * scatter[nodes] / solution.device.m21[nodes]

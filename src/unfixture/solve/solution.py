@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from unfixture.kit.model import KitModel
 from unfixture.kit.needs import Needs
 from unfixture.plan.schema import Kit
-from unfixture.solve.least_squares import solve_fit
+from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.terms import Values, without_switch_terms
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 from unfixture.twoport.switch import SwitchTerms, remove_switch_terms
-from unfixture.uncertainty.random_errors import RandomErrors
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,10 @@ class Solution:
     anchor: str | None = None
     """What fixed the reference planes, where there is a choice: thru, s21 or s11."""
     residual: Array | None = None
-    errors: RandomErrors | None = None
+    fit: Fit | None = None
+    """The least-squares fit that gave the device. Only a method that has one can state an interval."""
+    pooled_variance: Array | None = None
+    """The fit's variance, pooled over neighbouring points."""
 
 
 @dataclass(frozen=True)

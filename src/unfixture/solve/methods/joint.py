@@ -12,7 +12,6 @@ from unfixture.solve.solution import Problem, Solution
 from unfixture.solve.start import plane_standard
 from unfixture.solve.terms import without_switch_terms
 from unfixture.twoport.matrix import Array, Sweeps, power
-from unfixture.uncertainty.random_errors import random_errors
 
 
 def by_least_squares(problem: Problem) -> Solution:
@@ -26,7 +25,8 @@ def by_least_squares(problem: Problem) -> Solution:
         line_exponent=measured_exponent(fit.values[LINE], model.line_exponent),
         anchor="thru" if plane_standard(sweeps) else model.anchor,
         residual=np.sqrt(fit.variance),
-        errors=random_errors(sweeps, model, fit, variance, ~any_flag(flags)),
+        fit=fit,
+        pooled_variance=variance,
     )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unfixture.api.offline import SavedStandards, Sources, paths_among
+from unfixture.api.offline import SavedStandards, SourcePerLine, paths_among
 from unfixture.engine.loading import Source
 from unfixture.engine.options import Options
 from unfixture.engine.result import Result, Results
@@ -20,13 +20,13 @@ from unfixture.report.publishing import fixture_files, page_file, result_files, 
 def extract(
     plan: Plan | PathLike,
     a: Source | None = None,
-    b: Sources = None,
-    e: Sources = None,
+    b: SourcePerLine = None,
+    e: SourcePerLine = None,
     c: Source | None = None,
     d: Source | None = None,
     *,
     thru: Source | None = None,
-    line: Sources = None,
+    line: SourcePerLine = None,
     short: Source | None = None,
     open: Source | None = None,
     load: Source | None = None,

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from unfixture.api.arguments import as_list
-from unfixture.api.offline import SavedStandards, Sources, paths_among
+from unfixture.api.offline import SavedStandards, SourcePerLine, paths_among
 from unfixture.engine.loading import Source
 from unfixture.engine.options import Options
 from unfixture.engine.result import Result, Results
@@ -26,11 +26,11 @@ def extract_many(
     plan: Plan | PathLike,
     devices: Mapping[str, DeviceSweeps] | Sequence[DeviceSweeps],
     a: Source | None = None,
-    b: Sources = None,
-    e: Sources = None,
+    b: SourcePerLine = None,
+    e: SourcePerLine = None,
     *,
     thru: Source | None = None,
-    line: Sources = None,
+    line: SourcePerLine = None,
     short: Source | None = None,
     open: Source | None = None,
     load: Source | None = None,

@@ -20,7 +20,7 @@ from unfixture.kit.connections import all_steps, connection, line_lengths_m, num
 from unfixture.plan.schema import Plan
 from unfixture.solve.methods import METHODS
 
-Sources: TypeAlias = Source | Sequence[Source] | None
+SourcePerLine: TypeAlias = Source | Sequence[Source] | None
 
 
 @dataclass

@@ -42,10 +42,10 @@ def _root(
 def demo(
     bench: Annotated[str, argument("BENCH", "microstrip (default) or waveguide.")] = "microstrip",
     out: Annotated[Path | None, option("RUN", "The new run folder. Default: demo-BENCH.", "--out")] = None,
-    method: shared.Method = None,
-    smooth: shared.Smooth = None,
-    accept: shared.Accept = False,
-    json: shared.Json = False,
+    method: shared.MethodFlag = None,
+    smooth: shared.SmoothFlag = None,
+    accept: shared.AcceptFlag = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Run the paper's bench on the simulator."""
     with reporting(json) as output:
@@ -58,7 +58,7 @@ def demo(
 def init(
     bench: Annotated[str, argument("BENCH", "microstrip (default), waveguide or coax.")] = "microstrip",
     plan: Annotated[Path | None, argument("PLAN", "The new file. Default: plan.yaml.")] = None,
-    json: shared.Json = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Write a commented plan to edit."""
     with reporting(json) as output:
@@ -69,13 +69,13 @@ def init(
 
 @command
 def design(
-    plan: shared.PlanFile,
+    plan: shared.PlanArgument,
     fixture_loss: Annotated[
         float, option("DB", "The loss of each fixture and cable. Default: 2.", "--fixture-loss")
     ] = 2.0,
     device: Annotated[Path | None, option("FILE", "Predict for this .s2p as the device.", "--device")] = None,
     noise: Annotated[float, option("RMS", "The noise on each reading. Default: 0.001.", "--noise")] = 1e-3,
-    json: shared.Json = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Say where the kit works, and propose lengths."""
     with reporting(json) as output:
@@ -91,12 +91,12 @@ def design(
 
 @command
 def probe(
-    resource: shared.Resource,
-    transcript: shared.Transcript = None,
+    resource: shared.ResourceFlag,
+    transcript: shared.TranscriptFlag = None,
     analyzer: Annotated[str, option("NAME", "The driver. Default: auto, by *IDN?.", "--analyzer")] = "auto",
-    visa_library: shared.VisaLibrary = "@py",
-    timeout: shared.Timeout = 3.0,
-    json: shared.Json = False,
+    visa_library: shared.VisaLibraryFlag = "@py",
+    timeout: shared.TimeoutFlag = 3.0,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Test what the driver needs of an instrument."""
     with reporting(json) as output:
@@ -112,24 +112,24 @@ def probe(
 
 @command
 def measure(
-    plan: shared.PlanFile,
-    resource: shared.Resource,
+    plan: shared.PlanArgument,
+    resource: shared.ResourceFlag,
     out: Annotated[Path, option("RUN", "The new run folder.", "--out")],
     device: Annotated[
         list[str] | None, option("NAME", "A device to measure. Repeat it for several.", "--device")
     ] = None,
     standards: Annotated[Path | None, option("RUN", "Reuse the standards of this run.", "--standards")] = None,
-    on_step: shared.OnStep = None,
-    method: shared.Method = None,
-    smooth: shared.Smooth = None,
-    switch_terms: shared.SwitchTerms = None,
-    accept: shared.Accept = False,
-    no_report: shared.NoReport = False,
-    fixtures: shared.Fixtures = False,
-    transcript: shared.Transcript = None,
-    visa_library: shared.VisaLibrary = "@py",
-    timeout: shared.Timeout = 3.0,
-    json: shared.Json = False,
+    on_step: shared.OnStepFlag = None,
+    method: shared.MethodFlag = None,
+    smooth: shared.SmoothFlag = None,
+    switch_terms: shared.SwitchTermsFlag = None,
+    accept: shared.AcceptFlag = False,
+    no_report: shared.NoReportFlag = False,
+    fixtures: shared.FixturesFlag = False,
+    transcript: shared.TranscriptFlag = None,
+    visa_library: shared.VisaLibraryFlag = "@py",
+    timeout: shared.TimeoutFlag = 3.0,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Measure step by step, and extract."""
     with reporting(json) as output:
@@ -158,17 +158,17 @@ def resume(
     ] = None,
     drop: Annotated[list[str] | None, option("NAME", "Leave this device out. Repeatable.", "--drop")] = None,
     relabel: Annotated[bool, typer.Option("--relabel", help="Take the cure that a failed check proposed.")] = False,
-    on_step: shared.OnStep = None,
-    method: shared.Method = None,
-    smooth: shared.Smooth = None,
-    switch_terms: shared.SwitchTerms = None,
-    accept: shared.Accept = False,
-    no_report: shared.NoReport = False,
-    fixtures: shared.Fixtures = False,
-    transcript: shared.Transcript = None,
-    visa_library: shared.VisaLibrary = "@py",
-    timeout: shared.Timeout = 3.0,
-    json: shared.Json = False,
+    on_step: shared.OnStepFlag = None,
+    method: shared.MethodFlag = None,
+    smooth: shared.SmoothFlag = None,
+    switch_terms: shared.SwitchTermsFlag = None,
+    accept: shared.AcceptFlag = False,
+    no_report: shared.NoReportFlag = False,
+    fixtures: shared.FixturesFlag = False,
+    transcript: shared.TranscriptFlag = None,
+    visa_library: shared.VisaLibraryFlag = "@py",
+    timeout: shared.TimeoutFlag = 3.0,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Continue a run where it stopped."""
     with reporting(json) as output:
@@ -193,13 +193,13 @@ def replay(
     runs: Annotated[list[Path], argument("RUN", "Run folders.")],
     plan: Annotated[Path | None, option("PLAN", "Use this plan in place of the stored one.", "--plan")] = None,
     out: Annotated[Path | None, option("DIR", "Write here, not into RUN/results.", "--out")] = None,
-    method: shared.Method = None,
-    smooth: shared.Smooth = None,
-    switch_terms: shared.SwitchTerms = None,
-    accept: shared.Accept = False,
-    no_report: shared.NoReport = False,
-    fixtures: shared.Fixtures = False,
-    json: shared.Json = False,
+    method: shared.MethodFlag = None,
+    smooth: shared.SmoothFlag = None,
+    switch_terms: shared.SwitchTermsFlag = None,
+    accept: shared.AcceptFlag = False,
+    no_report: shared.NoReportFlag = False,
+    fixtures: shared.FixturesFlag = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Extract again from stored runs."""
     with reporting(json) as output:
@@ -221,7 +221,7 @@ def replay(
 
 @command
 def extract(
-    plan: shared.PlanFile,
+    plan: shared.PlanArgument,
     out: Annotated[Path, option("PATH", "A .s2p, with a .csv beside it; or a folder, for several devices.", "--out")],
     a: Annotated[Path | None, option("F", "The R-line.", "-a")] = None,
     b: Annotated[
@@ -242,18 +242,18 @@ def extract(
     switch_forward: Annotated[Path | None, option("F", "a2/b2 while port 1 drives.", "--switch-forward")] = None,
     switch_reverse: Annotated[Path | None, option("F", "a1/b1 while port 2 drives.", "--switch-reverse")] = None,
     ports: Annotated[str | None, option("I,J", "Two ports of larger files, like 1,3.", "--ports")] = None,
-    method: shared.Method = None,
-    smooth: shared.Smooth = None,
-    switch_terms: shared.SwitchTerms = None,
-    accept: shared.Accept = False,
+    method: shared.MethodFlag = None,
+    smooth: shared.SmoothFlag = None,
+    switch_terms: shared.SwitchTermsFlag = None,
+    accept: shared.AcceptFlag = False,
     report: Annotated[
         bool | None,
         typer.Option(
             "--report/--no-report", help="Write a .html report. Default: only in a folder.", show_default=False
         ),
     ] = None,
-    fixtures: shared.Fixtures = False,
-    json: shared.Json = False,
+    fixtures: shared.FixturesFlag = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Extract from sweeps that were saved elsewhere."""
     with reporting(json) as output:
@@ -306,7 +306,7 @@ def material(
         float | None, option("U", "The file's 95 % half-width. Default: 0.01.", "--uncertainty")
     ] = None,
     out: Annotated[Path | None, option("F.csv", "Write the table, and a page of plots beside it.", "--out")] = None,
-    json: shared.Json = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Find the permittivity of a slab in waveguide or coax."""
     with reporting(json) as output:
@@ -324,7 +324,7 @@ def compare(
     skip_flagged: Annotated[
         bool, typer.Option("--skip-flagged", help="Leave out the result's flagged points.")
     ] = False,
-    json: shared.Json = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Tabulate the RMSE against a reference."""
     with reporting(json) as output:
@@ -335,11 +335,11 @@ def compare(
 
 @command
 def simulate(
-    plan: shared.PlanFile,
+    plan: shared.PlanArgument,
     port: Annotated[int, option("N", "The TCP port, or 0 for any. Default: 5025.", "--port")] = 5025,
     connect: Annotated[str, option("STEP", "What is connected at the start. Default: c.", "--connect")] = "c",
     options: Annotated[str, option("LIST", "Like noise=0.001,scatter=0.01,device=my.s2p", "--options")] = "",
-    json: shared.Json = False,
+    json: shared.JsonFlag = False,
 ) -> None:
     """Serve a simulated analyzer on loopback."""
     with reporting(json) as output:

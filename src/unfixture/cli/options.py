@@ -21,17 +21,17 @@ def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False, callback=_at_home)
 
 
-PlanFile = Annotated[Path, argument("PLAN", "The plan, as 'init' writes it.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")]
-Method = Annotated[str | None, option("NAME", "fit, joint, trace, trl or solt. Overrides the plan.", "--method")]
-Smooth = Annotated[int | None, option("N", "Points in the rolling average. Overrides the plan.", "--smooth")]
-SwitchTerms = Annotated[str | None, option("MODE", "auto, estimate or none. Overrides the plan.", "--switch-terms")]
-Accept = Annotated[bool, typer.Option("--accept", help="Write the result although a check failed.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
-Resource = Annotated[
+PlanArgument = Annotated[Path, argument("PLAN", "The plan, as 'init' writes it.")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")]
+MethodFlag = Annotated[str | None, option("NAME", "fit, joint, trace, trl or solt. Overrides the plan.", "--method")]
+SmoothFlag = Annotated[int | None, option("N", "Points in the rolling average. Overrides the plan.", "--smooth")]
+SwitchTermsFlag = Annotated[str | None, option("MODE", "auto, estimate or none. Overrides the plan.", "--switch-terms")]
+AcceptFlag = Annotated[bool, typer.Option("--accept", help="Write the result although a check failed.")]
+NoReportFlag = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
+ResourceFlag = Annotated[
     str, option("R", "A VISA resource, like TCPIP0::HOST::inst0::INSTR; folder:DIR; or sim.", "--resource")
 ]
-OnStep = Annotated[
+OnStepFlag = Annotated[
     str | None,
     option(
         "COMMAND",
@@ -39,7 +39,9 @@ OnStep = Annotated[
         "--on-step",
     ),
 ]
-VisaLibrary = Annotated[str, option("LIB", "A vendor's VISA: @ivi or its path. Default: pyvisa-py.", "--visa-library")]
-Timeout = Annotated[float, option("SECONDS", "The wait for a reply, or for a saved file. Default: 3.", "--timeout")]
-Fixtures = Annotated[bool, typer.Option("--fixtures", help="Also write fixture_1.s2p and fixture_2.s2p.")]
-Transcript = Annotated[Path | None, option("FILE", "Append all SCPI traffic to this file.", "--transcript")]
+VisaLibraryFlag = Annotated[
+    str, option("LIB", "A vendor's VISA: @ivi or its path. Default: pyvisa-py.", "--visa-library")
+]
+TimeoutFlag = Annotated[float, option("SECONDS", "The wait for a reply, or for a saved file. Default: 3.", "--timeout")]
+FixturesFlag = Annotated[bool, typer.Option("--fixtures", help="Also write fixture_1.s2p and fixture_2.s2p.")]
+TranscriptFlag = Annotated[Path | None, option("FILE", "Append all SCPI traffic to this file.", "--transcript")]

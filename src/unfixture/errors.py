@@ -2,10 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from unfixture.engine.result import Results
+from typing import Any
 
 DEFAULT_DEVICE = "device"
 
@@ -36,8 +33,8 @@ class UnfixtureError(Exception):
     """The base of all errors. `exit_code` is the command line's exit status."""
 
     exit_code = 2
-    results: "Results | None" = None
-    """Of the devices that passed, where others did not."""
+    # Every layer raises these errors, so this module cannot import the engine's Results, even as a type.
+    results: Any = None
 
 
 class InputError(UnfixtureError):

@@ -94,6 +94,13 @@ def test_the_python_examples_pass_mypy_and_a_misspelt_method_does_not():
         for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
     ]
     files = {f"example{number}.py": block for number, block in enumerate(blocks)}
+    files["partial_results.py"] = (
+        "import unfixture\n"
+        "def salvage(error: unfixture.CheckError) -> unfixture.Results:\n"
+        "    print(error.results['x'].network, error.results.summary())\n"
+        "    results: unfixture.Results = error.results\n"
+        "    return results\n"
+    )
     files["misspelt.py"] = 'import unfixture\nunfixture.replay("run", method="trase")\n'
     for name, text in files.items():
         Path(name).write_text(text)

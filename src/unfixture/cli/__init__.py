@@ -5,7 +5,7 @@ import signal
 import sys
 
 from unfixture.cli.commands import app
-from unfixture.cli.output import Finished, print_usage_error_as_json
+from unfixture.cli.reporting import Finished, print_usage_error_as_json
 
 
 def main() -> None:

@@ -9,7 +9,8 @@ from typing import Any
 
 import unfixture
 from unfixture.cli.console import progress_bar
-from unfixture.cli.output import Output, describe_error
+from unfixture.cli.output import Output
+from unfixture.cli.reporting import describe_error
 from unfixture.cli.summaries import show_results, unless_accepted
 from unfixture.errors import UnfixtureError
 from unfixture.report.facts import grade, verdict

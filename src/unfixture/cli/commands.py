@@ -9,7 +9,7 @@ import unfixture
 from unfixture.cli import options as shared
 from unfixture.cli.arguments import StrictCommand, expanded
 from unfixture.cli.options import argument, option
-from unfixture.cli.output import reporting
+from unfixture.cli.reporting import reporting
 
 app = typer.Typer(
     help="Measure a two-port without calibrating the VNA or knowing the fixtures.",
@@ -100,8 +100,7 @@ def probe(
 ) -> None:
     """Test what the driver needs of an instrument."""
     with reporting(json) as output:
-        from unfixture.cli.sessions import logging_traffic
-        from unfixture.cli.summaries import show_probe
+        from unfixture.cli.sessions import logging_traffic, show_probe
 
         with logging_traffic(transcript):
             show_probe(

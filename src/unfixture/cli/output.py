@@ -8,12 +8,8 @@ import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
-
-from unfixture.errors import CheckError, Interrupted, UnfixtureError
 
 _WIDEST = 100
 _LABEL_WIDTH = 14
@@ -36,10 +32,6 @@ def is_terminal(stream: TextIO | None) -> bool:
 def _printable(text: str) -> str:
     """Control characters from a file must not drive the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-class Finished(SystemExit):
-    """The exit of a command that has said all it has to say."""
 
 
 class Output:
@@ -96,49 +88,6 @@ class Output:
             self._json_due = False
             whole = {"ok": self.exit_code == 0, "exit_code": self.exit_code, **self.payload}
             print(json.dumps(_without_nan(whole)), flush=True)
-
-
-@contextmanager
-def reporting(as_json: bool) -> Iterator[Output]:
-    """Turns every expected failure into a message and an exit status."""
-    output = Output(as_json)
-    try:
-        yield output
-    except (UnfixtureError, KeyboardInterrupt) as raised:
-        error = raised if isinstance(raised, UnfixtureError) else Interrupted("Interrupted.")
-        if error.results:
-            from unfixture.cli.summaries import show_results
-
-            show_results(output, error.results)
-        output.exit_code, output.payload["error"] = error.exit_code, describe_error(error)
-        label = (
-            "" if isinstance(error, Interrupted) else "Check failed: " if isinstance(error, CheckError) else "Error: "
-        )
-        output.say(f"\n{label}{error}" if output.stream.isatty() else f"{label}{error}", error=True)
-        for advice in getattr(raised, "__notes__", ()):
-            explanation, _, command = advice.partition("\n")
-            output.say(explanation, error=True)
-            for line in command.splitlines():
-                output.verbatim(f"  {line}", error=True)
-    output.print_json()
-    if output.exit_code:
-        raise Finished(output.exit_code)
-
-
-def describe_error(error: UnfixtureError) -> dict[str, Any]:
-    findings = [asdict(finding) for finding in error.findings] if isinstance(error, CheckError) else []
-    return {"type": type(error).__name__, "message": str(error), "findings": findings}
-
-
-def print_usage_error_as_json() -> None:
-    output = Output(as_json=True)
-    output.exit_code = 2
-    output.payload["error"] = {
-        "type": "InputError",
-        "message": "Wrong usage. See standard error.",
-        "findings": [],
-    }
-    output.print_json()
 
 
 def command_line(*words: object) -> str:

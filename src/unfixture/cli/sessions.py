@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import unfixture
+from unfixture.api.probe import Probe
 from unfixture.bench.operators import CommandOperator
 from unfixture.bench.protocols import Operator
 from unfixture.bench.watched_folder import watched_path
 from unfixture.cli.console import ConsoleOperator, Narrator
 from unfixture.cli.output import Output, command_line, is_terminal
 from unfixture.cli.summaries import show_results
-from unfixture.errors import CheckError, InputError, StorageError, UnfixtureError
+from unfixture.errors import CheckError, InputError, InstrumentError, StorageError, UnfixtureError
 from unfixture.formats.files import writing
 from unfixture.formats.ownership import require_transcript
 from unfixture.runs.folder import JOURNAL_FILE, Run
@@ -120,3 +121,26 @@ def _ways_on(error: CheckError) -> list[tuple[str, list[object]]]:
     if cause.device and error.results:
         offers.append(("To go on without this device:", ["--drop", cause.device]))
     return offers
+
+
+def show_probe(output: Output, probe: Probe) -> None:
+    instrument = probe.instrument
+    output.say(
+        f"{instrument}\nFirmware "
+        f"{instrument.firmware}{', options ' * bool(instrument.options)}{', '.join(instrument.options)}\n"
+    )
+    for trial in probe.trials:
+        status = "ok" if not trial.problem else "MISSING" if trial.required else "optional"
+        output.say(
+            f"{trial.command}: {trial.problem}" if trial.problem else trial.command,
+            " " * 12,
+            f"  {status:<10}",
+        )
+    missing = [trial.command for trial in probe.trials if trial.problem]
+    trials = [trial._asdict() for trial in probe.trials]
+    output.payload |= {"instrument": instrument.model_dump(), "trials": trials, "missing": missing}
+    if not probe.usable:
+        raise InstrumentError(
+            "The driver cannot work without what is marked MISSING. Check the options and the firmware."
+        )
+    output.say(f"\nUsable, without {', '.join(missing)}." if missing else "\nEverything that the driver uses works.")

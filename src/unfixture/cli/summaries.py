@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from unfixture.cli.output import Output
-from unfixture.errors import CheckError, InstrumentError
+from unfixture.errors import CheckError
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.report.facts import SHIFT_HEADINGS, describe_budget, facts, grade, shift_note, shift_rows, verdict
@@ -17,7 +17,6 @@ from unfixture.twoport.stats import evenly_spaced
 from unfixture.uncertainty.tolerances import USUAL_REPEATABILITY
 
 if TYPE_CHECKING:  # each would slow the start of the other commands
-    from unfixture.api.probe import Probe
     from unfixture.engine.design import Design
     from unfixture.engine.result import Results
 
@@ -119,26 +118,3 @@ def show_design(output: Output, design: Design, fixture_loss_db: float, noise: f
 
 def _gain(gain: float) -> str:
     return f"{gain:.1f}" if gain < 1000 else "over 1000"
-
-
-def show_probe(output: Output, probe: Probe) -> None:
-    instrument = probe.instrument
-    output.say(
-        f"{instrument}\nFirmware "
-        f"{instrument.firmware}{', options ' * bool(instrument.options)}{', '.join(instrument.options)}\n"
-    )
-    for trial in probe.trials:
-        status = "ok" if not trial.problem else "MISSING" if trial.required else "optional"
-        output.say(
-            f"{trial.command}: {trial.problem}" if trial.problem else trial.command,
-            " " * 12,
-            f"  {status:<10}",
-        )
-    missing = [trial.command for trial in probe.trials if trial.problem]
-    trials = [trial._asdict() for trial in probe.trials]
-    output.payload |= {"instrument": instrument.model_dump(), "trials": trials, "missing": missing}
-    if not probe.usable:
-        raise InstrumentError(
-            "The driver cannot work without what is marked MISSING. Check the options and the firmware."
-        )
-    output.say(f"\nUsable, without {', '.join(missing)}." if missing else "\nEverything that the driver uses works.")

@@ -1,80 +1,152 @@
-"""How far each of the kit's values may be from the plan's: as stated, or else as usual for its kind."""
+"""How far each of the kit's values may be from the plan's: as the plan states, or else as is usual for its kind.
+
+Every tolerance is a standard uncertainty. The usual ones are judgements of ordinary boards and machined parts, and
+docs/plan.md lists them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from unfixture.plan.schema import Kit, ReflectingLine
+from unfixture.plan.units import IMPEDANCE, LENGTH, NUMBER, Dimension
 from unfixture.twoport.matrix import Array
 
 USUAL_REPEATABILITY = 0.01
-"""The RMS error of one mating: that of SMA launchers on separate 1.6 mm boards, up to 3 GHz."""
-_USUAL_HEIGHT_M, _USUAL_TOP_HZ = 1.6e-3, 3e9
+"""The RMS error of one mating. It was set on the measured FR4 boards: SMA launchers on separate 1.6 mm boards."""
 
-_ETCHED_M, _MACHINED_M = 30e-6, 10e-6
+_USUAL_HEIGHT_M, _USUAL_TOP_HZ = 1.6e-3, 3e9
+"""Those boards' height, and the frequency up to which they repeat that well. Beyond it the error grows in proportion
+to the launcher's size in wavelengths, as a stray reactance does."""
+
+_LEAST_BOARD_PERMITTIVITY = 1.5
+"""A `tem` line with a higher effective permittivity is taken for a board, and one with a lower for an air line."""
+
+_MOST_AIR_PERMITTIVITY = 1.01
+"""A filling up to this is air, whose permittivity is known."""
+
+_ETCHED_M = 30e-6
+"""An etched edge wanders by about the copper's thickness."""
+
+_ETCHED_LINE_M = 50e-6
+"""The line is a difference between two boards, so it is less sure than one etched length. The authors of the probed
+microstrip data give the same figure."""
+
+_MACHINED_M = 10e-6
+"""A machined length, as of a waveguide shim or an air line."""
+
+_LEAST_WIDTH_PER_ETCHING = 10
+"""A narrow strip comes from a finer process, so its width is at least this many times its error."""
+
+_SUBSTRATE_SHARE = 0.05
+"""The permittivity and the height of a laminate. FR4 is sold as 4.2 to 4.8, and with 10 % on its thickness."""
+
+_PLUG_SHARE = 0.01
+"""The permittivity or the impedance of a machined R-line, which is made of a known plastic or to a known diameter."""
+
+_LOSS_SHARE = 0.5
+"""A loss tangent is seldom known better than to a factor of two."""
+
+_STEP_SHARE = 1 / 3
+"""Published formulas for the inductance of a step in width differ by a factor of two."""
+
+KIT_VALUES: dict[str, tuple[str, Dimension]] = {
+    "permittivity": ("permittivity", NUMBER),
+    "loss_tangent": ("loss tangent", NUMBER),
+    "height": ("substrate height", LENGTH),
+    "etching": ("etching error", LENGTH),
+    "line_length": ("line length", LENGTH),
+    "r_line_length": ("R-line length", LENGTH),
+    "r_line_permittivity": ("R-line permittivity", NUMBER),
+    "r_line_loss_tangent": ("R-line loss tangent", NUMBER),
+    "r_line_impedance": ("R-line impedance", IMPEDANCE),
+    "offset_1": ("offset 1", LENGTH),
+    "offset_2": ("offset 2", LENGTH),
+    "step_inductance": ("step inductance factor", NUMBER),
+    "step_capacitance": ("step capacitance factor", NUMBER),
+}
+"""The words and the unit of each value that may have a tolerance, by the name that kit/pieces.py knows it by."""
 
 
 class Prior(NamedTuple):
+    """What is known of a value before the sweeps."""
+
     declared: float
     tolerance: float
-    """A standard uncertainty."""
 
 
 def priors(kit: Kit) -> dict[str, Prior]:
-    """By the names that pieces.py knows as deviations. Those of no tolerance are left out."""
-    medium, piece = kit.medium, kit.reflecting_line
-    is_strip = medium.type == "microstrip"
-    stated = kit.line.tolerance.permittivity
-    if is_strip and piece and piece.tolerance.permittivity is not None:
-        stated = piece.tolerance.permittivity  # both lie on one substrate
-    found = {
-        "permittivity": _prior(medium.permittivity, stated, 0.05 * medium.permittivity * (medium.permittivity > 1.01)),
-        "line_length": _prior(kit.line.length_m, kit.line.tolerance.length_m, 50e-6 if is_strip else _MACHINED_M),
-    }
+    """Return the prior of each of the kit's values. A value without a tolerance is left out."""
+    piece = kit.reflecting_line
+    is_strip = kit.medium.type == "microstrip"
+    values = _of_line(kit, is_strip)
     if piece and not piece.file:
-        found |= _etched(kit, piece) if is_strip else _filled(kit, piece)
+        values |= _of_etched_r_line(kit, piece) if is_strip else _of_machined_r_line(kit, piece)
     if piece:
+        usual_m = _ETCHED_M if is_strip else _MACHINED_M
         for name, offset_m in (("offset_1", piece.offset_1_m), ("offset_2", piece.offset_2_m)):
-            usual_m = (_ETCHED_M if is_strip else _MACHINED_M) * bool(offset_m)
-            found[name] = _prior(offset_m, piece.tolerance.offset_m, usual_m)
-    return {name: prior for name, prior in found.items() if prior.tolerance}
-
-
-def repeatability(kit: Kit, frequency_hz: Array) -> Array:
-    """For where nothing measures it. On a board it grows with the launcher's size in wavelengths."""
-    if kit.repeatability is not None:
-        return np.full(frequency_hz.size, kit.repeatability)
-    medium = kit.medium
-    is_board = medium.type == "microstrip" or (medium.type == "tem" and medium.permittivity > 1.5)
-    size = is_board * frequency_hz / _USUAL_TOP_HZ * (medium.height_m or _USUAL_HEIGHT_M) / _USUAL_HEIGHT_M
-    return np.asarray(USUAL_REPEATABILITY * np.maximum(size, 1))
+            # A piece without an offset begins at the reference plane by definition.
+            values[name] = _prior(offset_m, piece.tolerance.offset_m, usual_m if offset_m else 0.0)
+    return {name: prior for name, prior in values.items() if prior.tolerance}
 
 
 def _prior(declared: float | None, stated: float | None, usual: float) -> Prior:
     return Prior(declared or 0.0, usual if stated is None else stated)
 
 
-def _etched(kit: Kit, piece: ReflectingLine) -> dict[str, Prior]:
-    medium, stated = kit.medium, piece.tolerance
+def _permittivity_prior(permittivity: float, stated: float | None, usual_share: float) -> Prior:
+    is_air = permittivity <= _MOST_AIR_PERMITTIVITY
+    return _prior(permittivity, stated, 0.0 if is_air else usual_share * permittivity)
+
+
+def _of_line(kit: Kit, is_strip: bool) -> dict[str, Prior]:
+    piece = kit.reflecting_line
+    stated = kit.line.tolerance.permittivity
+    if is_strip and piece and piece.tolerance.permittivity is not None:
+        stated = piece.tolerance.permittivity  # both lie on one substrate
+    usual_m = _ETCHED_LINE_M if is_strip else _MACHINED_M
+    return {
+        "permittivity": _permittivity_prior(kit.medium.permittivity, stated, _SUBSTRATE_SHARE),
+        "line_length": _prior(kit.line.length_m, kit.line.tolerance.length_m, usual_m),
+    }
+
+
+def _of_etched_r_line(kit: Kit, piece: ReflectingLine) -> dict[str, Prior]:
+    medium = kit.medium
+    stated = piece.tolerance
     narrowest_m = min(kit.line.width_m or 0, piece.width_m or 0)
-    # Published formulas for a step's inductance differ by a factor of two.
-    steps = dict.fromkeys(("step_inductance", "step_capacitance"), _prior(1, stated.steps, 1 / 3))
-    return {
-        "height": _prior(medium.height_m, stated.height_m, 0.05 * (medium.height_m or 0)),
-        "loss_tangent": _prior(medium.loss_tangent, stated.loss_tangent, 0.5 * medium.loss_tangent),
+    values = {
+        "height": _prior(medium.height_m, stated.height_m, _SUBSTRATE_SHARE * (medium.height_m or 0)),
+        "loss_tangent": _prior(medium.loss_tangent, stated.loss_tangent, _LOSS_SHARE * medium.loss_tangent),
         "r_line_length": _prior(piece.length_m, stated.length_m, _ETCHED_M),
-        "etching": _prior(0, stated.width_m, min(_ETCHED_M, narrowest_m / 10)),
-        **(steps if piece.steps == "physical" else {}),
+        "etching": _prior(0, stated.width_m, min(_ETCHED_M, narrowest_m / _LEAST_WIDTH_PER_ETCHING)),
     }
+    if piece.steps == "physical":
+        values["step_inductance"] = values["step_capacitance"] = _prior(1, stated.steps, _STEP_SHARE)
+    return values
 
 
-def _filled(kit: Kit, piece: ReflectingLine) -> dict[str, Prior]:
-    medium, stated = kit.medium, piece.tolerance
-    permittivity, loss_tangent = piece.permittivity or medium.permittivity, piece.loss_tangent or 0.0
+def _of_machined_r_line(kit: Kit, piece: ReflectingLine) -> dict[str, Prior]:
+    medium = kit.medium
+    stated = piece.tolerance
+    permittivity = piece.permittivity or medium.permittivity
+    loss_tangent = piece.loss_tangent or 0.0
     return {
-        "loss_tangent": Prior(medium.loss_tangent, 0.5 * medium.loss_tangent),
+        "loss_tangent": Prior(medium.loss_tangent, _LOSS_SHARE * medium.loss_tangent),
         "r_line_length": _prior(piece.length_m, stated.length_m, _MACHINED_M),
-        "r_line_permittivity": _prior(permittivity, stated.permittivity, 0.01 * permittivity * (permittivity > 1.01)),
-        "r_line_loss_tangent": _prior(loss_tangent, stated.loss_tangent, 0.5 * loss_tangent),
-        "r_line_impedance": _prior(piece.impedance_ohm, stated.impedance_ohm, 0.01 * (piece.impedance_ohm or 0)),
+        "r_line_permittivity": _permittivity_prior(permittivity, stated.permittivity, _PLUG_SHARE),
+        "r_line_loss_tangent": _prior(loss_tangent, stated.loss_tangent, _LOSS_SHARE * loss_tangent),
+        "r_line_impedance": _prior(piece.impedance_ohm, stated.impedance_ohm, _PLUG_SHARE * (piece.impedance_ohm or 0)),
     }
+
+
+def repeatability(kit: Kit, frequency_hz: Array) -> Array:
+    """Return the RMS error of one mating, for where no sweep measures it."""
+    if kit.repeatability is not None:
+        return np.full(frequency_hz.size, kit.repeatability)
+    medium = kit.medium
+    is_tem_board = medium.type == "tem" and medium.permittivity > _LEAST_BOARD_PERMITTIVITY
+    if medium.type != "microstrip" and not is_tem_board:
+        return np.full(frequency_hz.size, USUAL_REPEATABILITY)
+    relative_size = frequency_hz / _USUAL_TOP_HZ * (medium.height_m or _USUAL_HEIGHT_M) / _USUAL_HEIGHT_M
+    return np.asarray(USUAL_REPEATABILITY * np.maximum(relative_size, 1))

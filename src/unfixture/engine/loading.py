@@ -1,4 +1,4 @@
-"""Sweeps that were saved elsewhere."""
+"""Load sweeps that were saved elsewhere, from files or from scikit-rf's Networks."""
 
 from collections.abc import Mapping
 from os import PathLike as OsPathLike
@@ -16,8 +16,12 @@ from unfixture.formats.reading import LARGEST_SWEEP, Ports, parse_sweep
 
 Source: TypeAlias = PathLike | skrf.Network
 
+_LARGEST_ZERO = 1e-9
+"""A two-port file of switch terms has zeros for S11 and S22. No measured reflection is below this, -180 dB."""
+
 
 def load(source: Source, role: str, count: int = 2, ports: Ports = None) -> Loaded:
+    """Load a sweep of `count` ports. `role` names it in messages, and `ports` picks two of a larger one."""
     if isinstance(source, skrf.Network):
         if ports and source.nports >= max(ports):
             source = source.subnetwork([port - 1 for port in ports])
@@ -45,12 +49,13 @@ def load_switch_terms(forward: Source | None, reverse: Source | None) -> dict[st
 def _switch_term(source: Source, direction: str) -> Loaded:
     is_two_port = source.nports == 2 if isinstance(source, skrf.Network) else str(source).lower().endswith(".s2p")
     loaded = load(source, f"the {direction} switch term", 2 if is_two_port else 1)
-    if is_two_port and np.abs(loaded.network.s[:, [0, 1], [0, 1]]).max() > 1e-9:
+    if is_two_port and np.abs(loaded.network.s[:, [0, 1], [0, 1]]).max() > _LARGEST_ZERO:
         raise InputError(f"{loaded.label} is a two-port sweep, not a switch term. Give the {direction} term as .s1p.")
     return loaded
 
 
 def as_set(sources: Mapping[str, Loaded], switch_terms: Mapping[str, Loaded], accept: bool) -> SweepSet:
+    """Put the sweeps on one grid, and refuse those that cannot be raw sweeps of one bench."""
     sweeps = {step: source.matrix() for step, source in sources.items()}
     refuse_unmeasured(sweeps, {step: source.label for step, source in sources.items()})
     if not accept:

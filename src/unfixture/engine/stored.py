@@ -16,6 +16,7 @@ from unfixture.twoport.matrix import Matrix
 
 
 def stored_plan(run: Run) -> Plan:
+    """Read the run's plan, once it and the files that it names are known to be unchanged."""
     for name, sha256 in run.start.files.items():
         run.verified_bytes(name, sha256)
     plan = read_plan(run.folder / PLAN_FILE, confined=True)
@@ -28,9 +29,9 @@ def findings_so_far(plan: Plan, run: Run, device: str) -> list[Finding]:
 
 
 def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], list[Finding]]:
-    """The devices that pass, and why the others fail. Those that are not yet measured are left out.
+    """Return the results of the devices that pass, and why the others fail.
 
-    What was accepted at the bench stays accepted.
+    A device that is not yet measured is left out. What was accepted at the bench stays accepted.
     """
     results: dict[str, Result] = {}
     failures: list[Finding] = []
@@ -38,13 +39,16 @@ def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], 
     for device in run.devices:
         evidence = _evidence(plan, run, device)
         missing = missing_steps(plan, plan.extraction.method, evidence.decimated if evidence else ())
+        if evidence is None:
+            continue
         try:
-            if evidence:
-                findings = checked(evidence, device, lambda finding: accept or run.is_accepted(finding))
-                if not missing:
-                    results[device] = extract_result(evidence, findings, device)
+            findings = checked(evidence, device, lambda finding: accept or run.is_accepted(finding))
         except CheckError as error:
+            # A bad standard fails every device alike, and is told once.
             failures += [finding for finding in error.findings if finding not in failures]
+            continue
+        if not missing:
+            results[device] = extract_result(evidence, findings, device)
     if not results and not failures:
         raise InputError(
             f"{run.folder} lacks step {', '.join(missing)}, which the method {plan.extraction.method} needs. "
@@ -59,9 +63,11 @@ def _evidence(plan: Plan, run: Run, device: str) -> Evidence | None:
     if not takes:
         return None
     sources = {step: Loaded(run.sweep(take.file, take.sha256), take.file, take.sha256) for step, take in takes.items()}
-    measured = next((takes[step].switch_terms for step in ("thru", "a") if step in takes), None)
-    if measured and plan.extraction.switch_terms == "auto":
-        sources |= dict.fromkeys(("switch_forward", "switch_reverse"), Loaded(run.sweep(*measured), *measured))
+    # Switch terms are ratios of what passes through, so the standard that passes most measures them best.
+    switch_terms = next((takes[step].switch_terms for step in ("thru", "a") if step in takes), None)
+    if switch_terms and plan.extraction.switch_terms == "auto":
+        file, sha256 = switch_terms
+        sources["switch_forward"] = sources["switch_reverse"] = Loaded(run.sweep(file, sha256), file, sha256)
     changes = {step: setting_differences(run.start.settings, take.settings) for step, take in takes.items()}
     history = History(
         {step: change for step, change in changes.items() if change},
@@ -72,13 +78,18 @@ def _evidence(plan: Plan, run: Run, device: str) -> Evidence | None:
 
 
 def _previous_device(run: Run, device: str) -> tuple[str, Matrix] | None:
+    """Return the name and the last sweep of the device before this one."""
     position = run.devices.index(device)
-    before = run.takes_for(run.devices[position - 1]) if position else {}
-    last = before.get("d", before.get("c"))
-    return (run.devices[position - 1], Matrix.of(run.sweep(last.file, last.sha256).s)) if last else None
+    if position == 0:
+        return None
+    name = run.devices[position - 1]
+    takes = run.takes_for(name)
+    last = takes.get("d", takes.get("c"))
+    return (name, Matrix.of(run.sweep(last.file, last.sha256).s)) if last else None
 
 
 def _unmeasured(plan: Plan, run: Run, device: str) -> str:
+    """Say in words what the run still lacks. The text is empty if it lacks nothing."""
     done = run.settled_slots()
     if "d" in planned_steps(plan) and (device, "d") not in done:
         return f"step d of {device}"

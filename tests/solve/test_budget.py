@@ -6,7 +6,10 @@ import pytest
 import unfixture
 from benchmarks.coverage import measure_coverage
 from benchmarks.synthetic import FIVE, KITS, rms, scene
-from tests.helpers import make_plan, with_extraction, with_kit
+from tests.helpers import ROOT, make_plan, with_extraction, with_kit
+from unfixture.uncertainty import budget as budget_module
+from unfixture.uncertainty.measurement import Contribution
+from unfixture.uncertainty.sources import KIT, SOURCES, Covered, NotCovered
 
 
 @pytest.mark.parametrize("kit", KITS)
@@ -52,3 +55,29 @@ def test_a_plan_without_thickness_says_that_it_leaves_out_copper_loss():
     plan = make_plan("microstrip", ("thickness: 35 um", ""))
     for found in (unfixture.design(plan), unfixture.extract(plan, **scene(plan).sweeps())):
         assert any("copper" in text for text in found.not_covered)
+
+
+def test_a_new_row_is_all_that_a_new_source_needs(monkeypatch):
+    def one_percent(measurement):
+        square = np.full((measurement.frequency_hz.size, 2, 2), 0.01**2)
+        return Contribution(square, square, square)
+
+    truth = scene("coax", 21)
+    sweeps = truth.sweeps(noise=1e-3)
+    before = unfixture.extract(truth.plan, **sweeps), unfixture.design(truth.plan)
+    rows = (
+        Covered("new", KIT, "", "", "", lambda _: True, one_percent),
+        NotCovered("unknown", "", lambda _: True, "the weather"),
+    )
+    monkeypatch.setattr(budget_module, "SOURCES", (*SOURCES, *rows))
+    after = unfixture.extract(truth.plan, **sweeps), unfixture.design(truth.plan)
+    for old, new in zip(before, after, strict=True):
+        np.testing.assert_allclose(new.uncertainty_95, np.hypot(old.uncertainty_95, 0.01))
+        assert new.not_covered == (*old.not_covered, "the weather")
+
+
+def test_the_manual_has_every_source_as_the_table_has_it():
+    manual = (ROOT / "docs" / "method.md").read_text(encoding="utf-8")
+    for source in SOURCES:
+        cells = [f"`{source.share.name}`", source.what, source.size] if isinstance(source, Covered) else []
+        assert f"| {' | '.join([f'`{source.name}`', *cells, source.when])} |" in manual

@@ -16,18 +16,66 @@ from unfixture.solve.flags import any_flag, describe_flags, predicted_flags
 from unfixture.solve.length_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.solve.methods import METHODS
 from unfixture.solve.noise_gain import ExpectedBench
-from unfixture.solve.start import plane_standard
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import median
-from unfixture.uncertainty.advice import advice_for, shares_of
-from unfixture.uncertainty.budget import in_quadrature, left_out_of_model
-from unfixture.uncertainty.prediction import predicted_budget
+from unfixture.uncertainty.budget import advice_for, in_quadrature, shares_of
+from unfixture.uncertainty.prediction import predict_budget
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Arrays run over the plan's sweep. The noise gain is the result's RMS error per unit of noise on the sweeps."""
+    """How a kit is expected to perform over its plan's sweep, and which lengths would do best.
+
+    The *noise gain* is the result's RMS error per unit of noise on the sweeps.
+
+    Attributes
+    ----------
+    frequency_hz : ndarray
+        The plan's sweep. The next four run over it.
+    line_phase_deg : ndarray
+        The line's electrical length.
+    r_line_reflection : ndarray
+        The R-line's ``|S11|``; zero for a kit without one.
+    noise_gain : ndarray
+        The noise gain of the kit as planned.
+    flags : dict of str to ndarray
+        A mask for each reason that the kit fails at a point.
+    proposed_line_m : float
+        The line's length with the least worst noise gain.
+    proposed_r_line_m : float or None
+        The R-line's length to go with it. None for an R-line from a file, and for a kit without one.
+    proposed_worst_gain : float
+        The greatest noise gain with those lengths.
+    proposal_covers_band : bool
+        Whether they leave no point flagged.
+    one_line_covers_band : bool
+        Whether any single line could cover this band.
+    proposed_lines_m : tuple of float
+        The lengths of the fewest lines that cover it.
+    budget : dict of str to ndarray
+        The expected 95 % half-width by share, as in `Result.budget`.
+    steps : tuple of str
+        The steps that the prediction is for.
+    not_covered : tuple of str
+        The sources of error that the interval would leave out.
+
+    Examples
+    --------
+    >>> import pathlib, unfixture
+    >>> _ = pathlib.Path("plan.yaml").write_text('''
+    ... sweep: {start: 1.5 GHz, stop: 2.5 GHz, points: 201}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, thickness: 35 um, permittivity: 4.3}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> design = unfixture.design("plan.yaml")
+    >>> design.warnings
+    []
+    >>> bool(design.proposed_worst_gain <= design.noise_gain.max())
+    True
+    """
 
     frequency_hz: Array
     line_phase_deg: Array
@@ -36,23 +84,22 @@ class Design:
     flags: dict[str, Array]
     proposed_line_m: float
     proposed_r_line_m: float | None
-    """None for an R-line from a file, and for a kit without one."""
     proposed_worst_gain: float
     proposal_covers_band: bool
     one_line_covers_band: bool
     proposed_lines_m: tuple[float, ...] = ()
-    """The fewest that cover the band."""
     budget: dict[str, Array] = field(default_factory=dict)
-    """As Result.budget."""
     steps: tuple[str, ...] = ()
     not_covered: tuple[str, ...] = ()
 
     @property
     def uncertainty_95(self) -> Array:
+        """The expected 95 % half-width of each real and imaginary part, with the shape (points, 2, 2)."""
         return in_quadrature(self.budget)
 
     @property
     def typical_uncertainty_95(self) -> float:
+        """The median of `uncertainty_95` over the points where the kit works."""
         return self._typical(self.uncertainty_95)
 
     def _typical(self, values: Array) -> float:
@@ -60,24 +107,28 @@ class Design:
 
     @property
     def budget_shares(self) -> dict[str, float]:
+        """Each share's fraction of the interval's square, over the points where the kit works."""
         return shares_of(self.budget, ~any_flag(self.flags))
 
     @property
     def advice(self) -> str | None:
+        """What would shrink the interval most, in words."""
         return advice_for(self.budget_shares, self.steps)
 
     @property
     def warnings(self) -> list[str]:
-        found = _failures(self.frequency_hz, self.flags)
+        """Where the kit fails and why, in words."""
+        warnings = _failures(self.frequency_hz, self.flags)
         if not self.one_line_covers_band and self.flags["line"].any():
             first, *others = map(LENGTH.format, self.proposed_lines_m)
-            found.append(
+            warnings.append(
                 f"No single line covers this band: its phase would have to change more than {WIDEST_BAND:.0f}-fold. "
                 f"Use the method joint, with a line of {first} and extra_lines: [{', '.join(others)}]."
             )
-        return found
+        return warnings
 
     def summary(self) -> dict[str, Any]:
+        """Return the curves, the proposal and the budget as plain data, as ``--json`` prints them."""
         arrays = ("frequency_hz", "line_phase_deg", "r_line_reflection", "noise_gain")
         return {
             **{name: getattr(self, name).tolist() for name in arrays},
@@ -111,29 +162,41 @@ def _failures(frequency_hz: Array, flags: dict[str, Array]) -> list[str]:
 
 @np.errstate(all="ignore")
 def kit_warnings(plan: Plan) -> list[str]:
+    """Say where the plan's kit will fail, for the start of a run."""
     method = METHODS[plan.extraction.method]
     if not plan.sweep or method.at_connectors:
         return []
-    frequency_hz, steps = _axis(plan), method.needs.used(plan.kit, planned_steps(plan))
+    frequency_hz = _axis(plan)
+    steps = method.needs.used(plan.kit, planned_steps(plan))
     return _failures(frequency_hz, predicted_flags(kit_model(plan.kit, frequency_hz), steps))
+
+
+def _takes_every_standard(plan: Plan) -> bool:
+    """Say whether to predict for `joint`. Any other method with an R-line is predicted as `fit`."""
+    return not plan.kit.reflecting_line or METHODS[plan.extraction.method].needs is EVERY_STANDARD
+
+
+def _fitted_steps(plan: Plan) -> list[str]:
+    needs = EVERY_STANDARD if _takes_every_standard(plan) else R_LINE_KIT
+    measured = needs.planned(plan)
+    if any(METHODS[method].needs is TRL_KIT for method in plan.methods):
+        measured |= TRL_KIT.planned(plan)
+    return needs.used(plan.kit, measured)
 
 
 @np.errstate(all="ignore")
 def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, noise: float) -> Design:
-    kit, frequency_hz = plan.kit, _axis(plan)
-    takes_all = not kit.reflecting_line or METHODS[plan.extraction.method].needs is EVERY_STANDARD
-    needs = EVERY_STANDARD if takes_all else R_LINE_KIT
-    has_trl_kit = any(METHODS[method].needs is TRL_KIT for method in plan.methods)
-
-    def steps_with(other: Plan) -> list[str]:
-        return needs.used(other.kit, {*needs.planned(other), *(TRL_KIT.planned(other) if has_trl_kit else ())})
-
+    frequency_hz = _axis(plan)
     bench = ExpectedBench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None)
-    model, steps, lines_m = kit_model(kit, frequency_hz), steps_with(plan), fewest_lines(kit, frequency_hz)
-    start = resized(kit, lines_m if takes_all else lines_m[:1], None)
-    best_steps = steps_with(plan.model_copy(update={"kit": start}))
-    best = propose(start, frequency_hz, best_steps, bench)
-    proposal, piece = kit_model(best, frequency_hz), best.reflecting_line
+    model = kit_model(plan.kit, frequency_hz)
+    steps = _fitted_steps(plan)
+    prediction = predict_budget(plan, frequency_hz, steps, bench, noise)
+
+    lines_m = fewest_lines(plan.kit, frequency_hz)
+    first_guess = resized(plan.kit, lines_m if _takes_every_standard(plan) else lines_m[:1], None)
+    best_steps = _fitted_steps(plan.model_copy(update={"kit": first_guess}))
+    best = propose(first_guess, frequency_hz, best_steps, bench)
+    best_model = kit_model(best, frequency_hz)
     return Design(
         frequency_hz=frequency_hz,
         line_phase_deg=np.degrees(model.line_exponent.imag),
@@ -141,12 +204,12 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
         noise_gain=bench.noise_gain(model, steps, frequency_hz),
         flags=predicted_flags(model, steps),
         proposed_line_m=best.line.length_m,
-        proposed_r_line_m=piece.length_m if piece else None,
-        proposed_worst_gain=float(bench.noise_gain(proposal, best_steps, frequency_hz).max()),
-        proposal_covers_band=not any_flag(predicted_flags(proposal, best_steps)).any(),
+        proposed_r_line_m=best.reflecting_line.length_m if best.reflecting_line else None,
+        proposed_worst_gain=float(bench.noise_gain(best_model, best_steps, frequency_hz).max()),
+        proposal_covers_band=not any_flag(predicted_flags(best_model, best_steps)).any(),
         one_line_covers_band=len(lines_m) == 1,
         proposed_lines_m=lines_m if len(lines_m) > 1 else (best.line.length_m,),
-        budget=predicted_budget(plan, frequency_hz, steps, bench, noise),
+        budget=prediction.shares,
         steps=tuple(steps),
-        not_covered=() if plane_standard(steps) else tuple(left_out_of_model(kit)),
+        not_covered=prediction.not_covered,
     )

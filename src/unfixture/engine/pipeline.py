@@ -1,4 +1,4 @@
-"""From a set of sweeps to a Result: check, calibrate, apply, judge the outcome, read out."""
+"""From a set of sweeps to a Result: check, calibrate, solve, apply, and judge the outcome."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,43 +16,50 @@ from unfixture.solve.methods import METHODS
 
 
 def checked(evidence: Evidence, device: str | None, is_accepted: Callable[[Finding], bool]) -> list[Finding]:
+    """Return the warnings and the accepted failures. Raise CheckError for a failure that is not accepted."""
     findings = inspect(evidence, device)
-    if failures := [finding for finding in findings if finding.fatal and not is_accepted(finding)]:
-        raise CheckError(failures[:1])  # the rest follow from it
+    failures = [finding for finding in findings if finding.fatal and not is_accepted(finding)]
+    if failures:
+        raise CheckError(failures[:1])  # the first is the likely cause, and the rest follow from it
     return findings
 
 
 @np.errstate(all="ignore")
 def extract_result(evidence: Evidence, findings: list[Finding], name: str) -> Result:
-    """By the plan's method, with each cross-check whose steps are there."""
-    main, *others = evidence.plan.methods
-    possible = [method for method in others if not missing_steps(evidence.plan, method, evidence.data.sweeps)]
-    cross_checks = {method: _by_method(evidence, findings, name, method, {}) for method in possible}
-    return with_material(_by_method(evidence, findings, name, main, cross_checks), evidence.plan)
+    """Extract by the plan's method, and by each cross-check whose steps are there."""
+    own_method, *other_methods = evidence.plan.methods
+    cross_checks = {
+        method: _by_method(evidence, findings, name, method, {})
+        for method in other_methods
+        if not missing_steps(evidence.plan, method, evidence.data.sweeps)
+    }
+    result = _by_method(evidence, findings, name, own_method, cross_checks)
+    return with_material(result, evidence.plan)
 
 
 def _by_method(
-    evidence: Evidence, findings: list[Finding], name: str, method: str, others: dict[str, Result]
+    evidence: Evidence, findings: list[Finding], name: str, method: str, cross_checks: dict[str, Result]
 ) -> Result:
     setup = set_up(evidence, METHODS[method])
-    result = make_result(evidence, setup, METHODS[method].solve(setup.problem), name, method)
-    comparable = {key: _outcome(other) for key, other in others.items() if other.reference == result.reference}
+    solution = METHODS[method].solve(setup.problem)
+    result = make_result(evidence, setup, solution, name, method)
+    comparable = {key: _outcome(other) for key, other in cross_checks.items() if result.shares_planes_with(other)}
     outcome = replace(_outcome(result), switch_terms_unknown=setup.switch_terms_unknown, others=comparable)
     findings = [*findings, *inspect_result(evidence, outcome)]
     return replace(
         result,
         warnings=tuple(finding for finding in findings if not finding.fatal),
         accepted=tuple(finding for finding in findings if finding.fatal),
-        cross_checks=others,
+        cross_checks=cross_checks,
     )
 
 
 def _outcome(result: Result) -> Outcome:
     return Outcome(
-        result.network.s,
-        result.unsmoothed,
-        result.flagged,
-        result.flags.get("residual", np.zeros_like(result.flagged)),
-        result.uncertainty_95,
-        result.switch_terms,
+        s=result.network.s,
+        unsmoothed=result.unsmoothed,
+        flagged=result.flagged,
+        disturbed=result.flags.get("residual", np.zeros_like(result.flagged)),
+        uncertainty_95=result.uncertainty_95,
+        switch_terms=result.switch_terms,
     )

@@ -22,27 +22,119 @@ from unfixture.solve.flags import any_flag
 from unfixture.twoport.grid import flagged_ranges, ranges
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import median
-from unfixture.uncertainty.advice import advice_for, shares_of
+from unfixture.uncertainty.budget import advice_for, largest_share, shares_of
 from unfixture.uncertainty.refinement import Refined
 
 
 @dataclass(frozen=True)
 class LineResult:
-    """The kit's line, as the sweeps show it. Arrays run over frequency."""
+    """The kit's line, as the sweeps show it.
+
+    Attributes
+    ----------
+    gamma_per_m : ndarray
+        The propagation constant α + jβ at each frequency, from the plan's length.
+    effective_permittivity : ndarray
+        The complex effective permittivity. In a waveguide it is that of the filling.
+    phase_deg : ndarray
+        The line's electrical length, unwrapped.
+    declared_delay_s, measured_delay_s : float
+        The phase delay in the middle of the band: as the plan gives it, and as measured.
+    refined_permittivity : float or None
+        The substrate's permittivity, where the sweeps replaced the plan's.
+    """
 
     gamma_per_m: Array
     effective_permittivity: Array
     phase_deg: Array
     declared_delay_s: float
-    """The phase delay in the middle of the band."""
     measured_delay_s: float
     refined_permittivity: float | None
-    """The substrate's, where it replaced the plan's."""
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """One device. docs/automation.md describes the fields."""
+    """One de-embedded device, with its uncertainty and all that is known against it.
+
+    An array of S-parameters has the shape (points, 2, 2), like ``network.s``. Any other runs over frequency.
+
+    Attributes
+    ----------
+    name : str
+        The device's name.
+    method : str
+        The method that gave it.
+    network : skrf.Network
+        The device. It is NaN at a point that is flagged "invalid".
+    reference : str
+        The planes and the impedance that `network` is referred to, in words.
+    flags : dict of str to ndarray
+        A mask for each reason not to trust a point: "invalid", "line", "r_line", "residual" and "sign". A method
+        has only those that apply to it. `flagged` is their union.
+    uncertainty_95 : ndarray or None
+        The half-width of a 95 % interval for the real part, and equally for the imaginary part, of each
+        S-parameter. Only the methods "fit" and "joint" state one.
+    budget : dict of str to ndarray, or None
+        That half-width by share: "noise", "connections" and "kit". The shares add in quadrature.
+    not_covered : tuple of str
+        The sources of error that the interval leaves out, in words.
+    uncertainty : ndarray or None
+        The standard uncertainty of each part from noise and connections, as far as the sweeps show them.
+    anchor_uncertainty : ndarray or None
+        The RMS of the complex error that the kit's model causes. None for "trl" and "solt".
+    refined : tuple
+        The kit's values that the sweeps moved. Each has `name`, `declared`, `value` and `tolerance`, in SI units.
+    warnings, accepted : tuple of Finding
+        What the checks warn of, and the checks that failed but were accepted.
+    residual : ndarray or None
+        The fit's estimate of the RMS error on one reading. None for a method without a fit.
+    line : LineResult or None
+        The kit's line as measured. None for "solt", which never sees it.
+    drift : float or None
+        The change between the first and the closing sweep, as a share. None without a closing sweep.
+    material : Material or None
+        The permittivity, if the plan has a `sample`.
+    cross_checks : dict of str to Result
+        The same device by each further method.
+    switch_terms : str
+        "given" in files, "estimated" from the sweeps, "included" in the method's own terms, or "none".
+    anchor : str or None
+        What fixed the reference planes: "thru", or the R-line's modelled "s21" or "s11". None for "trl" and "solt".
+    smooth : int
+        The number of points in the rolling average. Under 2 there is none.
+    unsmoothed : ndarray
+        The S-parameters before that average.
+    renormalised : bool
+        Whether `network` was renormalised. If not, its ``z0`` is only a label.
+    steps : tuple of str
+        The steps that the method used.
+    raw : skrf.Network
+        The sweep of step c, as measured.
+    sources : dict
+        By step, the "file" of its sweep and that file's "sha256".
+    simulated : bool
+        Whether any sweep came from the simulator.
+    files : tuple of Path
+        What `extract` wrote.
+
+    Examples
+    --------
+    >>> import pathlib, unfixture
+    >>> _ = pathlib.Path("plan.yaml").write_text('''
+    ... sweep: {start: 1.5 GHz, stop: 2.5 GHz, points: 201}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, thickness: 35 um, permittivity: 4.3}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> result = unfixture.measure("plan.yaml", "sim", "run", report=False)["device"]
+    >>> result.network.s.shape == result.uncertainty_95.shape == (201, 2, 2)
+    True
+    >>> result.deepest_resonance.kind
+    'notch'
+    >>> list(result.budget)
+    ['noise', 'connections', 'kit']
+    """
 
     name: str
     method: str
@@ -64,7 +156,6 @@ class Result:
     sources: dict[str, dict[str, str]] = field(repr=False)
     cross_checks: dict[str, Result] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
-    """What `extract` wrote."""
     uncertainty_95: Array | None = None
     budget: dict[str, Array] | None = None
     refined: tuple[Refined, ...] = ()
@@ -76,6 +167,7 @@ class Result:
     smooth_errors: SmoothErrors | None = field(default=None, repr=False)
     followed: tuple[Resonance, ...] | None = field(default=None, repr=False)
     """The resonances with their modes numbered across a run."""
+    renormalised: bool = False
 
     @property
     def flagged(self) -> Array:
@@ -84,6 +176,7 @@ class Result:
 
     @property
     def usable_bands_hz(self) -> list[tuple[float, float]]:
+        """The first and the last frequency of each stretch without a flag."""
         return ranges(self.network.f, ~self.flagged)
 
     @cached_property
@@ -91,10 +184,9 @@ class Result:
         """The notches and peaks of S21, fitted on the unsmoothed, unflagged points."""
         if self.followed is not None:
             return self.followed
+        s21 = np.where(self.flagged, np.nan, self.unsmoothed[:, 1, 0])
         with np.errstate(all="ignore"):
-            return find_resonances(
-                self.network.f, np.where(self.flagged, np.nan, self.unsmoothed[:, 1, 0]), self.smooth_errors
-            )
+            return find_resonances(self.network.f, s21, self.smooth_errors)
 
     @cached_property
     def fixtures(self) -> tuple[skrf.Network, skrf.Network]:
@@ -108,20 +200,23 @@ class Result:
 
     @cached_property
     def calibration(self) -> skrf.calibration.Calibration:
-        """For any later raw sweep on the same grid. It holds the switch terms too."""
+        """A scikit-rf calibration, with the switch terms, whose ``apply_cal`` de-embeds a later raw sweep."""
         assert self.error_boxes
         return as_calibration(*self.fixtures, self.error_boxes.switch_terms)
 
     @property
     def deepest_resonance(self) -> Resonance | None:
+        """The resonance that stands farthest from its background, if there is any."""
         return max(self.resonances, key=lambda resonance: resonance.depth_db, default=None)
 
     @property
     def typical_uncertainty(self) -> float | None:
+        """The median of `uncertainty` over the unflagged points and the four parameters."""
         return self._typical(self.uncertainty)
 
     @property
     def typical_uncertainty_95(self) -> float | None:
+        """The median of `uncertainty_95` over the unflagged points and the four parameters."""
         return self._typical(self.uncertainty_95)
 
     def _typical(self, values: Array | None) -> float | None:
@@ -129,25 +224,35 @@ class Result:
 
     @cached_property
     def budget_shares(self) -> dict[str, float]:
-        """Each source's share of the interval's square, over the unflagged points."""
+        """Each share's fraction of the interval's square, over the unflagged points."""
         return shares_of(self.budget, ~self.flagged) if self.budget else {}
 
     @property
     def advice(self) -> str | None:
-        """What would shrink the interval most."""
+        """What would shrink the interval most, in words."""
         return advice_for(self.budget_shares, self.steps)
 
+    def shares_planes_with(self, other: Result) -> bool:
+        """Say whether a result of the same plan has the same reference planes. Only SOLT's lie elsewhere."""
+        return (self.line is None) == (other.line is None)
+
     def differences(self) -> dict[str, Comparison]:
-        """From each cross-check, over the points that neither flags."""
-        shared = {method: ~(self.flagged | other.flagged) for method, other in self.cross_checks.items()}
-        return {
-            method: compare_arrays(self.network.f, self.network.s, self.cross_checks[method].network.s, good)
-            for method, good in shared.items()
-            if good.any()
-        }
+        """Compare this result with each cross-check, over the points that neither flags.
+
+        Returns
+        -------
+        dict of str to Comparison
+            By method. A method that shares no usable point with this one is left out.
+        """
+        comparisons = {}
+        for method, other in self.cross_checks.items():
+            usable = ~(self.flagged | other.flagged)
+            if usable.any():
+                comparisons[method] = compare_arrays(self.network.f, self.network.s, other.network.s, usable)
+        return comparisons
 
     def summary(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it."""
+        """Return the result's figures and findings as plain data, as ``--json`` prints them."""
         line_keys = ("declared_delay_s", "measured_delay_s", "refined_permittivity")
         return {
             **{key: getattr(self, key) for key in ("name", "method", "reference", "switch_terms", "anchor", "smooth")},
@@ -165,10 +270,10 @@ class Result:
             "uncertainty_95": self.typical_uncertainty_95,
             "budget": self.budget and {source: self._typical(share) for source, share in self.budget.items()},
             "budget_shares": self.budget_shares,
-            "largest_share": max(self.budget_shares, key=self.budget_shares.__getitem__, default=None),
+            "largest_share": largest_share(self.budget_shares),
             "advice": self.advice,
             "not_covered": list(self.not_covered),
-            "refined": [one._asdict() for one in self.refined],
+            "refined": [value._asdict() for value in self.refined],
             "simulated": self.simulated,
             "material": self.material and self.material.summary(),
         }
@@ -176,7 +281,33 @@ class Result:
 
 @dataclass(frozen=True, eq=False)
 class Results(Mapping[str, Result]):
-    """The results of a run, by device name, in the order of measuring."""
+    """A mapping from each device's name to its `Result`, in the order of measuring.
+
+    A mode has the same number in every device, so that its shift can be followed.
+
+    Attributes
+    ----------
+    by_device : dict of str to Result
+        The mapping itself.
+    files : tuple of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> import pathlib, unfixture
+    >>> _ = pathlib.Path("plan.yaml").write_text('''
+    ... sweep: {start: 1.5 GHz, stop: 2.5 GHz, points: 201}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, thickness: 35 um, permittivity: 4.3}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> results = unfixture.measure("plan.yaml", "sim", "run", devices=["air", "oil"], report=False)
+    >>> list(results)
+    ['air', 'oil']
+    >>> results.shifts_hz()["oil"] < 0
+    True
+    """
 
     by_device: dict[str, Result]
     files: tuple[Path, ...] = ()
@@ -192,37 +323,50 @@ class Results(Mapping[str, Result]):
 
     @property
     def network(self) -> skrf.Network:
-        """Of the only device."""
+        """The network of the only device. With several devices this raises `InputError`."""
         if len(self) != 1:
             raise InputError(f"The run has {len(self)} devices. Choose one: results[{next(iter(self))!r}].network.")
         return next(iter(self.values())).network
 
     @classmethod
     def of(cls, by_device: Mapping[str, Result]) -> Results:
-        """With each mode numbered alike in all devices."""
+        """Gather results, and give each mode the same number in all of them."""
         if len(by_device) < 2:
             return cls(dict(by_device))
         followed = follow_modes([result.resonances for result in by_device.values()])
         pairs = zip(by_device.items(), followed, strict=True)
-        return cls({name: replace(result, followed=found) for (name, result), found in pairs})
+        return cls({name: replace(result, followed=resonances) for (name, result), resonances in pairs})
 
     def mode_shifts(self) -> dict[str, dict[int, Shift]]:
-        """By device and mode: how far it lies from the same mode of the first device that has it."""
-        first: dict[int, Resonance] = {}
-        return {
-            name: {one.mode: shift_between(first.setdefault(one.mode, one), one) for one in result.resonances}
-            for name, result in self.items()
-        }
+        """Give the shift of every mode, counted from the first device that has that mode.
+
+        Returns
+        -------
+        dict
+            By device and then by mode, a tuple with `shift_hz`, its standard uncertainty `shift_u_hz`, and `unsure`,
+            which is True if the two resonances may be different modes.
+        """
+        first_seen: dict[int, Resonance] = {}
+        shifts: dict[str, dict[int, Shift]] = {name: {} for name in self}
+        for name, result in self.items():
+            for resonance in result.resonances:
+                first = first_seen.setdefault(resonance.mode, resonance)
+                shifts[name][resonance.mode] = shift_between(first, resonance)
+        return shifts
 
     def shifts_hz(self) -> dict[str, float]:
-        """Of the first device's deepest resonance, in each device that has that mode."""
+        """Give the shift of the first device's deepest resonance, by name, for each device that has that mode."""
         deepest = next(iter(self.values())).deepest_resonance
-        shifts = self.mode_shifts().items()
-        return {name: modes[deepest.mode].shift_hz for name, modes in shifts if deepest and deepest.mode in modes}
+        if deepest is None:
+            return {}
+        shifts = self.mode_shifts()
+        return {name: modes[deepest.mode].shift_hz for name, modes in shifts.items() if deepest.mode in modes}
 
     def summary(self) -> dict[str, Any]:
-        shifts, devices = self.shifts_hz(), {}
+        """Return each device's summary with its shifts, and the files, as ``--json`` prints them."""
+        deepest_shifts = self.shifts_hz()
+        devices = {}
         for name, modes in self.mode_shifts().items():
             by_mode = [{"mode": mode, **shift._asdict()} for mode, shift in modes.items()]
-            devices[name] = self[name].summary() | {"shift_hz": shifts.get(name), "shifts": by_mode}
+            devices[name] = self[name].summary() | {"shift_hz": deepest_shifts.get(name), "shifts": by_mode}
         return {"devices": devices, "files": [str(file) for file in self.files]}

@@ -1,10 +1,11 @@
-"""The noise gain and the budget of a kit before anything is measured, from the covariance that the fit uses."""
+"""The budget of a kit before anything is measured. It uses the same sources and covariances as a measurement."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from unfixture.kit.model import kit_model
+from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Plan
 from unfixture.solve.flags import any_flag, predicted_flags
@@ -13,37 +14,72 @@ from unfixture.solve.noise_gain import ExpectedBench
 from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.sweep_model import readings
 from unfixture.solve.terms import values_at
-from unfixture.twoport.matrix import Array, sweeps_at
-from unfixture.uncertainty.budget import kit_errors, least_scatter, make_budget
-from unfixture.uncertainty.random_errors import RandomErrors, choose_nodes, scatter_freedom, scatter_gain
+from unfixture.twoport.matrix import Array, Matrix, sweeps_at
+from unfixture.uncertainty.budget import make_budget, not_covered
+from unfixture.uncertainty.measurement import Measurement
+from unfixture.uncertainty.random_errors import RandomErrors, choose_nodes, scatter_degrees_of_freedom, scatter_gain
 from unfixture.uncertainty.refinement import as_declared, expected_refinement
 from unfixture.uncertainty.tolerances import repeatability
 
 
-def predicted_budget(
+class Prediction(NamedTuple):
+    shares: dict[str, Array]
+    """As Budget.shares: the RMS over the devices that are expected."""
+    not_covered: tuple[str, ...]
+
+
+def predict_budget(
     plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench, noise: float
-) -> dict[str, Array]:
-    kit, line = plan.kit, line_model(plan.kit, frequency_hz)
-    model, everywhere = kit_model(kit, frequency_hz, line), np.ones(frequency_hz.size)
+) -> Prediction:
+    """Predict for a kit that is as declared, with connections that repeat as the plan assumes."""
+    kit = plan.kit
+    line = line_model(kit, frequency_hz)
+    model = kit_model(kit, frequency_hz, line)
     scatter = repeatability(kit, frequency_hz)
     usable = ~any_flag(predicted_flags(model, steps))
-    refines = "a" in steps and plan.extraction.refine_permittivity
-    refinement = expected_refinement(kit, frequency_hz[usable], scatter.min()) if refines else as_declared(kit)
-    of_kit, budgets = kit_errors(refinement, frequency_hz, line, steps), []
-    for device in bench.devices(frequency_hz):
-        (sweeps, values), nodes = bench.scene(model, steps, device), choose_nodes(device, usable)
-        freedom = sum(map(readings, steps)) - len(unknowns_of(steps, model, values))
-        errors = RandomErrors(
-            noise_error_vectors(sweeps, model, values),
-            noise * everywhere,
-            nodes,
-            scatter_gain(sweeps_at(sweeps, nodes), model.at(nodes), values_at(values, nodes)),
-            scatter * ("d" in steps),
-            scatter_freedom(steps, freedom, False),
+    refinement = as_declared(kit)
+    if "a" in steps and plan.extraction.refine_permittivity:
+        refinement = expected_refinement(kit, frequency_hz[usable], scatter.min())
+    anchor_errors = refinement.anchor_errors_at_nodes(frequency_hz) if "a" in steps else None
+
+    measurements = [
+        Measurement(
+            frequency_hz=frequency_hz,
+            steps=steps,
+            device=device,
+            line_exponent=model.line_exponent,
+            reference=ReferenceChange(),
+            refinement=refinement,
+            line=line,
+            anchor_errors=anchor_errors,
+            random=_expected_random_errors(bench, model, steps, device, usable, noise, scatter),
+            is_predicted=True,
         )
-        budgets.append(
-            make_budget(
-                device, model.line_exponent, ReferenceChange(), errors, of_kit, least_scatter(kit, steps, frequency_hz)
-            ).shares
-        )
-    return {source: np.sqrt(np.mean([one[source] ** 2 for one in budgets], axis=0)) for source in budgets[0]}
+        for device in bench.devices(frequency_hz)
+    ]
+    budgets = [make_budget(measurement).shares for measurement in measurements]
+    shares = {name: np.sqrt(np.mean([budget[name] ** 2 for budget in budgets], axis=0)) for name in budgets[0]}
+    return Prediction(shares, not_covered(measurements[0]))
+
+
+def _expected_random_errors(
+    bench: ExpectedBench,
+    model: KitModel,
+    steps: Sequence[str],
+    device: Matrix,
+    usable: Array,
+    noise: float,
+    scatter: Array,
+) -> RandomErrors:
+    sweeps, values = bench.scene(model, steps, device)
+    nodes = choose_nodes(device, usable)
+    spare_readings = sum(map(readings, steps)) - len(unknowns_of(steps, model, values))
+    return RandomErrors(
+        noise_error_vectors=noise_error_vectors(sweeps, model, values),
+        noise=np.full(usable.size, noise),
+        nodes=nodes,
+        gain=scatter_gain(sweeps_at(sweeps, nodes), model.at(nodes), values_at(values, nodes)),
+        # Without d the residual shows next to no scatter, and the assumed one takes over.
+        scatter=scatter if "d" in steps else np.zeros(usable.size),
+        degrees_of_freedom=scatter_degrees_of_freedom(steps, spare_readings, estimates_switch_terms=False),
+    )

@@ -25,89 +25,142 @@ from unfixture.twoport.stats import evenly_spaced, median
 from unfixture.twoport.switch import nonreciprocity
 
 _NODES = 81
+"""The scatter's gain takes a dense solve, so it is worked out at this many points and interpolated. It is smooth."""
+
+_MOST_INTERPOLATION_ERROR = 0.04
+"""Where a straight line between nodes misses an |S| of the device by more, further nodes are added. The gain
+follows |S|, so it then errs by a few percent, which is little in an uncertainty."""
+
+_RECIPROCITY_MARGIN = 1.3
+"""Noise is measured twice, by roughness and by reciprocity. Roughness has more data, so the second counts only where
+it is lower by this factor. That happens on a coarse sweep, where a ripple looks rough. The factor is a judgement."""
+
+_LEAST_EXCESS, _EXCESS_BY_CHANCE = 1.25, 6.0
+"""Scatter is taken to be present if the residual's power exceeds the noise's by the first factor, plus the second
+over the root of the number of points. Under noise alone both estimate the same power: the first allows for their
+bias, and the second for their sampling error. Both are judgements."""
+
+_LEAST_POINTS_FOR_ROUGHNESS = 8
+"""Fewer points have too few second differences to pool."""
+
+_RIDGE = 1e-10
+"""This share is added to the diagonal of JᴴJ, so that a point where the kit fails cannot make the solver raise."""
 
 
 class ScatterGain(NamedTuple):
-    """Per unit of σs."""
+    """What one unit of σs does to the unknowns and to the residual."""
 
     error_vectors: Array
-    """Independent errors of P0 and the device, shape (mode, unknown, points)."""
+    """Independent errors of P0 and the device, with the shape (vector, unknown, points)."""
     is_own: Array
-    """True for the modes of the device's own matings. The others are the same for every device of a run."""
+    """True for the vectors of the device's own matings. The others are the same for every device of a run."""
     residual_power: Array
 
 
 @dataclass(frozen=True)
 class RandomErrors:
     noise_error_vectors: Array
-    """As Fit.modes: per unit of noise, at every point."""
+    """As Fit.error_vectors: per unit of noise, at every point."""
     noise: Array
+    """σn, at every point."""
     nodes: Array
     """The points at which `gain` is given."""
     gain: ScatterGain
     scatter: Array
     """σs as measured, at every point."""
     degrees_of_freedom: int
-    """Of σs. Pooling adds none, since a mating is one draw for the whole band."""
-
-
-def scatter_gain(sweeps: Sweeps, kit: KitModel, values: Values) -> ScatterGain:
-    unknowns = {name: column for column, name in enumerate(unknowns_of(sweeps, kit, values))}
-    owners = [number for number, step in enumerate(sweeps) for _ in range(readings(step))]
-    slopes = np.zeros((kit.asymmetry.size, len(owners), len(unknowns) + len(MATINGS) * len(sweeps)), dtype=complex)
-    for row, (owner, reading) in enumerate(zip(owners, rows(sweeps, values, kit, True, matings=True), strict=True)):
-        columns = unknowns | {name: len(unknowns) + len(MATINGS) * owner + i for i, name in enumerate(MATINGS)}
-        for name in reading.gradient.keys() & columns.keys():
-            slopes[:, row, columns[name]] = reading.gradient[name]
-    valid = np.isfinite(slopes.sum(axis=(1, 2)))
-    slopes[~valid] = 0
-    products = slopes[..., : len(unknowns)].conj().transpose(0, 2, 1) @ slopes
-    normal, pull = products[..., : len(unknowns)], products[..., len(unknowns) :]
-    errors = np.linalg.solve(normal + np.eye(len(unknowns)) * (1e-10 * normal + 1e-100), pull)
-    left = power(slopes[..., len(unknowns) :]).sum(axis=(1, 2)) - (pull.conj() * errors).real.sum(axis=(1, 2))
-    modes = np.where(valid, errors[:, -len(REPORTED) :].transpose(2, 1, 0), np.nan)
-    return ScatterGain(
-        modes, np.repeat([is_device_step(step) for step in sweeps], len(MATINGS)), np.where(valid, left, np.nan)
-    )
-
-
-def scatter_freedom(steps: Collection[str], freedom: int, estimates_switch_terms: bool) -> int:
-    """Twice the residual's rank, less the part that only noise reaches: one for each test of reciprocity."""
-    reciprocity = len(through_standards(steps)) - 1 + ("d" in steps) - 2 * estimates_switch_terms
-    return 2 * (freedom - max(reciprocity, 0))
+    """Those of σs. Pooling over frequency adds none, since a mating is one draw for the whole band."""
 
 
 def random_errors(sweeps: Sweeps, kit: KitModel, fit: Fit, variance: Array, usable: Array) -> RandomErrors:
-    """`variance` is the fit's, pooled."""
-    nodes, switched = choose_nodes(fit.device, usable), "load1" in fit.values
+    """Split `variance`, the fit's pooled residual, into noise and scatter."""
+    nodes = choose_nodes(fit.device, usable)
     gain = scatter_gain(sweeps_at(sweeps, nodes), kit.at(nodes), values_at(fit.values, nodes))
-    freedom = scatter_freedom(sweeps, fit.degrees_of_freedom, switched)
-    noise = _roughness(fit, kit, usable)
-    if not switched:
+    has_switch_terms = "load1" in fit.values
+    degrees_of_freedom = scatter_degrees_of_freedom(sweeps, fit.degrees_of_freedom, has_switch_terms)
+
+    noise_power = _roughness(fit, kit, usable)
+    if not has_switch_terms:  # they make a sweep non-reciprocal, as noise does
         standards = [sweeps[step] for step in through_standards(sweeps)]
-        noise = np.fmin(noise, 1.3 * pooled_variance(nonreciprocity(standards), usable)[0])
-    chance = 1.25 + 6 / np.sqrt(max(usable.sum(), 1))
-    if freedom <= 0 or not median((variance / (noise + 1e-300))[usable]) > chance:
-        noise = variance
-    noise = np.fmin(noise, variance)
-    reach = between_nodes(nodes, gain.residual_power, np.arange(usable.size)) / max(fit.degrees_of_freedom, 1)
-    scatter = np.sqrt(np.where(variance > noise, (variance - noise) / np.abs(reach), 0))
-    return RandomErrors(fit.error_vectors, np.sqrt(noise), nodes, gain, scatter, freedom)
+        by_reciprocity, _ = pooled_variance(nonreciprocity(standards), usable)
+        noise_power = np.fmin(noise_power, _RECIPROCITY_MARGIN * by_reciprocity)
+    excess = median((variance / (noise_power + 1e-300))[usable])
+    shows_scatter = excess > _LEAST_EXCESS + _EXCESS_BY_CHANCE / np.sqrt(max(usable.sum(), 1))
+    if degrees_of_freedom <= 0 or not shows_scatter:
+        noise_power = variance
+    noise_power = np.fmin(noise_power, variance)
 
-
-def choose_nodes(device: Matrix, usable: Array) -> Array:
-    """Evenly spread points, and more where the device changes too fast for those, as at a resonance."""
-    nodes, points = evenly_spaced(usable.size, _NODES), np.arange(usable.size)
-    if nodes.size == usable.size:
-        return nodes
-    sizes = np.abs([device.m11, device.m21, device.m22])
-    missed = np.max([np.abs(between_nodes(nodes, size[nodes], points) - size) for size in sizes], axis=0)
-    more = np.flatnonzero(usable & (missed > 0.04))
-    return np.union1d(nodes, more[evenly_spaced(more.size, _NODES // 2)])
+    residual_power = between_nodes(nodes, gain.residual_power, np.arange(usable.size))
+    variance_per_scatter = np.abs(residual_power / max(fit.degrees_of_freedom, 1))
+    scatter = np.sqrt(np.where(variance > noise_power, (variance - noise_power) / variance_per_scatter, 0))
+    return RandomErrors(fit.error_vectors, np.sqrt(noise_power), nodes, gain, scatter, degrees_of_freedom)
 
 
 def _roughness(fit: Fit, kit: KitModel, usable: Array) -> Array:
-    if usable.size < 8:
+    """Return the noise power that the line's jitter from point to point shows; NaN on too short a sweep."""
+    if usable.size < _LEAST_POINTS_FOR_ROUGHNESS:
         return np.full(usable.size, np.nan)
-    counted = usable[:-2] & usable[1:-1] & usable[2:]
-    return np.pad(pooled_variance(line_jitter(fit, kit), counted)[0], 1, mode="edge")
+    all_three_usable = usable[:-2] & usable[1:-1] & usable[2:]
+    pooled, _ = pooled_variance(line_jitter(fit, kit), all_three_usable)
+    return np.pad(pooled, 1, mode="edge")
+
+
+def scatter_gain(sweeps: Sweeps, kit: KitModel, values: Values) -> ScatterGain:
+    """Fit each mating's error as if it were a reading's: the unknowns move by (JᴴJ)⁻¹JᴴG, and the rest is residual."""
+    unknowns = unknowns_of(sweeps, kit, values)
+    count = len(unknowns)
+    jacobian = _jacobian_with_matings(sweeps, kit, values, unknowns)
+    valid = np.isfinite(jacobian.sum(axis=(1, 2)))
+    jacobian[~valid] = 0
+
+    products = jacobian[..., :count].conj().transpose(0, 2, 1) @ jacobian
+    normal = products[..., :count]
+    gradients = products[..., count:]
+    errors = np.linalg.solve(normal + np.eye(count) * (_RIDGE * normal + 1e-100), gradients)
+    absorbed_power = (gradients.conj() * errors).real.sum(axis=(1, 2))
+    residual_power = power(jacobian[..., count:]).sum(axis=(1, 2)) - absorbed_power
+    return ScatterGain(
+        error_vectors=np.where(valid, errors[:, -len(REPORTED) :].transpose(2, 1, 0), np.nan),
+        is_own=np.repeat([is_device_step(step) for step in sweeps], len(MATINGS)),
+        residual_power=np.where(valid, residual_power, np.nan),
+    )
+
+
+def _jacobian_with_matings(sweeps: Sweeps, kit: KitModel, values: Values, unknowns: list[str]) -> Array:
+    """Return [J G], with the shape (points, readings, columns). Each step's matings have columns of their own."""
+    step_of_reading = [number for number, step in enumerate(sweeps) for _ in range(readings(step))]
+    width = len(unknowns) + len(MATINGS) * len(sweeps)
+    jacobian = np.zeros((kit.asymmetry.size, len(step_of_reading), width), dtype=complex)
+    columns = {name: column for column, name in enumerate(unknowns)}
+    for row, reading in enumerate(rows(sweeps, values, kit, True, matings=True)):
+        first_column = len(unknowns) + len(MATINGS) * step_of_reading[row]
+        columns |= {name: column for column, name in enumerate(MATINGS, start=first_column)}
+        for name in reading.gradient.keys() & columns.keys():
+            jacobian[:, row, columns[name]] = reading.gradient[name]
+    return jacobian
+
+
+def scatter_degrees_of_freedom(steps: Collection[str], spare_readings: int, estimates_switch_terms: bool) -> int:
+    """Count the real numbers in the residual that scatter reaches.
+
+    A mating is reciprocal, so it does not reach the spare readings that only test reciprocity. There is one such
+    test for each transmitting standard after the first, and one for step d. Estimated switch terms use up two.
+    """
+    reciprocity_tests = len(through_standards(steps)) - 1
+    if "d" in steps:
+        reciprocity_tests += 1
+    if estimates_switch_terms:
+        reciprocity_tests -= 2
+    return 2 * (spare_readings - max(reciprocity_tests, 0))
+
+
+def choose_nodes(device: Matrix, usable: Array) -> Array:
+    """Return evenly spaced points, and more where the device changes too fast for those, as at a resonance."""
+    nodes = evenly_spaced(usable.size, _NODES)
+    if nodes.size == usable.size:
+        return nodes
+    points = np.arange(usable.size)
+    magnitudes = np.abs([device.m11, device.m21, device.m22])
+    missed_by = np.max([np.abs(between_nodes(nodes, curve[nodes], points) - curve) for curve in magnitudes], axis=0)
+    missed = np.flatnonzero(usable & (missed_by > _MOST_INTERPOLATION_ERROR))
+    return np.union1d(nodes, missed[evenly_spaced(missed.size, _NODES // 2)])

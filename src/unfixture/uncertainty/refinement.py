@@ -1,11 +1,13 @@
-"""The kit's dimensions, improved as far as the sweeps justify.
+"""The kit's values, improved as far as the sweeps justify.
 
 The sweeps measure two curves without any model: P0, and the R-line's S11/S21. A few physical values are fitted to
-both, each held by its tolerance. What stays unknown of them, carried to the anchor, is the kit's share of the
-uncertainty.
+both, each held by its tolerance as a Gaussian prior. What stays unknown of them, carried to the anchor, is the kit's
+share of the uncertainty.
+
+Values are counted in tolerances from the plan's, so that every prior is a unit normal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,39 +15,58 @@ import numpy as np
 from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import RLine, line_model, r_line_model
 from unfixture.plan.schema import Kit
-from unfixture.plan.units import IMPEDANCE, LENGTH, NUMBER
 from unfixture.solve.coarse_fit import CoarseFit
 from unfixture.solve.lines import measured_exponent
 from unfixture.twoport.matrix import Array, nearer_sign, power
 from unfixture.twoport.stats import evenly_spaced, median
-from unfixture.uncertainty.tolerances import Prior, priors
+from unfixture.uncertainty.tolerances import KIT_VALUES, Prior, priors
 
-_POINTS, _MOST_STEPS = 41, 8
+_FITTED_POINTS = 41
+_MODEL_NODES = 65
+"""The curves are fitted at so many points, and the model's errors are worked out at so many. Both are smooth."""
+
 _OBSERVATIONS = 3
-"""What a whole band counts for: a connector's error is one draw for all its points."""
-_LEAST_ERROR = 0.005
-"""Of P0. That of S11/S21 is taken as twice as large."""
-_NUDGE = 1e-3
+"""A whole band counts as this many independent observations of each curve, because a connector's error is one draw
+for all its points. Three allows for a level, a slope and a bend."""
 
-_NAMES = {
-    "permittivity": ("permittivity", NUMBER),
-    "loss_tangent": ("loss tangent", NUMBER),
-    "height": ("substrate height", LENGTH),
-    "etching": ("etching error", LENGTH),
-    "line_length": ("line length", LENGTH),
-    "r_line_length": ("R-line length", LENGTH),
-    "r_line_permittivity": ("R-line permittivity", NUMBER),
-    "r_line_loss_tangent": ("R-line loss tangent", NUMBER),
-    "r_line_impedance": ("R-line impedance", IMPEDANCE),
-    "offset_1": ("offset 1", LENGTH),
-    "offset_2": ("offset 2", LENGTH),
-    "step_inductance": ("step inductance factor", NUMBER),
-    "step_capacitance": ("step capacitance factor", NUMBER),
-}
+_LEAST_ERROR = 0.005
+"""The least error to assume in P0, however quiet the sweeps are, since no model of a line is exact. It is a
+judgement. For scale: halving the mesh of the full-wave boards moves S21 by 0.002 to 0.008."""
+
+_ERROR_PER_RESIDUAL = 2
+"""P0 comes from the ratio of two sweeps with two matings each, so it errs by about twice a reading's residual."""
+
+_RATIO_ERROR = 2
+"""S11/S21 comes from a root of a difference of traces, and is taken to err this many times as much as P0."""
+
+_OUTLIER_RATIO = 40
+"""A point whose residual has this many times the usual power is left out. The flag `residual` has the same limit."""
+
+_MOST_STEPS = 8
+_LONGEST_STEP = 2
+_SETTLED_STEP = 0.3
+"""Gauss-Newton takes at most so many steps, each cut to so many tolerances, since S11/S21 is periodic in a length.
+After a step under the last figure, the curvature that is left is far below a tolerance."""
+
+_SETTLED_MISFIT = 1.5
+"""The fit also goes on while a curve's misfit has this many times the power that its weight assumed."""
+
+_LEAST_SIGNIFICANCE = 10
+"""The plan's values are replaced only if that lowers the sum of squares by this many times the mean square that is
+left. White noise alone lowers it by about half a mean square for each value that the sweeps can move."""
+
+_EXPLAINED_MISFIT = 3
+"""Connectors can account for a misfit of S11/S21 of this many times the error of P0. The rest is the model's."""
+
+_DIFFERENCE_STEP = 1e-3
+"""The step of a finite difference, in tolerances."""
+
+_FINE_TOLERANCE = 0.1
+"""A value whose tolerance is under this share of it is shown with four digits, and any other with two."""
 
 
 class Refined(NamedTuple):
-    """One value of the kit, in SI units."""
+    """One value of the kit, in SI units: its name, the plan's value, the refined one, and the plan's tolerance."""
 
     name: str
     declared: float
@@ -53,15 +74,26 @@ class Refined(NamedTuple):
     tolerance: float
 
 
+def describe_refined(refined: Refined) -> str:
+    words, unit = KIT_VALUES[refined.name]
+    digits = 4 if refined.tolerance < _FINE_TOLERANCE * refined.declared else 2
+    return f"{words} {unit.format(refined.value, digits)} (plan: {unit.format(refined.declared)})"
+
+
 class AnchorErrors(NamedTuple):
-    """Independent errors of the model, each times a real random number: shape (mode, points)."""
+    """Independent errors of the R-line's model, with the shape (vector, points). Each has a real random weight."""
 
     common: Array
-    """Relative, of all four parameters."""
+    """The relative error of all four S-parameters of the device."""
     skew: Array
-    """Relative, of S22, and with the other sign of S11."""
+    """A further relative error of S22, which S11 has with the other sign."""
     ratio: Array
-    """Of the R-line's S11/S21."""
+    """The error of the R-line's S11/S21, which decides whether the model can choose its sign."""
+
+
+def model_nodes(points: int) -> Array:
+    """Return the points of a sweep at which the model's errors are worked out."""
+    return evenly_spaced(points, _MODEL_NODES)
 
 
 @dataclass(frozen=True)
@@ -69,120 +101,164 @@ class Refinement:
     kit: Kit
     priors: dict[str, Prior]
     shifts: Array
-    """Of each value, in its tolerances."""
-    spread: Array
+    """How far each value lies from the plan's, in its tolerances."""
+    error_vectors: Array
     """Independent errors of the shifts, one a row."""
     misfit: float = 0.0
     """The RMS by which S11/S21 still differs from the model."""
     unexplained: float = 0.0
-    """What connectors cannot account for in that. The model's S21 is taken to be off by as much."""
+    """What connectors cannot account for in that misfit. The model's S21 is taken to be off by as much."""
     delay_error: float = 0.0
+    """The share by which the line's delay is off the plan's."""
     delay_tolerance: float = 0.0
-    """The share by which the line's delay is off the plan's, and what the tolerances and the connectors allow."""
+    """The share that the tolerances and the connectors allow for that."""
 
     @property
     def deviations(self) -> dict[str, float]:
-        shifts = zip(self.priors.items(), self.shifts, strict=True)
-        return {name: float(shift * prior.tolerance) for (name, prior), shift in shifts if shift}
+        """How far each value that moved lies from the plan's, in SI units."""
+        pairs = zip(self.priors.items(), self.shifts, strict=True)
+        return {name: float(shift * prior.tolerance) for (name, prior), shift in pairs if shift}
 
     @property
     def refined(self) -> tuple[Refined, ...]:
-        return tuple(
-            Refined(name, prior.declared, prior.declared + deviation, prior.tolerance)
-            for name, deviation in self.deviations.items()
-            for prior in [self.priors[name]]
-        )
+        values = []
+        for name, deviation in self.deviations.items():
+            declared, tolerance = self.priors[name]
+            values.append(Refined(name, declared, declared + deviation, tolerance))
+        return tuple(values)
 
     def curves(self, frequency_hz: Array, shifts: Array) -> tuple[Array, RLine]:
-        """γ·length of the line, and the R-line, for each row of shifts."""
-        off = {name: shifts[:, [i]] * prior.tolerance for i, (name, prior) in enumerate(self.priors.items())}
-        line, rows = line_model(self.kit, frequency_hz, off), np.zeros((len(shifts), 1))
-        r_line = r_line_model(self.kit, frequency_hz, line, off)
-        exponent = line.gamma_per_m * (self.kit.line.length_m + off.get("line_length", 0))
-        return exponent + rows, RLine(*(curve + rows for curve in r_line))
+        """Model γ·length of the line, and the R-line, for each row of `shifts`."""
+        deviations = {name: shifts[:, [i]] * prior.tolerance for i, (name, prior) in enumerate(self.priors.items())}
+        line = line_model(self.kit, frequency_hz, deviations)
+        r_line = r_line_model(self.kit, frequency_hz, line, deviations)
+        exponent = line.gamma_per_m * (self.kit.line.length_m + deviations.get("line_length", 0))
+        every_row = np.zeros((len(shifts), 1))  # a curve that depends on no value has no rows yet
+        return exponent + every_row, RLine(*(curve + every_row for curve in r_line))
 
     def anchor_errors(self, frequency_hz: Array) -> AnchorErrors:
-        _, r_line = self.curves(frequency_hz, np.vstack([self.shifts, self.shifts + _NUDGE * self.spread]))
-        s11, s21, asymmetry = (np.log(curve[1:] / curve[0]) / _NUDGE for curve in r_line)
-        common = s21 if self.kit.anchor == "s21" else s11 + asymmetry / 2
-        ratio = (s11 + asymmetry / 2 - s21) * r_line.s11[0] / r_line.s21[0]
-        piece, one = self.kit.reflecting_line, np.ones((1, frequency_hz.size))
-        stated = np.hypot((piece.tolerance.anchor if piece else None) or 0, self.unexplained)
-        size_and_phase = stated / np.sqrt(2) * np.array([[1], [1j]])
-        return AnchorErrors(
-            np.vstack([common, size_and_phase * one]), np.vstack([asymmetry / 2, 0 * one, 0 * one]), ratio
-        )
+        """Carry what is unknown of the kit's values to the anchor."""
+        nudged = self.shifts + _DIFFERENCE_STEP * self.error_vectors
+        _, r_line = self.curves(frequency_hz, np.vstack([self.shifts, nudged]))
+        s11, s21, asymmetry = (np.log(curve[1:] / curve[0]) / _DIFFERENCE_STEP for curve in r_line)
+        skew = asymmetry / 2
+        common = s21 if self.kit.anchor == "s21" else s11 + skew
+        ratio = (s11 + skew - s21) * r_line.s11[0] / r_line.s21[0]
+
+        # An error of the anchor itself has no known phase, so half its power goes to size and half to phase.
+        piece = self.kit.reflecting_line
+        stated = piece.tolerance.anchor if piece else None
+        each = np.hypot(stated or 0, self.unexplained) / np.sqrt(2)
+        size_and_phase = each * np.array([[1], [1j]]) * np.ones(frequency_hz.size)
+        return AnchorErrors(np.vstack([common, size_and_phase]), np.vstack([skew, 0 * size_and_phase]), ratio)
+
+    def anchor_errors_at_nodes(self, frequency_hz: Array) -> AnchorErrors:
+        return self.anchor_errors(frequency_hz[model_nodes(frequency_hz.size)])
 
 
 def as_declared(kit: Kit) -> Refinement:
-    held = priors(kit)
-    return Refinement(kit, held, np.zeros(len(held)), np.eye(len(held)))
+    """Return the plan's values, each as uncertain as its tolerance."""
+    kit_priors = priors(kit)
+    return Refinement(kit, kit_priors, np.zeros(len(kit_priors)), np.eye(len(kit_priors)))
 
 
 def refine(kit: Kit, coarse: CoarseFit) -> Refinement:
-    values, variance = coarse.fit.values, coarse.fit.variance
-    sound = np.flatnonzero(variance <= 40 * median(variance) + 1e-20)
+    """Fit the kit's values to the two curves of a coarse fit of the R-line's steps."""
+    variance = coarse.fit.variance
+    sound = np.flatnonzero(variance <= _OUTLIER_RATIO * median(variance) + 1e-20)
     if not sound.size or not coarse.well_conditioned:
         return as_declared(kit)
-    some = sound[evenly_spaced(sound.size, _POINTS)]
-    exponent = measured_exponent(values[LINE], coarse.kit.line_exponent)[some]
-    ratio = coarse.r_line_ratio[some]
-    return _fit_curves(as_declared(kit), coarse.frequency_hz[some], exponent, ratio, coarse.residual)
+    points = sound[evenly_spaced(sound.size, _FITTED_POINTS)]
+    exponent = measured_exponent(coarse.fit.values[LINE], coarse.kit.line_exponent)
+    curves = _MeasuredCurves(coarse.frequency_hz[points], exponent[points], coarse.r_line_ratio[points])
+    return _fit_values(as_declared(kit), curves, coarse.residual)
 
 
-def expected_refinement(kit: Kit, frequency_hz: Array, scatter: float) -> Refinement:
-    """What sweeps of a kit that is as declared would leave unknown."""
-    start, frequency_hz = as_declared(kit), frequency_hz[evenly_spaced(frequency_hz.size, _POINTS)]
-    (exponent,), r_line = start.curves(frequency_hz, start.shifts[None])
-    return _fit_curves(start, frequency_hz, exponent, (r_line.s11 / r_line.s21 * np.sqrt(r_line.asymmetry))[0], scatter)
+def expected_refinement(kit: Kit, frequency_hz: Array, residual: float) -> Refinement:
+    """Predict what sweeps of a kit that is as declared would leave unknown."""
+    declared = as_declared(kit)
+    frequency_hz = frequency_hz[evenly_spaced(frequency_hz.size, _FITTED_POINTS)]
+    exponent, r_line = declared.curves(frequency_hz, declared.shifts[None])
+    ratio = r_line.s11 / r_line.s21 * np.sqrt(r_line.asymmetry)
+    return _fit_values(declared, _MeasuredCurves(frequency_hz, exponent[0], ratio[0]), residual)
 
 
-def _fit_curves(start: Refinement, frequency_hz: Array, exponent: Array, ratio: Array, scatter: float) -> Refinement:
-    kit, count, points = start.kit, len(start.priors), frequency_hz.size
-    if not count or not points:
-        return start
+class _MeasuredCurves(NamedTuple):
+    frequency_hz: Array
+    exponent: Array
+    """γ·length of the line."""
+    ratio: Array
+    """S11/S21 of the R-line, with its asymmetry taken out. Its sign is unknown."""
 
-    def misfit_and_slopes(shifts: Array) -> tuple[Array, Array]:
-        """Of P0 and of half of S11/S21, side by side. The nearer sign is taken anew at each step."""
-        line, r_line = start.curves(frequency_hz, np.vstack([shifts, shifts + _NUDGE * np.eye(count)]))
-        model = r_line.s11 / r_line.s21 * nearer_sign(np.sqrt(r_line.asymmetry), np.sqrt(r_line.asymmetry[0]))
-        curves = np.hstack([line, model / 2])
-        return np.hstack([exponent, nearer_sign(ratio, model[0]) / 2]) - curves[0], (curves[1:] - curves[0]) / _NUDGE
+    def linearised(self, declared: Refinement, shifts: Array) -> tuple[Array, Array]:
+        """Return measured less modelled, and the model's Jacobian with a row for each value.
 
-    shifts, least_error = start.shifts, max(_LEAST_ERROR, 2 * scatter)
-    misfit, slopes = misfit_and_slopes(shifts)
-    before, left = power(misfit).mean(), np.zeros_like(misfit)
-    if not np.isfinite(before + slopes.sum()):
-        return start
-    phase = exponent.imag.mean()
-    allowed = np.hypot(np.linalg.norm(slopes[:, :points].imag.mean(axis=1)), least_error)
-    delay = float(misfit[:points].imag.mean() / phase), float(allowed / phase)
+        The two curves stand side by side, with the ratio scaled so that its errors are as large as the line's.
+        """
+        nudged = shifts + _DIFFERENCE_STEP * np.eye(shifts.size)
+        exponents, r_line = declared.curves(self.frequency_hz, np.vstack([shifts, nudged]))
+        root_of_asymmetry = nearer_sign(np.sqrt(r_line.asymmetry), np.sqrt(r_line.asymmetry[0]))
+        ratios = r_line.s11 / r_line.s21 * root_of_asymmetry
+        modelled = np.hstack([exponents, ratios / _RATIO_ERROR])
+        measured = np.hstack([self.exponent, nearer_sign(self.ratio, ratios[0]) / _RATIO_ERROR])
+        return measured - modelled[0], (modelled[1:] - modelled[0]) / _DIFFERENCE_STEP
+
+
+def _power_of_each_curve(misfit: Array) -> Array:
+    return np.asarray(power(misfit).reshape(2, -1).mean(axis=1))
+
+
+def _fit_values(declared: Refinement, curves: _MeasuredCurves, residual: float) -> Refinement:
+    """Find the most probable values by Gauss-Newton. `residual` is the coarse fit's, and shows the connectors."""
+    points = curves.frequency_hz.size
+    if not declared.priors or not points:
+        return declared
+    least_error = max(_LEAST_ERROR, _ERROR_PER_RESIDUAL * residual)
+    shifts = declared.shifts
+    misfit, jacobian = curves.linearised(declared, shifts)
+    power_before = power(misfit).mean()
+    if not np.isfinite(power_before + jacobian.sum()):
+        return declared
+
+    mean_phase = curves.exponent.imag.mean()
+    allowed_phase = np.hypot(np.linalg.norm(jacobian[:, :points].imag.mean(axis=1)), least_error)
+    delay_error = misfit[:points].imag.mean() / mean_phase
+
+    remaining = np.zeros_like(misfit)
     for _ in range(_MOST_STEPS):
-        # A curve that no kit explains is worth no more than its misfit.
-        errors = np.maximum(least_error, np.sqrt(power(left).reshape(2, -1).mean(axis=1)))
-        weighted = slopes.conj() * np.repeat(_OBSERVATIONS / points / errors**2, points)
-        information = (weighted @ slopes.T).real + np.eye(count)
+        # A curve that no kit explains is trusted no better than its misfit.
+        errors = np.maximum(least_error, np.sqrt(_power_of_each_curve(remaining)))
+        weighted = jacobian.conj() * np.repeat(_OBSERVATIONS / points / errors**2, points)
+        information = (weighted @ jacobian.T).real + np.eye(shifts.size)
         step = np.linalg.solve(information, (weighted @ misfit).real - shifts)
-        step /= max(np.abs(step).max() / 2, 1)
-        left = misfit - step @ slopes
-        if np.abs(step).max() < 0.3 and power(left).reshape(2, -1).mean(axis=1).max() < 1.5 * errors.max() ** 2:
+        step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+        remaining = misfit - step @ jacobian
+        weights_hold = _power_of_each_curve(remaining).max() < _SETTLED_MISFIT * errors.max() ** 2
+        if np.abs(step).max() < _SETTLED_STEP and weights_hold:
             shifts = shifts + step
             break
-        tried = misfit_and_slopes(shifts + step)
-        if not np.isfinite(tried[0].sum() + tried[1].sum()):
+        misfit, jacobian = curves.linearised(declared, shifts + step)
+        if not np.isfinite(misfit.sum() + jacobian.sum()):
             break
-        shifts, (misfit, slopes) = shifts + step, tried
+        shifts = shifts + step
 
-    after = power(left).mean()
-    is_beyond_noise = (before - after) * misfit.size > 10 * after + 1e-16
-    spread = np.linalg.inv(np.linalg.cholesky(information))
-    misfit_of_ratio = 2 * float(np.sqrt(power(left[points:]).mean()))
-    is_modelled = bool(kit.reflecting_line and not kit.reflecting_line.file)
-    unexplained = is_modelled * np.sqrt(max(misfit_of_ratio**2 - (3 * least_error) ** 2, 0)) / 2
-    return Refinement(kit, start.priors, shifts * is_beyond_noise, spread, misfit_of_ratio, float(unexplained), *delay)
+    power_after = power(remaining).mean()
+    is_significant = (power_before - power_after) * misfit.size > _LEAST_SIGNIFICANCE * power_after + 1e-16
+    ratio_misfit = _RATIO_ERROR * float(np.sqrt(power(remaining[points:]).mean()))
+    return replace(
+        declared,
+        shifts=shifts if is_significant else declared.shifts,
+        error_vectors=np.linalg.inv(np.linalg.cholesky(information)),
+        misfit=ratio_misfit,
+        unexplained=_unexplained(declared.kit, ratio_misfit, least_error),
+        delay_error=float(delay_error),
+        delay_tolerance=float(allowed_phase / mean_phase),
+    )
 
 
-def describe_refined(refined: Refined) -> str:
-    name, unit = _NAMES[refined.name]
-    digits = 4 if refined.tolerance < 0.1 * refined.declared else 2
-    return f"{name} {unit.format(refined.value, digits)} (plan: {unit.format(refined.declared)})"
+def _unexplained(kit: Kit, ratio_misfit: float, least_error: float) -> float:
+    """Return the error to assume in the model's S21, from the misfit of S11/S21 that connectors cannot explain."""
+    if not kit.reflecting_line or kit.reflecting_line.file:
+        return 0.0  # a file's error is the plan's to state
+    excess_power = max(ratio_misfit**2 - (_EXPLAINED_MISFIT * least_error) ** 2, 0)
+    return float(np.sqrt(excess_power) / _RATIO_ERROR)

@@ -7,10 +7,13 @@ from typing import Literal
 from unfixture.engine.result import Result, Results
 from unfixture.plan.units import describe_bands
 from unfixture.readout.material import MATERIAL_FLAGS, Material
+from unfixture.readout.modes import Shift
 from unfixture.readout.resonances import Resonance
 from unfixture.solve.flags import describe_flags
 from unfixture.twoport.grid import flagged_ranges
+from unfixture.uncertainty.budget import largest_share
 from unfixture.uncertainty.refinement import describe_refined
+from unfixture.uncertainty.sources import SHARES
 
 Facts = Iterator[tuple[str, str]]
 Grade = Literal["passed", "warned", "failed"]
@@ -21,40 +24,48 @@ _SWITCH_TERMS = {
     "none": "none applied",
     "included": "part of the calibration",
 }
-_SOURCES = {"noise": "noise", "connections": "the connections", "kit": "the kit"}
 _NOTABLE_SHIFT = 0.3
-"""Of a refined value, in its tolerances."""
+"""A refined value is shown if it moved by this many tolerances. Less would only lengthen the summary."""
+
+_TWO_DIGITS_BELOW = 2.95
+"""An uncertainty that starts with 1 or 2 keeps two digits, since rounding it to one could change it by a third."""
 
 
 def grade(result: Result) -> Grade:
-    return "failed" if result.accepted else "warned" if result.warnings or result.flagged.any() else "passed"
+    if result.accepted:
+        return "failed"
+    if result.warnings or result.flagged.any():
+        return "warned"
+    return "passed"
 
 
 def verdict(result: Result) -> str:
     if result.accepted:
         return "A check FAILED and was accepted: this result may be wrong"
-    flagged, warnings = int(result.flagged.sum()), len(result.warnings)
-    reasons = [f"{warnings} warning{'s' * (warnings > 1)}"] * bool(warnings)
-    reasons += [f"{flagged} of {result.flagged.size} points flagged"] * bool(flagged)
+    reasons = []
+    if warnings := len(result.warnings):
+        reasons.append("1 warning" if warnings == 1 else f"{warnings} warnings")
+    if flagged := int(result.flagged.sum()):
+        reasons.append(f"{flagged} of {result.flagged.size} points flagged")
     return f"USE WITH CARE: {', and '.join(reasons)}" if reasons else "All checks passed"
 
 
 def supported(value: float, uncertainty: float, sign: str = "") -> str:
-    """Both down to the uncertainty's first digit, or its second if the first is 1 or 2."""
+    """Write a value and its uncertainty, with only the digits that the uncertainty supports."""
     if not (math.isfinite(uncertainty) and math.isfinite(value)):
         return f"{value:{sign}.4g}"
     uncertainty = max(uncertainty, 1e-9 * abs(value), 1e-12)
-    decimals = -math.floor(math.log10(uncertainty / 2.95))
+    decimals = -math.floor(math.log10(uncertainty / _TWO_DIGITS_BELOW))
     shown = max(decimals, 0)
     return f"{round(value, decimals) + 0.0:{sign}.{shown}f} +/- {round(uncertainty, decimals):.{shown}f}"
 
 
 def describe_budget(half_width: float, shares: Mapping[str, float], advice: str | None) -> str:
     text = f"+/- {half_width:.2g} typically (95 %, on each real and imaginary part)"
-    if not shares:
+    largest = largest_share(shares)
+    if largest is None:
         return text
-    largest = max(shares, key=shares.__getitem__)
-    return f"{text}. Its largest share, {100 * shares[largest]:.0f} %, is from {_SOURCES[largest]}; {advice}"
+    return f"{text}. Its largest share, {100 * shares[largest]:.0f} %, is from {SHARES[largest].words}; {advice}"
 
 
 def uncertainty_facts(result: Result) -> Facts:
@@ -66,7 +77,9 @@ def uncertainty_facts(result: Result) -> Facts:
 
 
 def facts(result: Result) -> Facts:
-    points, flagged = len(result.network.f), int(result.flagged.sum())
+    """Give a label and a text for each thing to say of a result, the gravest first."""
+    points = len(result.network.f)
+    flagged = int(result.flagged.sum())
     yield from (("Accepted", finding.message) for finding in result.accepted)
     yield from uncertainty_facts(result)
     yield from (("Warning", finding.message) for finding in result.warnings)
@@ -80,7 +93,7 @@ def facts(result: Result) -> Facts:
     yield from _how_it_was_made(result)
     for method, difference in result.differences().items():
         other = result.cross_checks[method]
-        planes = "" if other.reference == result.reference else f"; it is referred to {other.reference}"
+        planes = "" if result.shares_planes_with(other) else f"; it is referred to {other.reference}"
         yield (
             "Cross-check",
             f"{method} differs by {difference.rms:.2g} RMS, {difference.worst['difference']:.2g} at worst{planes}",
@@ -89,9 +102,11 @@ def facts(result: Result) -> Facts:
 
 def _how_it_was_made(result: Result) -> Facts:
     smoothing = f", rolling average of {result.smooth} points" if result.smooth > 1 else ""
-    planes = {None: "", "thru": ", with planes from the thru"}.get(
-        result.anchor, ", with planes from the R-line's model"
-    )
+    planes = ""
+    if result.anchor == "thru":
+        planes = ", with planes from the thru"
+    elif result.anchor:
+        planes = ", with planes from the R-line's model"
     yield "Method", f"{result.method}{planes}{smoothing}"
     yield "Referred to", result.reference
     yield "Switch terms", _SWITCH_TERMS[result.switch_terms]
@@ -100,7 +115,8 @@ def _how_it_was_made(result: Result) -> Facts:
             "Line delay",
             f"{line.measured_delay_s * 1e12:.2f} ps measured, {line.declared_delay_s * 1e12:.2f} ps declared",
         )
-    if moved := [one for one in result.refined if abs(one.value - one.declared) > _NOTABLE_SHIFT * one.tolerance]:
+    moved = [value for value in result.refined if abs(value.value - value.declared) > _NOTABLE_SHIFT * value.tolerance]
+    if moved:
         yield "Kit refined", "; ".join(map(describe_refined, moved))
     if result.drift is not None:
         yield "Drift", f"{100 * result.drift:.2f} % between step a and the closing sweep"
@@ -132,16 +148,20 @@ def _describe(resonance: Resonance) -> str:
     return f"{text}, loaded Q {supported(resonance.loaded_q, resonance.loaded_q_u)} (1 sigma)"
 
 
+def _describe_shift(shift: Shift) -> str:
+    text = supported(shift.shift_hz / 1e6, shift.shift_u_hz / 1e6, "+")
+    return f"{text} ?" if shift.unsure else text
+
+
 def shift_rows(results: Results) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
-    """For each device, a row under SHIFT_HEADINGS for each of its modes."""
+    """Give each device's name, and a row under SHIFT_HEADINGS for each of its modes."""
     seen: set[int] = set()
     for name, shifts in results.mode_shifts().items():
         rows: list[tuple[str, ...]] = []
-        for one in results[name].resonances:
-            shift_hz, shift_u_hz, unsure = shifts[one.mode]
-            shift = supported(shift_hz / 1e6, shift_u_hz / 1e6, "+") + " ?" * unsure if one.mode in seen else "-"
-            q = supported(one.loaded_q, one.loaded_q_u) if one.fitted else "not fitted"
-            rows.append((str(one.mode), _in_megahertz(one), shift, q))
+        for resonance in results[name].resonances:
+            shift = _describe_shift(shifts[resonance.mode]) if resonance.mode in seen else "-"
+            q = supported(resonance.loaded_q, resonance.loaded_q_u) if resonance.fitted else "not fitted"
+            rows.append((str(resonance.mode), _in_megahertz(resonance), shift, q))
         seen |= shifts.keys()
         yield name, rows or [("-", "none", "-", "-")]
 
@@ -150,9 +170,9 @@ SHIFT_HEADINGS = ("Mode", "Resonance, MHz", "Shift, MHz", "Loaded Q")
 
 
 def shift_note(results: Results) -> str:
-    unsure = any(one.pairing_unsure for result in results.values() for one in result.resonances)
+    unsure = any(resonance.pairing_unsure for result in results.values() for resonance in result.resonances)
     note = (
         "A shift counts from the first device that has the mode. The +/- of a frequency, a shift and Q are standard "
         "uncertainties."
     )
-    return note + " A ? marks an unsure pairing: it may be another mode." * unsure
+    return f"{note} A ? marks an unsure pairing: it may be another mode." if unsure else note

@@ -32,7 +32,6 @@ def result_touchstone(result: Result) -> bytes:
 
 def fixture_touchstone(result: Result, number: int) -> bytes:
     ports = "the analyzer's port 1, port 2 the device" if number == 1 else "the device, port 2 the analyzer's port 2"
-    has_switch_terms = result.error_boxes and result.error_boxes.switch_terms
     comments = [
         f"{RESULT_MARK}: fixture {number}, by the method {result.method}",
         f"Port order: port 1 faces {ports}.",
@@ -42,14 +41,15 @@ def fixture_touchstone(result: Result, number: int) -> bytes:
         "zero",
         "at DC; fixture_2 has the rest, and so all that is not reciprocal in the analyzer.",
         f"The inner ports are referred to {result.reference}.",
-        *["Switch terms are not in these files. Remove them from a sweep first."] * bool(has_switch_terms),
-        *(f"Flagged, {text}" for text in describe_flags(result.network.f, result.flags)),
     ]
+    if result.error_boxes and result.error_boxes.switch_terms:
+        comments.append("Switch terms are not in these files. Remove them from a sweep first.")
+    comments += [f"Flagged, {text}" for text in describe_flags(result.network.f, result.flags)]
     return _without_invalid_points(result.network.f, result.fixtures[number - 1].s, comments, result)
 
 
 def _without_invalid_points(frequency_hz: Array, s: Array, comments: Iterable[str], result: Result) -> bytes:
-    """A row of nan makes some simulators refuse the whole file."""
+    """List the invalid points in the comments, since a row of nan makes some simulators refuse the whole file."""
     valid = np.isfinite(s).all(axis=(1, 2))
     left_out = [f"{hz:.12g}" for hz in frequency_hz[~valid]]
     listing = (
@@ -65,7 +65,7 @@ def _comments(result: Result) -> Iterator[str]:
     yield f"Method: {result.method}; anchor: {result.anchor or 'none'}; switch terms: {result.switch_terms}"
     yield f"Rolling average: {f'{result.smooth} points' if result.smooth > 1 else 'none'}"
     yield f"Referred to {result.reference}."
-    if result.reference.endswith("own impedance"):
+    if result.line and not result.renormalised:
         yield "The R in the option line is only a label: nothing was renormalised."
     if result.simulated:
         yield SIMULATED_MARK
@@ -76,7 +76,8 @@ def _comments(result: Result) -> Iterator[str]:
     yield from (f"Warning: {finding.message}" for finding in result.warnings)
     yield from (f"Failed check, accepted: {finding.message}" for finding in result.accepted)
     for step, source in result.sources.items():
-        yield f"Sweep {step}: {source['file']} {source['sha256'] and 'SHA-256'} {source['sha256']}".rstrip()
+        digest = f" SHA-256 {source['sha256']}" if source["sha256"] else ""
+        yield f"Sweep {step}: {source['file']}{digest}".rstrip()
 
 
 def _entries(suffix: str, values: Array | None) -> Iterator[CsvColumn]:
@@ -84,11 +85,11 @@ def _entries(suffix: str, values: Array | None) -> Iterator[CsvColumn]:
 
 
 def result_csv(result: Result) -> bytes:
-    s, line = result.network.s, result.line
+    s = result.network.s
+    line = result.line
     parts = zip(_entries("re", s.real), _entries("im", s.imag), _entries("u", result.uncertainty), strict=True)
-    polar = zip(
-        _entries("db", 20 * np.log10(np.maximum(np.abs(s), 1e-20))), _entries("deg", np.angle(s, deg=True)), strict=True
-    )
+    decibels = 20 * np.log10(np.maximum(np.abs(s), 1e-20))  # a spreadsheet cannot read -inf
+    polar = zip(_entries("db", decibels), _entries("deg", np.angle(s, deg=True)), strict=True)
     return format_csv(
         [
             ("frequency_hz", result.network.f),
@@ -117,7 +118,8 @@ def flag_column(flags: dict[str, Array]) -> CsvColumn:
 def format_csv(columns: list[CsvColumn]) -> bytes:
     """No cell holds a user's text, so none can become a formula."""
     curves = [values for _, values in columns]
-    points, blocks = len(next(values for values in curves if values is not None)), []
+    points = len(next(values for values in curves if values is not None))
+    blocks = []
     for are_numbers, group in groupby(curves, lambda values: values is not None and values.dtype != object):
         if are_numbers:
             blocks.append(format_rows(np.column_stack([values for values in group if values is not None]), b","))
@@ -127,7 +129,7 @@ def format_csv(columns: list[CsvColumn]) -> bytes:
 
 
 def read_flagged(table: Path, points: int) -> Array:
-    """The flagged points of a result, from its .csv."""
+    """Read the mask of a result's flagged points from its .csv."""
     cure = "Keep the .csv that unfixture wrote beside the result, unchanged."
     if not table.is_file():
         raise InputError(f"{table} is missing, and it holds the flags. {cure}")

@@ -1,4 +1,8 @@
-"""2x2 algebra over frequency, entry by entry: faster than batched solvers, and it never raises."""
+"""2x2 algebra over frequency.
+
+It works entry by entry, which is faster than NumPy's batched solvers. It also never raises: a singular point gives
+NaN or infinity there, and leaves the rest of the sweep alone. Equation numbers are those of Hasar et al.
+"""
 
 from __future__ import annotations
 
@@ -22,10 +26,11 @@ class Matrix(NamedTuple):
 
     @classmethod
     def of(cls, stacked: Array) -> Matrix:
-        """A copy of an array of shape (points, 2, 2)."""
+        """Copy an array of shape (points, 2, 2)."""
         return cls(*np.array(stacked.reshape(-1, 4).T, dtype=complex, order="C"))
 
     def stacked(self) -> Array:
+        """Return an array of shape (points, 2, 2), as scikit-rf holds it."""
         return np.stack(self, axis=-1).reshape(-1, 2, 2)
 
     def at(self, index: Index) -> Matrix:
@@ -45,22 +50,26 @@ class Matrix(NamedTuple):
     def det(self) -> Array:
         return np.asarray(self.m11 * self.m22 - self.m12 * self.m21)
 
+    def adjugate(self) -> Matrix:
+        """Return the inverse times the determinant."""
+        return Matrix(self.m22, -self.m12, -self.m21, self.m11)
+
     def inverse(self) -> Matrix:
-        return Matrix(self.m22, -self.m12, -self.m21, self.m11).times(1 / self.det())
+        return self.adjugate().times(1 / self.det())
 
     def trace_with(self, other: Matrix) -> Array:
-        """Tr(self @ other), without forming the product."""
+        """Return Tr(self @ other), without forming the product."""
         return np.asarray(self.m11 * other.m11 + self.m12 * other.m21 + self.m21 * other.m12 + self.m22 * other.m22)
 
     def turned(self) -> Matrix:
-        """The S-parameters of the same two-port with its ports exchanged."""
+        """Return the S-parameters of the same two-port with its ports exchanged."""
         return Matrix(self.m22, self.m21, self.m12, self.m11)
 
     def mean_with(self, other: Matrix) -> Matrix:
         return Matrix(*((mine + theirs) / 2 for mine, theirs in zip(self, other, strict=True)))
 
     def distance(self, other: Matrix) -> Array:
-        """The largest difference of any entry, per point."""
+        """Return the largest difference of any entry, per point."""
         return np.asarray(np.abs(np.subtract(self, other)).max(axis=0))
 
 
@@ -73,22 +82,22 @@ def sweeps_at(sweeps: Sweeps, index: Index) -> dict[str, Matrix]:
 
 
 def cascade_numerator(s: Matrix) -> Matrix:
-    """Equation (3) without its factor 1/S21, so that it exists where nothing is transmitted."""
+    """Return equation (3) without its factor 1/S21, so that it exists where nothing is transmitted."""
     return Matrix(-s.det(), s.m11, -s.m22, np.ones_like(s.m11))
 
 
 def cascade_matrix(s: Matrix) -> Matrix:
-    """Equation (3)."""
+    """Return the wave-cascade matrix of S-parameters: equation (3)."""
     return cascade_numerator(s).times(1 / s.m21)
 
 
 def nearer_sign(value: Array, estimate: Array) -> Array:
-    """Of value and -value, the one nearer to the estimate at each point."""
+    """Return value or -value, whichever is nearer to the estimate at each point."""
     return np.where((value * estimate.conj()).real < 0, -value, value)
 
 
 def cascade(first: Matrix, second: Matrix) -> Matrix:
-    """Of S-parameters, so that zero transmission is no singularity."""
+    """Join two two-ports. This works on their S-parameters, so that zero transmission is no singularity."""
     bounces = 1 / (1 - first.m22 * second.m11)
     return Matrix(
         first.m11 + first.m12 * first.m21 * second.m11 * bounces,
@@ -99,8 +108,10 @@ def cascade(first: Matrix, second: Matrix) -> Matrix:
 
 
 def matched(s21: Array) -> Matrix:
+    """Return the S-parameters of a reciprocal two-port that reflects nothing."""
     return Matrix(0 * s21, s21, s21, 0 * s21)
 
 
 def power(values: Array) -> Array:
+    """Return the squared magnitude, without the square root that `abs` takes."""
     return np.asarray(values.real**2 + values.imag**2)

@@ -1,4 +1,8 @@
-"""What the solver is told about the standards."""
+"""What the solver is told about the standards.
+
+Only the anchor, the R-line's asymmetry and the thru's length enter a result. The rest chooses between two signs and
+flags points, so it need only be roughly right.
+"""
 
 from __future__ import annotations
 
@@ -14,14 +18,15 @@ from unfixture.plan.schema import Kit, Reflect
 from unfixture.twoport.matrix import Array, Index
 
 _CURVES = ("line_exponent", "reflection", "transmission", "asymmetry", "reflect", "ratio_uncertainty")
+"""These fields of a KitModel run over frequency."""
 
 
 @dataclass(frozen=True)
 class KitModel:
-    """Only the anchor, the asymmetry and the thru's length enter a result. The rest chooses between two signs."""
+    """The standards as modelled, at each point of a sweep."""
 
     line_exponent: Array
-    """γ·length of the first line: P0 = exp(-line_exponent)."""
+    """γ·length of the first line: P0 = exp(-line_exponent), which is equation (5) of Hasar et al."""
     reflection: Array
     """S11 of the R-line."""
     transmission: Array
@@ -29,36 +34,50 @@ class KitModel:
     asymmetry: Array
     """S22/S11 of the R-line."""
     reflect: Array
+    """S11 of the reflect, at the reference plane."""
     ratio_uncertainty: Array
     """The standard uncertainty of the R-line's S11/S21."""
     lengths: Mapping[str, float]
-    """Of each plain piece, in lengths of the first line."""
+    """The length of each plain piece, in lengths of the first line."""
     anchor: str = "s21"
+    """The R-line's parameter that fixes the reference planes where no thru does: s21 or s11."""
+
+    @property
+    def points(self) -> int:
+        return self.asymmetry.size
 
     def exponent(self, pieces: Iterable[str]) -> Array:
+        """Return γ·length of these plain pieces in a row."""
         return self.line_exponent * sum(self.lengths[piece] for piece in pieces)
 
     def at(self, index: Index) -> KitModel:
         return replace(self, **{name: getattr(self, name)[index] for name in _CURVES})
 
     def with_delay_scaled(self, scale: float | Array) -> KitModel:
+        """Return the model with every plain piece that many times as long."""
         return replace(self, line_exponent=self.line_exponent * scale)
 
 
 def kit_model(
     kit: Kit, frequency_hz: Array, line: Propagation | None = None, deviations: Deviations = AS_DECLARED
 ) -> KitModel:
+    """Model a plan's kit. A caller that already has the line's model passes it, to save working it out again."""
     line = line or line_model(kit, frequency_hz, deviations)
-    one = np.ones_like(line.gamma_per_m)
-    r_line = r_line_model(kit, frequency_hz, line, deviations) if kit.reflecting_line else RLine(0 * one, one, one)
+    unity = np.ones_like(line.gamma_per_m)
+    if kit.reflecting_line:
+        r_line = r_line_model(kit, frequency_hz, line, deviations)
+    else:
+        r_line = RLine(s11=np.zeros_like(unity), s21=unity, asymmetry=unity)
     reflect = kit.reflect or Reflect()
-    end = np.exp(-2 * line.gamma_per_m * reflect.offset_m) if reflect.offset_m else one
+    round_trip = np.exp(-2 * line.gamma_per_m * reflect.offset_m) if reflect.offset_m else unity
     lengths_m = {THRU: kit.thru.length_m, **line_lengths_m(kit)}
     return KitModel(
-        line.gamma_per_m * kit.line.length_m,
-        *r_line,
-        reflect=end if reflect.type == "open" else -end,
-        ratio_uncertainty=np.zeros(one.shape),
+        line_exponent=line.gamma_per_m * kit.line.length_m,
+        reflection=r_line.s11,
+        transmission=r_line.s21,
+        asymmetry=r_line.asymmetry,
+        reflect=round_trip if reflect.type == "open" else -round_trip,
+        ratio_uncertainty=np.zeros(unity.shape),
         lengths={piece: length_m / kit.line.length_m for piece, length_m in lengths_m.items()},
         anchor=kit.anchor,
     )

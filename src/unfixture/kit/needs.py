@@ -1,4 +1,4 @@
-"""Which steps a method measures, cannot do without, and uses."""
+"""Which steps a method measures, cannot do without, and uses. Every method needs step c, the device."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,44 +6,56 @@ from dataclasses import dataclass
 from unfixture.kit.connections import Role, all_steps, connection, steps_of
 from unfixture.plan.schema import Kit, Plan
 
+_LEADING_STEP = {"device": "c", "r_line": "a"}
+"""The other steps of these roles are of no use without this one: a d that was taken ahead of its c has to wait."""
+
 
 @dataclass(frozen=True)
 class Needs:
+    """What one method asks of the bench."""
+
     kits: tuple[Role, ...]
     """Any one of these is enough. With several, all their steps that are at hand are used."""
     every_line: bool = False
+    """Whether the method uses the plan's extra lines too."""
     also: tuple[str, ...] = ()
     """Steps that are used if they are at hand."""
 
     def possible_kits(self, kit: Kit) -> list[Role]:
+        """Return the method's kits, less the R-line's if the plan has no R-line."""
         return [role for role in self.kits if role != "r_line" or kit.reflecting_line]
+
+    def planned(self, plan: Plan) -> set[str]:
+        """Return the steps that a guided run measures: the first possible kit, and what else the plan asks for."""
+        role = self.possible_kits(plan.kit)[0]
+        steps = {*self._steps(plan.kit, role), "c"}
+        is_asked_for = {"d": plan.sequence.reverse, "thru": plan.sequence.thru, "short": bool(plan.kit.reflect)}
+        steps.update(step for step in self.also if is_asked_for[step])
+        if plan.sequence.closing and role == "r_line":
+            steps.update(steps_of("drift"))
+        return steps
+
+    def missing(self, kit: Kit, at_hand: Collection[str]) -> list[str]:
+        """Return the steps that are still needed to complete the kit that lacks the fewest."""
+        lacking_by_kit = []
+        for role in self.possible_kits(kit):
+            # A method with a choice of kits works with whatever it has, so one line is enough for it.
+            required = self._steps(kit, role) if len(self.kits) == 1 else steps_of(role)
+            lacking_by_kit.append([step for step in (*required, "c") if step not in at_hand])
+        return min(lacking_by_kit, key=len)
+
+    def used(self, kit: Kit, at_hand: Collection[str]) -> list[str]:
+        """Return the steps at hand that the method uses, in the order of measuring."""
+        wanted = {*self._steps(kit, *self.possible_kits(kit)), "c", *self.also}
+        steps = []
+        for step in all_steps(kit):
+            leading_step = _LEADING_STEP.get(connection(step).role, step)
+            if step in wanted and step in at_hand and leading_step in at_hand:
+                steps.append(step)
+        return steps
 
     def _steps(self, kit: Kit, *roles: Role) -> list[str]:
         return all_steps(kit, *roles) if self.every_line else steps_of(*roles)
-
-    def planned(self, plan: Plan) -> set[str]:
-        """What a guided run measures."""
-        role, sequence = self.possible_kits(plan.kit)[0], plan.sequence
-        asked = {"d": sequence.reverse, "thru": sequence.thru, "short": bool(plan.kit.reflect)}
-        extra = {step for step in self.also if asked[step]}
-        if sequence.closing and role == "r_line":
-            extra |= set(steps_of("drift"))
-        return {*self._steps(plan.kit, role), "c", *extra}
-
-    def missing(self, kit: Kit, at_hand: Collection[str]) -> list[str]:
-        """Of the kit that is nearest to complete."""
-        kits = (self._steps(kit, role) if len(self.kits) == 1 else steps_of(role) for role in self.possible_kits(kit))
-        return min(([step for step in (*steps, "c") if step not in at_hand] for steps in kits), key=len)
-
-    def used(self, kit: Kit, at_hand: Collection[str]) -> list[str]:
-        """A d that was retaken ahead of its c has to wait for it, and so have b and e for a."""
-        wanted = {*self._steps(kit, *self.possible_kits(kit)), "c", *self.also}
-        first = {"device": "c", "r_line": "a"}
-        return [
-            step
-            for step in all_steps(kit)
-            if step in wanted and step in at_hand and first.get(connection(step).role, step) in at_hand
-        ]
 
 
 R_LINE_KIT = Needs(("r_line",), also=("thru", "d"))

@@ -1,6 +1,7 @@
 """Models of the line and the R-line. S-parameters are referred to the line's own impedance.
 
-`Deviations` move the plan's values, by the names in tolerances.py. Given as columns, they model one kit a row.
+`Deviations` are added to the plan's values, by the names that the kit's tolerances have in the uncertainty package.
+Given as columns, they model one kit a row. Equation numbers are those of Hasar et al.
 """
 
 from collections.abc import Mapping
@@ -15,7 +16,15 @@ from unfixture.twoport.matrix import Array
 
 Deviations = Mapping[str, Number]
 AS_DECLARED: Deviations = MappingProxyType({})
+
+_USUAL_IMPEDANCE_OHM = 50.0
+"""A TEM line has this impedance unless the plan gives another."""
+
 _SYMMETRIC_WITHIN = 0.02
+"""An R-line's file counts as symmetric if its S11 and S22 never differ by more than this.
+
+A measured file is never exactly symmetric. The value is a judgement.
+"""
 
 
 class RLine(NamedTuple):
@@ -25,114 +34,176 @@ class RLine(NamedTuple):
     """S22/S11."""
 
 
+class _Terminal(NamedTuple):
+    """The voltage and current at the outer end of half the R-line, but for a common factor."""
+
+    voltage: Array
+    current: Array
+
+    def behind_series(self, impedance: Array) -> "_Terminal":
+        return _Terminal(self.voltage + impedance * self.current, self.current)
+
+    def behind_shunt(self, admittance: Array) -> "_Terminal":
+        return _Terminal(self.voltage, self.current + admittance * self.voltage)
+
+    def reflection(self, reference_ohm: Array) -> Array:
+        drop = reference_ohm * self.current
+        return np.asarray((self.voltage - drop) / (self.voltage + drop))
+
+
 def line_model(kit: Kit, frequency_hz: Array, deviations: Deviations = AS_DECLARED) -> Propagation:
-    """NaN at DC and below a waveguide's cutoff, where nothing propagates."""
+    """Model the plain line. Its γ is NaN at DC and below a waveguide's cutoff, where nothing propagates."""
     if kit.medium.type == "microstrip":
         gamma, ohm = strip(_board(kit.medium, deviations), _etched(kit.line.width_m, deviations), frequency_hz)
     else:
-        gamma, ohm = _filled(kit.medium, frequency_hz, _filling(kit.medium, deviations), kit.line.impedance_ohm or 50.0)
-    return Propagation(np.where(gamma.imag > np.abs(gamma.real), gamma, np.nan), ohm)
+        tem_ohm = kit.line.impedance_ohm or _USUAL_IMPEDANCE_OHM
+        gamma, ohm = _filled_line(kit.medium, frequency_hz, _filling(kit.medium, deviations), tem_ohm)
+    propagates = gamma.imag > np.abs(gamma.real)
+    return Propagation(np.where(propagates, gamma, np.nan), ohm)
 
 
 def r_line_model(kit: Kit, frequency_hz: Array, line: Propagation, deviations: Deviations = AS_DECLARED) -> RLine:
+    """Model the R-line from its file or its dimensions, with the offsets of plain line at its ends."""
     piece = kit.reflecting_line
     assert piece
     if piece.file:
         s = piece.file.on(frequency_hz)
-        s11, s21, asymmetry = s[:, 0, 0], (s[:, 1, 0] + s[:, 0, 1]) / 2, s[:, 1, 1] / s[:, 0, 0]
+        s11 = s[:, 0, 0]
+        s21 = (s[:, 1, 0] + s[:, 0, 1]) / 2  # The R-line is reciprocal, so the two differ by noise alone.
+        asymmetry = s[:, 1, 1] / s11
     else:
-        s11, s21 = _section(kit, piece, frequency_hz, line, deviations)
+        s11, s21 = _reflecting_section(kit, piece, frequency_hz, line, deviations)
         asymmetry = np.ones_like(s11)
-    offsets_m = (piece.offset_1_m + deviations.get("offset_1", 0), piece.offset_2_m + deviations.get("offset_2", 0))
-    if not any(map(np.any, offsets_m)):
+
+    offset_1_m = piece.offset_1_m + deviations.get("offset_1", 0)
+    offset_2_m = piece.offset_2_m + deviations.get("offset_2", 0)
+    if not np.any(offset_1_m) and not np.any(offset_2_m):
         return RLine(s11, s21, asymmetry)
-    port1, port2 = (np.exp(-line.gamma_per_m * offset) for offset in offsets_m)
+    port1 = np.exp(-line.gamma_per_m * offset_1_m)
+    port2 = np.exp(-line.gamma_per_m * offset_2_m)
     return RLine(s11 * port1**2, s21 * port1 * port2, asymmetry * (port2 / port1) ** 2)
 
 
-def _section(
+def _reflecting_section(
     kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, deviations: Deviations
 ) -> tuple[Array, Array]:
-    """Equations (4) and (5) with the steps added, from the voltage and current of the even and the odd half."""
+    """Return S11 and S21 of the section that differs from the line: equations (4) and (5), with the steps added.
+
+    The section is symmetric, so it is solved as two halves. Driven evenly, a half ends in an open; oddly, in a short.
+    """
     is_strip = kit.medium.type == "microstrip"
     if is_strip:
         section = strip(_board(kit.medium, deviations), _etched(piece.width_m, deviations), frequency_hz)
     else:
-        section = _refilled(kit, piece, frequency_hz, line, deviations)
-    delay = np.exp(-section.gamma_per_m * ((piece.length_m or 0) + deviations.get("r_line_length", 0)))
-    halves = [(section.impedance_ohm * (1 + sign * delay), 1 - sign * delay) for sign in (1, -1)]
+        section = _refilled_line(kit, piece, frequency_hz, line, deviations)
+    length_m = (piece.length_m or 0) + deviations.get("r_line_length", 0)
+    p = np.exp(-section.gamma_per_m * length_m)  # (5)
+    halves = [
+        _Terminal(section.impedance_ohm * (1 + p), 1 - p),
+        _Terminal(section.impedance_ohm * (1 - p), 1 + p),
+    ]
     if is_strip and piece.steps == "physical":
-        sides = [(_etched(kit.line.width_m, deviations), line), (_etched(piece.width_m, deviations), section)]
-        is_broader = (piece.width_m or 0) > (kit.line.width_m or 0)
-        narrow, broad = sides if is_broader else sides[::-1]
-        henry, farad = step_in_width(_board(kit.medium, deviations).height_m, *narrow, *broad, frequency_hz)
-        series = 2j * np.pi * frequency_hz * henry * (1 + deviations.get("step_inductance", 0))
-        shunt = 2j * np.pi * frequency_hz * farad * (1 + deviations.get("step_capacitance", 0))
-        if is_broader:
-            halves = [(volt + series * (amp + shunt * volt), amp + shunt * volt) for volt, amp in halves]
-        else:
-            halves = [(volt + series * amp, amp + shunt * (volt + series * amp)) for volt, amp in halves]
-    even, odd = ((volt - line.impedance_ohm * amp) / (volt + line.impedance_ohm * amp) for volt, amp in halves)
+        halves = _behind_step(halves, kit, piece, frequency_hz, line, section, deviations)
+    even, odd = (half.reflection(line.impedance_ohm) for half in halves)
     return (even + odd) / 2, (even - odd) / 2
 
 
-def _refilled(
+def _behind_step(
+    halves: list[_Terminal],
+    kit: Kit,
+    piece: ReflectingLine,
+    frequency_hz: Array,
+    line: Propagation,
+    section: Propagation,
+    deviations: Deviations,
+) -> list[_Terminal]:
+    """Return the halves as the line sees them through the step in width."""
+    height_m = _board(kit.medium, deviations).height_m
+    line_width_m = _etched(kit.line.width_m, deviations)
+    section_width_m = _etched(piece.width_m, deviations)
+    section_is_broader = (piece.width_m or 0) > (kit.line.width_m or 0)
+    if section_is_broader:
+        henry, farad = step_in_width(height_m, line_width_m, line, section_width_m, section, frequency_hz)
+    else:
+        henry, farad = step_in_width(height_m, section_width_m, section, line_width_m, line, frequency_hz)
+
+    # These two deviations are relative.
+    series = 2j * np.pi * frequency_hz * henry * (1 + deviations.get("step_inductance", 0))
+    shunt = 2j * np.pi * frequency_hz * farad * (1 + deviations.get("step_capacitance", 0))
+    # The capacitance lies on the broad side.
+    if section_is_broader:
+        return [half.behind_shunt(shunt).behind_series(series) for half in halves]
+    return [half.behind_series(series).behind_shunt(shunt) for half in halves]
+
+
+def _refilled_line(
     kit: Kit, piece: ReflectingLine, frequency_hz: Array, line: Propagation, deviations: Deviations
 ) -> Propagation:
-    medium = kit.medium
-    permittivity = piece.permittivity or medium.permittivity + deviations.get("permittivity", 0)
-    shared_loss = medium.loss_tangent + deviations.get("loss_tangent", 0)
-    loss_tangent = (shared_loss if piece.loss_tangent is None else piece.loss_tangent) + deviations.get(
-        "r_line_loss_tangent", 0
-    )
-    filling = (permittivity + deviations.get("r_line_permittivity", 0)) * (1 - 1j * loss_tangent)
+    """Model the section of a waveguide or TEM R-line. What the plan does not state for it, it shares with the line."""
+    line_dielectric = _board(kit.medium, deviations)
+    permittivity = piece.permittivity or line_dielectric.permittivity
+    permittivity = permittivity + deviations.get("r_line_permittivity", 0)
+    loss_tangent = line_dielectric.loss_tangent if piece.loss_tangent is None else piece.loss_tangent
+    loss_tangent = loss_tangent + deviations.get("r_line_loss_tangent", 0)
+    filling = permittivity * (1 - 1j * loss_tangent)
     # A TEM line that is only filled differently keeps its cross-section.
-    ohm = piece.impedance_ohm or line.impedance_ohm * np.sqrt(_filling(medium, deviations) / filling)
-    return _filled(medium, frequency_hz, filling, ohm + deviations.get("r_line_impedance", 0))
+    tem_ohm = piece.impedance_ohm or line.impedance_ohm * np.sqrt(_filling(kit.medium, deviations) / filling)
+    return _filled_line(kit.medium, frequency_hz, filling, tem_ohm + deviations.get("r_line_impedance", 0))
 
 
 def is_symmetric(kit: Kit) -> bool:
-    """Whether the R-line may be turned round."""
+    """Tell whether the R-line may be turned round."""
     piece = kit.reflecting_line
     assert piece
-    differs = piece.file and (np.abs(piece.file.s[:, 0, 0] - piece.file.s[:, 1, 1]) > _SYMMETRIC_WITHIN).any()
-    return piece.offset_1_m == piece.offset_2_m and not differs
+    if piece.offset_1_m != piece.offset_2_m:
+        return False
+    if not piece.file:
+        return True
+    difference = np.abs(piece.file.s[:, 0, 0] - piece.file.s[:, 1, 1])
+    return not (difference > _SYMMETRIC_WITHIN).any()
 
 
 def effective_permittivity(medium: Medium, frequency_hz: Array, gamma_per_m: Array) -> Array:
-    """Equation (6). In a waveguide the cutoff is taken out, which leaves the filling's permittivity."""
+    """Solve equation (6) for it. In a waveguide the cutoff is taken out, which leaves the filling's permittivity."""
     return np.asarray((_cutoff_per_m(medium) ** 2 - gamma_per_m**2) / wavenumber(frequency_hz) ** 2)
 
 
 def wavenumber(frequency_hz: Array) -> Array:
+    """Return k0, that of free space, in radians per metre."""
     return np.asarray(2 * np.pi * frequency_hz / LIGHT_M_PER_S)
 
 
 def _cutoff_per_m(medium: Medium) -> float:
-    return np.pi / medium.width_m if medium.type == "waveguide" and medium.width_m else 0.0
+    """Return the cutoff wavenumber: that of TE10 in a waveguide, and zero on other lines."""
+    if medium.type == "waveguide" and medium.width_m:
+        return np.pi / medium.width_m
+    return 0.0
 
 
 def _board(medium: Medium, deviations: Deviations) -> Board:
     return Board(
-        (medium.height_m or 0) + deviations.get("height", 0),
-        medium.thickness_m or 0,
-        medium.permittivity + deviations.get("permittivity", 0),
-        medium.loss_tangent + deviations.get("loss_tangent", 0),
+        height_m=(medium.height_m or 0) + deviations.get("height", 0),
+        thickness_m=medium.thickness_m or 0,
+        permittivity=medium.permittivity + deviations.get("permittivity", 0),
+        loss_tangent=medium.loss_tangent + deviations.get("loss_tangent", 0),
     )
 
 
 def _etched(width_m: float | None, deviations: Deviations) -> Number:
+    """Return a strip's width as made. Etching changes every strip of a kit by the same amount."""
     return (width_m or 0) + deviations.get("etching", 0)
 
 
 def _filling(medium: Medium, deviations: Deviations) -> complex | Array:
-    board = _board(medium, deviations)
-    return board.permittivity * (1 - 1j * board.loss_tangent)
+    """Return the complex permittivity of what fills the line."""
+    dielectric = _board(medium, deviations)
+    return dielectric.permittivity * (1 - 1j * dielectric.loss_tangent)
 
 
-def _filled(medium: Medium, frequency_hz: Array, filling: complex | Array, tem_ohm: Number) -> Propagation:
+def _filled_line(medium: Medium, frequency_hz: Array, filling: complex | Array, tem_ohm: Number) -> Propagation:
+    """Model a line that one dielectric fills. A waveguide has TE10's wave impedance, and ignores `tem_ohm`."""
     k0 = wavenumber(frequency_hz)
-    gamma = 1j * np.sqrt(k0**2 * filling - _cutoff_per_m(medium) ** 2)
+    gamma = 1j * np.sqrt(k0**2 * filling - _cutoff_per_m(medium) ** 2)  # (6), with the cutoff
     if medium.type == "waveguide":
         return Propagation(gamma, 1j * k0 * LIGHT_M_PER_S * MU_0 / gamma)
     return Propagation(gamma, tem_ohm + np.zeros_like(gamma))

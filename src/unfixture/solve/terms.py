@@ -1,4 +1,7 @@
-"""The fixtures' error terms, which sweep_model.py lists, and what follows from them alone."""
+"""The fixtures' error terms, which sweep_model.py lists, and what follows from them alone.
+
+Seven terms describe two fixtures. Switch terms are not fitted as such, but as the two load matches that they cause.
+"""
 
 import numpy as np
 
@@ -9,7 +12,10 @@ Values = dict[str, Array]
 """Unknowns by name."""
 
 DEVICE = ("s11", "s12", "s21", "s22")
+"""The device's unknowns, in the order of a Matrix."""
+
 TERMS = ("directivity1", "directivity2", "tracking1", "tracking2", "forward", "match1", "match2")
+"""The fixtures' unknowns where there are no switch terms."""
 
 
 def values_at(values: Values, index: Index) -> Values:
@@ -17,57 +23,77 @@ def values_at(values: Values, index: Index) -> Values:
 
 
 def deembed(sweep: Matrix, values: Values) -> Matrix:
-    """What lies between the fixtures. It works on S-parameters, so zero transmission is no singularity."""
-    inner = Matrix(
+    """Return what lies between the fixtures. This works on S-parameters, so zero transmission is no singularity."""
+    # These are the waves that leave the device, with a column for each port that drives.
+    outgoing = Matrix(
         (sweep.m11 - values["directivity1"]) / values["tracking1"],
         sweep.m12 * values["forward"] / (values["tracking1"] * values["tracking2"]),
         sweep.m21 / values["forward"],
         (sweep.m22 - values["directivity2"]) / values["tracking2"],
     )
-    match1, match2 = values["match1"], values["match2"]
-    bounces = Matrix(1 + match1 * inner.m11, match1 * inner.m12, match2 * inner.m21, 1 + match2 * inner.m22)
-    return inner @ bounces.inverse()
+    # The fixtures send part of them back, on top of the source's own wave.
+    incident = Matrix(
+        1 + values["match1"] * outgoing.m11,
+        values["match1"] * outgoing.m12,
+        values["match2"] * outgoing.m21,
+        1 + values["match2"] * outgoing.m22,
+    )
+    return outgoing @ incident.inverse()
 
 
 def rescaled(values: Values, port1: Array, port2: Array, forward: Array) -> Values:
-    """The terms that divide a de-embedded S11, S22 and S21 by these factors."""
+    """Return the terms that divide a de-embedded S11, S22 and S21 by these factors."""
     factors = {"tracking1": port1, "match1": port1, "tracking2": port2, "match2": port2, "forward": forward}
     return values | {name: values[name] * factor for name, factor in factors.items()}
 
 
 def idle_tracking(values: Values, port: str) -> Array:
+    """Return what takes the place of a port's tracking while it idles. Without switch terms the two are equal."""
     mismatch = values["load" + port] - values["match" + port]
     return np.asarray(values["tracking" + port] + values["directivity" + port] * mismatch)
 
 
 def with_switch_terms(values: Values, terms: SwitchTerms) -> Values:
-    loads = {
-        "load" + port: values["match" + port]
-        + values["tracking" + port] * term / (1 - values["directivity" + port] * term)
-        for port, term in (("1", terms.reverse), ("2", terms.forward))
+    """Return the values that model sweeps which still hold these switch terms."""
+    return values | {
+        "load1": _load_match(values, "1", terms.reverse),
+        "load2": _load_match(values, "2", terms.forward),
+        "forward": values["forward"] / (1 - values["directivity2"] * terms.forward),
     }
-    return values | loads | {"forward": values["forward"] / (1 - values["directivity2"] * terms.forward)}
+
+
+def _load_match(values: Values, port: str, switch_term: Array) -> Array:
+    """Return the reflection that the device sees in a fixture whose far end is terminated by the switch term."""
+    through_fixture = values["tracking" + port] * switch_term / (1 - values["directivity" + port] * switch_term)
+    return np.asarray(values["match" + port] + through_fixture)
+
+
+def _switch_term(values: Values, idle_port: str) -> Array:
+    """Invert `_load_match`."""
+    return np.asarray((values["load" + idle_port] - values["match" + idle_port]) / idle_tracking(values, idle_port))
 
 
 def without_switch_terms(values: Values) -> tuple[Values, SwitchTerms | None]:
-    """The seven terms that `deembed` takes, and the switch terms if the values hold any."""
+    """Return the seven terms that `deembed` takes, and the switch terms if the values hold any."""
     terms = {name: values[name] for name in TERMS}
     if "load1" not in values:
         return terms, None
-    forward, reverse = ((values["load" + port] - values["match" + port]) / idle_tracking(values, port) for port in "21")
+    forward = _switch_term(values, idle_port="2")
+    reverse = _switch_term(values, idle_port="1")
     terms["forward"] = values["forward"] * (1 - values["directivity2"] * forward)
     return terms, SwitchTerms(forward, reverse)
 
 
 def terms_of(x: Matrix, y: Matrix) -> Values:
-    """From the cascade matrices of the two fixtures."""
-    per_x, per_y = 1 / x.m22, 1 / y.m22
+    """Return the seven terms from the cascade matrices of the two fixtures, by inverting (3)."""
+    x_s21 = 1 / x.m22
+    y_s21 = 1 / y.m22
     return {
-        "directivity1": x.m12 * per_x,
-        "directivity2": -y.m21 * per_y,
-        "tracking1": x.det() * per_x * per_x,
-        "tracking2": y.det() * per_y * per_y,
-        "forward": per_x * per_y,
-        "match1": -x.m21 * per_x,
-        "match2": y.m12 * per_y,
+        "directivity1": x.m12 * x_s21,
+        "directivity2": -y.m21 * y_s21,
+        "tracking1": x.det() * x_s21 * x_s21,
+        "tracking2": y.det() * y_s21 * y_s21,
+        "forward": x_s21 * y_s21,
+        "match1": -x.m21 * x_s21,
+        "match2": y.m12 * y_s21,
     }

@@ -1,10 +1,17 @@
-"""Damped least squares on the measured S-parameters of all sweeps, at every point at once."""
+"""Damped least squares on the measured S-parameters of all sweeps, at every point at once.
+
+Each point is a problem of its own, solved by Levenberg-Marquardt. The start is exact without noise, so a good point
+leaves after one undamped step, and only the rest go on. A step that does not lower the cost is never taken.
+
+This is the hot path of `extract`. The limits here are judgements that trade time against convergence at bad points.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
+from unfixture.kit.connections import LINE
 from unfixture.kit.model import KitModel
 from unfixture.solve.normal import NormalEquations
 from unfixture.solve.start import plane_standard, starting_values
@@ -12,24 +19,59 @@ from unfixture.solve.sweep_model import RELATIVE, readings, rows
 from unfixture.solve.terms import DEVICE, TERMS, Values, values_at
 from unfixture.twoport.matrix import Array, Index, Matrix, Sweeps, power, sweeps_at
 
-REPORTED = ("line", *DEVICE)
-"""The unknowns whose errors are kept."""
+REPORTED = (LINE, *DEVICE)
+"""The unknowns whose errors are kept. They are eliminated last, which makes their covariance cheap."""
 
-# Sparsest first, which keeps the factorisation sparse. Further lines and the reflect come before all these.
-_ORDER = (*TERMS, "load1", "load2", "r22", "r11", "r21", *REPORTED)
-_BLOCK_POINTS = 2600  # keeps the temporaries in the cache, and the memory bounded
+_ELIMINATION_ORDER = (*TERMS, "load1", "load2", "r22", "r11", "r21", *REPORTED)
+"""The sparsest come first, which keeps the factorisation sparse. Further lines and the reflect precede all these."""
+
+_ANCHORED_UNKNOWN = {"s21": "r21", "s11": "r11"}
+
+_BLOCK_POINTS = 2600
+"""Points are fitted in blocks of this many, which keeps the temporaries in the cache and the memory bounded."""
+
+_MOST_STEPS = 20
+"""A point that has not converged by then keeps its best values. Sweeps that fit nothing would go on for long."""
+
+_MOST_STEPS_IN_VALLEY = 60
+"""Plain lines alone hardly tell switch terms from the fixtures. That makes a long, flat valley, which takes longer."""
+
 _LEAST_DAMPING = 1e-10
+"""This counts as undamped. It only keeps a singular point's pivots from being zero."""
+
+_DAMPING_AFTER_FAILURE = 1e-4
+"""A failed step raises the damping to this at least, so that no steps are spent on climbing from the least."""
+
+_DAMPING_RISE = 30
+"""A failed step multiplies the damping by this."""
+
+_DAMPING_FALL = 100
+"""A good step divides the damping by this. It falls fast, because only an undamped step can converge."""
+
+_NEGLIGIBLE_SHARE = 0.05
+"""A point has converged once the error that its step leaves is below this share of its residual."""
+
+_NEGLIGIBLE_ERROR = 1e-18
+"""An error below this is lost in rounding, whatever the residual. Noise-free data converge by this limit."""
+
+_STEEP_FALL = 1e-3
+"""If a step leaves less than this share of the cost, the residual may be nothing but the step's own error."""
+
+_STALLED_CHANGE = 1e-3
+"""A point is left as it is once a step changes its cost by less than this share."""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The outcome of least squares at every point."""
+
     values: Values
     variance: Array
     """The residual's estimate of the noise power on one complex reading, per point."""
     degrees_of_freedom: int
     """Readings less unknowns, counted in complex numbers."""
     error_vectors: Array
-    """NormalEquations.error_vectors of the REPORTED unknowns."""
+    """The independent errors of the REPORTED unknowns per unit of noise, with the shape (vector, unknown, points)."""
 
     @property
     def device(self) -> Matrix:
@@ -43,68 +85,97 @@ def solve_fit(
     start: Values | None = None,
     most_steps: int | None = None,
 ) -> Fit:
-    # Plain lines alone hardly tell switch terms from the fixtures, which makes a long, flat valley.
-    most_steps = most_steps or (60 if estimate_switch_terms and "a" not in sweeps else 20)
-    blocks = []
-    for first in range(0, kit.asymmetry.size, _BLOCK_POINTS):
+    """Fit every unknown that the sweeps hold, from the closed form or else from `start`, which is left unchanged."""
+    if not most_steps:
+        is_valley = estimate_switch_terms and "a" not in sweeps
+        most_steps = _MOST_STEPS_IN_VALLEY if is_valley else _MOST_STEPS
+    fits = []
+    for first in range(0, kit.points, _BLOCK_POINTS):
         block = slice(first, first + _BLOCK_POINTS)
-        some_sweeps, some_kit = sweeps_at(sweeps, block), kit.at(block)
-        values = values_at(start, block) if start else starting_values(some_sweeps, some_kit, estimate_switch_terms)
-        blocks.append(_descend(some_sweeps, some_kit, {name: v.copy() for name, v in values.items()}, most_steps))
+        block_sweeps = sweeps_at(sweeps, block)
+        block_kit = kit.at(block)
+        values = values_at(start, block) if start else starting_values(block_sweeps, block_kit, estimate_switch_terms)
+        fits.append(_descend(block_sweeps, block_kit, values, most_steps))
     return Fit(
-        {name: np.concatenate([fit.values[name] for fit in blocks]) for name in blocks[0].values},
-        np.concatenate([fit.variance for fit in blocks]),
-        blocks[0].degrees_of_freedom,
-        np.concatenate([fit.error_vectors for fit in blocks], axis=-1),
+        values={name: np.concatenate([fit.values[name] for fit in fits]) for name in fits[0].values},
+        variance=np.concatenate([fit.variance for fit in fits]),
+        degrees_of_freedom=fits[0].degrees_of_freedom,
+        error_vectors=np.concatenate([fit.error_vectors for fit in fits], axis=-1),
     )
 
 
 def noise_error_vectors(sweeps: Sweeps, kit: KitModel, values: Values) -> Array:
-    """The error modes that a fit ending at these values would report."""
-    model = rows(sweeps, values, kit, with_gradient=True)
-    return NormalEquations(model, unknowns_of(sweeps, kit, values), _LEAST_DAMPING).error_vectors(len(REPORTED))
+    """Return the error vectors that a fit ending at these values would report."""
+    jacobian = rows(sweeps, values, kit, with_gradient=True)
+    normal = NormalEquations(jacobian, unknowns_of(sweeps, kit, values), _LEAST_DAMPING)
+    return normal.error_vectors(len(REPORTED))
 
 
 def unknowns_of(steps: Collection[str], kit: KitModel, values: Values) -> list[str]:
-    anchor = None if plane_standard(steps) else {"s21": "r21", "s11": "r11"}[kit.anchor]
-    return [name for name in (*sorted(values.keys() - _ORDER), *_ORDER) if name in values and name != anchor]
+    """Name the values that are fitted, in the order of elimination. The anchor is fitted only if a step shows it."""
+    further = sorted(values.keys() - _ELIMINATION_ORDER)
+    anchor = None if plane_standard(steps) else _ANCHORED_UNKNOWN[kit.anchor]
+    return [name for name in (*further, *_ELIMINATION_ORDER) if name in values and name != anchor]
 
 
-def _descend(sweeps: Sweeps, kit: KitModel, values: Values, most_steps: int) -> Fit:
-    """Levenberg-Marquardt, in place. A good point leaves after one step; only the rest go on."""
-    unknowns, points = unknowns_of(sweeps, kit, values), kit.asymmetry.size
+def _descend(sweeps: Sweeps, kit: KitModel, start: Values, most_steps: int) -> Fit:
+    """Run Levenberg-Marquardt on one block. The cost of a point is its sum of squared residuals."""
+    values = {name: value.copy() for name, value in start.items()}
+    unknowns = unknowns_of(sweeps, kit, values)
     reported = sum(name in values for name in REPORTED)
-    cost, damping = np.empty(points), np.full(points, _LEAST_DAMPING)
-    modes = np.full((reported, reported, points), np.nan, dtype=complex)
-    active = np.arange(points)
+    cost = np.empty(kit.points)
+    damping = np.full(kit.points, _LEAST_DAMPING)
+    error_vectors = np.full((reported, reported, kit.points), np.nan, dtype=complex)
+    active = np.arange(kit.points)
     for _ in range(most_steps):
-        index: Index = active if active.size < points else slice(None)
-        measured, current, model = sweeps_at(sweeps, index), values_at(values, index), kit.at(index)
-        normal = NormalEquations(rows(measured, current, model, True), unknowns, damping[index])
-        step = normal.step()
-        trial = current | {
-            name: current[name] + (current[name] * change if name in RELATIVE else change)
-            for name, change in zip(unknowns, step, strict=True)
-        }
-        trial_cost = sum(power(row.residual) for row in rows(measured, trial, model, False))
-        better, undamped = trial_cost < normal.cost, damping[index] <= _LEAST_DAMPING
-        # Damping would understate the covariance.
-        modes[..., index] = np.where(undamped, normal.error_vectors(reported), modes[..., index])
-        for name in unknowns:
-            values[name][index] = np.where(better, trial[name], current[name])
-        cost[index] = np.where(better, trial_cost, normal.cost)
+        # While every point is active, a slice saves copying all the arrays.
+        index: Index = active if active.size < kit.points else slice(None)
+        measured = sweeps_at(sweeps, index)
+        current = values_at(values, index)
+        model = kit.at(index)
 
-        # A step leaves an error of about its own square. Stop once that is lost in the residual, unless the
-        # residual still falls so steeply that it may be nothing but that error.
-        left_over = np.abs(step).max(axis=0) ** 2
-        settling = better & (trial_cost > 1e-3 * normal.cost)
-        converged = undamped & (left_over < 0.05 * np.sqrt(cost[index]) * settling + 1e-18)
-        stalled = np.abs(trial_cost - normal.cost) < 1e-3 * normal.cost
-        damping[index] = np.maximum(
-            np.where(better, damping[index] / 100, np.maximum(damping[index] * 30, 1e-4)), _LEAST_DAMPING
-        )
+        normal = NormalEquations(rows(measured, current, model, with_gradient=True), unknowns, damping[index])
+        step = normal.step()
+        trial = _stepped(current, unknowns, step)
+        trial_cost = sum(power(row.residual) for row in rows(measured, trial, model, with_gradient=False))
+
+        improved = trial_cost < normal.cost
+        for name in unknowns:
+            values[name][index] = np.where(improved, trial[name], current[name])
+        cost[index] = np.where(improved, trial_cost, normal.cost)
+        # Damping would understate the covariance, so it is taken from a point's last undamped step.
+        undamped = damping[index] <= _LEAST_DAMPING
+        error_vectors[..., index] = np.where(undamped, normal.error_vectors(reported), error_vectors[..., index])
+        damping[index] = _next_damping(damping[index], improved)
+
+        converged = undamped & _leaves_negligible_error(step, normal.cost, cost[index])
+        stalled = np.abs(trial_cost - normal.cost) < _STALLED_CHANGE * normal.cost
         active = active[~converged & ~stalled & np.isfinite(normal.cost)]
         if not active.size:
             break
-    freedom = sum(map(readings, sweeps)) - len(unknowns)
-    return Fit(values, cost / max(freedom, 1), freedom, modes)
+    degrees_of_freedom = sum(map(readings, sweeps)) - len(unknowns)
+    return Fit(values, cost / max(degrees_of_freedom, 1), degrees_of_freedom, error_vectors)
+
+
+def _stepped(values: Values, unknowns: list[str], step: Array) -> Values:
+    trial = dict(values)
+    for name, change in zip(unknowns, step, strict=True):
+        if name in RELATIVE:
+            trial[name] = values[name] + values[name] * change
+        else:
+            trial[name] = values[name] + change
+    return trial
+
+
+def _next_damping(damping: Array, improved: Array) -> Array:
+    lowered = np.maximum(damping / _DAMPING_FALL, _LEAST_DAMPING)
+    raised = np.maximum(damping * _DAMPING_RISE, _DAMPING_AFTER_FAILURE)
+    return np.where(improved, lowered, raised)
+
+
+def _leaves_negligible_error(step: Array, cost_before: Array, cost_after: Array) -> Array:
+    """Mark where another step would gain nothing. A Gauss-Newton step leaves an error of about its own square."""
+    remaining_error = np.abs(step).max(axis=0) ** 2
+    levelling_off = (cost_after < cost_before) & (cost_after > _STEEP_FALL * cost_before)
+    lost_in_residual = np.where(levelling_off, _NEGLIGIBLE_SHARE * np.sqrt(cost_after), 0)
+    return np.asarray(remaining_error < lost_in_residual + _NEGLIGIBLE_ERROR)

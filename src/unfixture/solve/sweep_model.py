@@ -11,8 +11,10 @@
 | line, line2, ...           | each line's S21; the first is P0                                     |
 | s11, s12, s21, s22         | the device                                                           |
 
-The model is holomorphic, so derivatives are complex. A reading depends on few unknowns, so a gradient
-is a dict of its non-zero entries.
+This is (1) and (2) written in S-parameters, so that a device which transmits nothing is no special case.
+
+The model is holomorphic, so derivatives are complex. A reading depends on few unknowns, so its gradient, which is
+one row of the Jacobian, is a dict of its non-zero entries. Rows are made one at a time and never held together.
 """
 
 from collections.abc import Iterator
@@ -23,7 +25,7 @@ import numpy as np
 
 from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel
-from unfixture.solve.standard_model import Slopes, mating_jacobian, scaled, standard_model
+from unfixture.solve.standard_model import Derivatives, chained, mating_jacobian, standard_model
 from unfixture.solve.terms import Values, idle_tracking
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 
@@ -41,86 +43,126 @@ class Row(NamedTuple):
 
 
 class _Direction(NamedTuple):
-    source: str
-    load: str
+    """The terms that act while one port drives. The first four are names of unknowns."""
+
+    directivity: str
+    tracking: str
+    source_match: str
+    load_match: str
     transmission: Array
-    transmission_gradient: Gradient
+    """The transmission tracking."""
+    log_gradient: Gradient
+    """The gradient of its logarithm."""
 
 
 def rows(sweeps: Sweeps, values: Values, kit: KitModel, with_gradient: bool, matings: bool = False) -> Iterator[Row]:
-    """With `matings`, the gradient also runs over the errors of the step's own connectors."""
-    directions = _directions(values)
+    """Yield a row for each reading: step by step, in the order S11, S21, S22, S12.
+
+    With `matings`, the gradient also runs over the errors of the step's own connectors.
+    """
+    forward = _forward_direction(values)
+    reverse = _reverse_direction(values)
     for step, measured in sweeps.items():
-        inner, slopes = standard_model(step, values, kit)
+        inner, derivatives = standard_model(step, values, kit)
         if matings:
-            slopes = [mine | theirs for mine, theirs in zip(slopes, mating_jacobian(inner), strict=True)]
-        for direction in directions:
-            both = _one_way(measured, inner, slopes if with_gradient else None, values, direction)
-            yield from islice(both, readings(step) // 2)
-            measured, inner, slopes = measured.turned(), inner.turned(), slopes[::-1]
+            derivatives = [
+                own | of_matings for own, of_matings in zip(derivatives, mating_jacobian(inner), strict=True)
+            ]
+        each_way = readings(step) // 2
+        yield from islice(_one_way(measured, inner, derivatives, values, forward, with_gradient), each_way)
+        # Driving port 2 is driving port 1 of everything turned round.
+        turned = _one_way(measured.turned(), inner.turned(), derivatives[::-1], values, reverse, with_gradient)
+        yield from islice(turned, each_way)
 
 
 def readings(step: str) -> int:
-    """What passes a reflect is crosstalk, which the model lacks."""
+    """Return how many of a step's readings are fitted. What passes a reflect is crosstalk, which the model lacks."""
     return 4 if connection(step).transmits else 2
 
 
-def _directions(values: Values) -> tuple[_Direction, _Direction]:
-    one = np.ones_like(values["forward"])
-    gradient: Gradient = {"forward": -one}
-    reverse = 1 / values["forward"]
-    switched = "load1" in values
-    for port in "12":
-        if switched:
+def _forward_direction(values: Values) -> _Direction:
+    load_match = "load2" if "load2" in values else "match2"
+    log_gradient = {"forward": np.ones_like(values["forward"])}
+    return _Direction("directivity1", "tracking1", "match1", load_match, values["forward"], log_gradient)
+
+
+def _reverse_direction(values: Values) -> _Direction:
+    """The reverse transmission tracking is no unknown: times the forward one, it is the two idle trackings' product."""
+    has_switch_terms = "load1" in values
+    unity = np.ones_like(values["forward"])
+    transmission = 1 / values["forward"]
+    log_gradient: Gradient = {"forward": -unity}
+    for port in ("1", "2"):
+        if has_switch_terms:
             tracking = idle_tracking(values, port)
-            share = 1 / tracking
-            gradient["tracking" + port] = values["tracking" + port] * share
-            gradient["directivity" + port] = (values["load" + port] - values["match" + port]) * share
-            gradient["load" + port] = values["directivity" + port] * share
-            gradient["match" + port] = -gradient["load" + port]
+            per_tracking = 1 / tracking
+            log_gradient["tracking" + port] = values["tracking" + port] * per_tracking
+            log_gradient["directivity" + port] = (values["load" + port] - values["match" + port]) * per_tracking
+            log_gradient["load" + port] = values["directivity" + port] * per_tracking
+            log_gradient["match" + port] = -log_gradient["load" + port]
         else:
-            tracking, gradient["tracking" + port] = values["tracking" + port], one
-        reverse = reverse * tracking
-    load = "load" if switched else "match"
-    return (
-        _Direction("1", load + "2", values["forward"], {"forward": one}),
-        _Direction("2", load + "1", reverse, gradient),
-    )
+            tracking = values["tracking" + port]
+            log_gradient["tracking" + port] = unity
+        transmission = transmission * tracking
+    load_match = "load1" if has_switch_terms else "match1"
+    return _Direction("directivity2", "tracking2", "match2", load_match, transmission, log_gradient)
 
 
 def _one_way(
-    measured: Matrix, s: Matrix, slopes: list[Slopes] | None, values: Values, direction: _Direction
+    measured: Matrix,
+    s: Matrix,
+    derivatives: list[Derivatives],
+    values: Values,
+    direction: _Direction,
+    with_gradient: bool,
 ) -> Iterator[Row]:
-    """The reflection and the transmission that are read while the matrices' port 1 drives."""
-    directivity, tracking, match = (name + direction.source for name in ("directivity", "tracking", "match"))
-    source, load = values[match], values[direction.load]
-    open1, open2, both_ways = 1 - source * s.m11, 1 - load * s.m22, s.m12 * s.m21
-    bounces = 1 / (open1 * open2 - source * load * both_ways)
-    out1, out2 = (s.m11 * open2 + load * both_ways) * bounces, s.m21 * bounces
-    reflected, transmitted = values[tracking] * out1, direction.transmission * out2
-    residuals = (measured.m11 - values[directivity] - reflected, measured.m21 - transmitted)
-    if slopes is None:
-        yield from (Row(residual, {}) for residual in residuals)
+    """Yield the reflection and then the transmission that are read while the matrices' port 1 drives."""
+    source = values[direction.source_match]
+    load = values[direction.load_match]
+    tracking = values[direction.tracking]
+
+    # By Mason's rule, b1 and b2 are the waves that leave `s` for a unit wave from the source.
+    source_loop = 1 - source * s.m11
+    load_loop = 1 - load * s.m22
+    round_trip = s.m12 * s.m21
+    bounces = 1 / (source_loop * load_loop - source * load * round_trip)
+    b1 = (s.m11 * load_loop + load * round_trip) * bounces
+    b2 = s.m21 * bounces
+    reflected = tracking * b1
+    transmitted = direction.transmission * b2
+    reflection_residual = measured.m11 - values[direction.directivity] - reflected
+    transmission_residual = measured.m21 - transmitted
+    if not with_gradient:
+        yield Row(reflection_residual, {})
+        yield Row(transmission_residual, {})
         return
 
-    # Changing S_jk launches the wave incident on port k out of port j; `reach` carries it to a receiver.
-    incident = (open2 * bounces, load * out2)
-    back, onward = values[tracking] * bounces, direction.transmission * bounces
-    reaches = ((back * open2, back * load * s.m12), (transmitted * source, onward * open1))
-    gradients: tuple[Gradient, Gradient] = (
-        {directivity: np.ones_like(out1), tracking: reflected},
-        {name: slope * transmitted for name, slope in direction.transmission_gradient.items()},
-    )
-    for residual, gradient, reach in zip(residuals, gradients, reaches, strict=True):
-        _add(gradient, match, (reach[0] * s.m11 + reach[1] * s.m21) * out1)
-        _add(gradient, direction.load, (reach[0] * s.m12 + reach[1] * s.m22) * out2)
-        for entry, entry_gradient in enumerate(slopes):
-            if entry_gradient:
-                sensitivity = reach[entry // 2] * incident[entry % 2]
-                for name, slope in entry_gradient.items():
-                    _add(gradient, name, scaled(sensitivity, slope))
-        yield Row(residual, gradient)
+    incident = (load_loop * bounces, load * b2)
+
+    def add_inner_terms(gradient: Gradient, path: tuple[Array, Array]) -> None:
+        """`path` is what the receiver reads of a unit wave that is launched out of each port of `s`."""
+        # A change in a match sends the wave that leaves that port back into it.
+        _add(gradient, direction.source_match, (path[0] * s.m11 + path[1] * s.m21) * b1)
+        _add(gradient, direction.load_match, (path[0] * s.m12 + path[1] * s.m22) * b2)
+        # A change in S_jk launches the wave that is incident on port k out of port j.
+        for entry, entry_derivatives in enumerate(derivatives):
+            if entry_derivatives:
+                j, k = divmod(entry, 2)
+                sensitivity = path[j] * incident[k]
+                for name, derivative in entry_derivatives.items():
+                    _add(gradient, name, chained(sensitivity, derivative))
+
+    back = tracking * bounces
+    gradient = {direction.directivity: np.ones_like(b1), direction.tracking: reflected}
+    add_inner_terms(gradient, (back * load_loop, back * load * s.m12))
+    yield Row(reflection_residual, gradient)
+
+    onward = direction.transmission * bounces
+    gradient = {name: derivative * transmitted for name, derivative in direction.log_gradient.items()}
+    add_inner_terms(gradient, (transmitted * source, onward * source_loop))
+    yield Row(transmission_residual, gradient)
 
 
-def _add(gradient: Gradient, name: str, slope: Array) -> None:
-    gradient[name] = gradient[name] + slope if name in gradient else slope
+def _add(gradient: Gradient, name: str, derivative: Array) -> None:
+    # Rows share arrays, so this must not add in place.
+    gradient[name] = gradient[name] + derivative if name in gradient else derivative

@@ -1,4 +1,9 @@
-"""A fit on a few points across the band. It settles what holds for the whole sweep, and feeds the checks."""
+"""A fit on a few points across the band. It settles what holds for the whole sweep, and feeds the checks.
+
+It measures each line's delay and the reflect's phase trend, by which the full fit later chooses its signs. It also
+decides whether the sweeps hold switch terms. The connections may be wrong, so it gives up early, and does not adopt
+a delay that looks like a mistake.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -20,119 +25,194 @@ from unfixture.twoport.stats import clipped_mean, median
 from unfixture.twoport.switch import nonreciprocity, remove_switch_terms
 
 COARSE_POINTS = 161
-_LEAST_GAIN = 1.15
-_MOST_STEPS = 6  # right connections need two or three, and wrong ones never settle
+"""Sweeps are decimated to this many points. It is a judgement between steady medians and quick checks."""
+
+_MOST_STEPS = 6
+"""Right connections converge in two or three steps, and wrong ones never do."""
+
+_LEAST_PLAUSIBLE_SCALE = 0.6
+_GREATEST_PLAUSIBLE_SCALE = 1.6
+"""A measured delay between these multiples of the plan's is adopted, however badly it fits a line.
+
+Both are judgements. They take in a permittivity that is off by a factor of 2.5 either way.
+"""
+
+_LINE_LIKE_MISFIT_RAD = 0.02
+"""A delay of any other size is adopted only if its phase lies this close to a line's. One degree is a judgement."""
+
+_STANDARDS_FOR_SWITCH_TERMS = 3
+"""Each standard that transmits gives one S12/S21, and the two terms and the shared ratio are three unknowns."""
+
+_EXACT_VARIANCE = ROUNDING_VARIANCE**2
+"""A residual of less power than this comes from exact data, which leave nothing for switch terms to explain."""
+
+_NOISE_MARGIN = 1.3
+"""A residual within this factor of the jitter from point to point is noise, which switch terms cannot lower.
+
+The second fit is then skipped, since it would take a sixth of an extraction's time. The margin is a judgement.
+"""
+
+_JITTER_NEEDS_OVER_POINTS = 100
+"""The jitter is trusted only from more points than this, and on fewer the second fit is quick. It is a judgement."""
+
+_LEAST_SWITCH_TERM_GAIN = 1.15
+"""Switch terms are kept if they lower the residual's variance by this factor, beyond what chance allows.
+
+Estimating terms that are not there only adds noise to the result. The 15 % is a judgement.
+"""
+
+_CHANCE_SIGMAS = 3
+"""What chance allows is this many standard deviations of an estimate of the variance."""
 
 
 @dataclass(frozen=True)
 class CoarseFit:
+    """The fit of decimated sweeps, and what it showed about the kit."""
+
     frequency_hz: Array
     """The well-conditioned points, at which all the rest is given."""
     sweeps: Sweeps
-    """Free of any switch terms that were found."""
+    """The sweeps, free of any switch terms that were found."""
     declared: KitModel
+    """The kit as the plan has it."""
     kit: KitModel
-    """With the lines' delays and the reflect's course as measured."""
+    """The kit with the lines' delays and the reflect's phase trend as measured."""
     fit: Fit
     switch_term_gain: float
     """How many times smaller estimating switch terms makes the residual's power; 1 unless that is clear."""
     delays: dict[str, Delay]
-    """By line."""
+    """Each line's delay, by its piece."""
     reflect: ReflectPhaseTrend | None
     well_conditioned: bool
     """False if the kit works at no point, so that little can be judged."""
 
     @cached_property
     def residual(self) -> float:
+        """The median of the relative residual across the band."""
         return median(relative_residual(self.fit, self.sweeps))
 
     @cached_property
     def terms(self) -> Values:
+        """The fixtures' seven terms, which de-embed `sweeps`."""
         return without_switch_terms(self.fit.values)[0]
 
     @property
     def r_line_ratio(self) -> Array:
-        """S11/S21 as measured, with the R-line's asymmetry taken out."""
+        """S11/S21 as measured, with the R-line's asymmetry taken out. This is Ω2 of (25)."""
         return np.asarray(self.fit.values["r11"] / self.fit.values["r21"] * np.sqrt(self.kit.asymmetry))
 
     def adapted(self, declared: KitModel) -> KitModel:
-        """`declared`, on any points, with what was measured here."""
+        """Return `declared`, which may be on any points, with the delays and the reflect that were measured here."""
         return _with_reflect(_with_delays(declared, self.delays), self.reflect)
 
 
+def fit_coarsely(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> CoarseFit:
+    """Fit decimated sweeps. They hold a whole kit, and may hold further standards and the device."""
+    delays = measure_delays(sweeps, declared)
+    kit = _with_delays(declared, delays)
+
+    finite = np.isfinite(np.sum(list(sweeps.values()), axis=(0, 1)))
+    usable = finite & ~any_flag(predicted_flags(kit, sweeps))
+    well_conditioned = bool(usable.any())
+    if well_conditioned:
+        frequency_hz = frequency_hz[usable]
+        sweeps = sweeps_at(sweeps, usable)
+        kit = kit.at(usable)
+        declared = declared.at(usable)
+
+    reflect = None
+    if "short" in sweeps:
+        reflect = follow_reflect(starting_values(sweeps, kit)[REFLECT], kit.reflect, kit.line_exponent)
+        kit = _with_reflect(kit, reflect)
+
+    fit = solve_fit(sweeps, kit, most_steps=_MOST_STEPS)
+    switch_term_gain = 1.0
+    if can_estimate_switch_terms(sweeps) and _may_hold_switch_terms(sweeps, kit, fit):
+        switched_fit = solve_fit(sweeps, kit, estimate_switch_terms=True, most_steps=_MOST_STEPS)
+        gain = float(np.divide(clipped_mean(fit.variance), clipped_mean(switched_fit.variance)))
+        if gain > _least_clear_gain(switched_fit):
+            _, switch_terms = without_switch_terms(switched_fit.values)
+            assert switch_terms
+            fit = switched_fit
+            switch_term_gain = gain
+            sweeps = remove_switch_terms(sweeps, switch_terms)
+            delays = measure_delays(sweeps, declared)
+    return CoarseFit(frequency_hz, sweeps, declared, kit, fit, switch_term_gain, delays, reflect, well_conditioned)
+
+
 def relative_residual(fit: Fit, sweeps: Sweeps) -> Array:
-    """Scaled to the device's planes, so that the fixtures' loss does not hide it.
+    """Return the RMS residual scaled to the device's planes, so that the fixtures' loss does not hide it.
 
     The loss is read off a sweep: fitted to wrong connections, the fixtures can come out as anything.
     """
-    sweep, own_s21 = (sweeps["a"], fit.values["r21"]) if "a" in sweeps else (sweeps["thru"], 1)
-    return np.asarray(np.sqrt(fit.variance / np.abs(sweep.m21 * sweep.m12)) * np.abs(own_s21))
-
-
-def can_estimate_switch_terms(steps: Collection[str]) -> bool:
-    return len(through_standards(steps)) >= 3
+    sweep = sweeps["a"] if "a" in sweeps else sweeps["thru"]
+    residual = np.sqrt(fit.variance / np.abs(sweep.m21 * sweep.m12))
+    if "a" in sweeps:
+        residual *= np.abs(fit.values["r21"])  # What the R-line itself holds back is no loss of the fixtures.
+    return np.asarray(residual)
 
 
 def measure_delays(sweeps: Sweeps, declared: KitModel) -> dict[str, Delay]:
-    """Each line's, from the pairs with the first base that shows it. The R-line comes before the thru."""
-    pairs, delays = line_pairs(sweeps)[::-1], {}
+    """Measure each line's delay against one base: the R-line if the line was measured beside it, or else the thru."""
+    # The R-line's steps are measured after the thru's, so this order puts its pairs first.
+    pairs = line_pairs(sweeps)[::-1]
+    delays = {}
     for line in sorted({pair.line for pair in pairs}):
-        first, *others = (pair for pair in pairs if pair.line == line)
-        alike = [first, *(pair for pair in others if pair.base == first.base)]
-        each = np.array([half_trace(sweeps[pair.base], sweeps[pair.step]) for pair in alike])
-        delay = measure_delay(each.mean(axis=0), first.exponent(declared))
-        delays[line] = delay._replace(misfit_rad=max(delay.misfit_rad, median(np.abs(each[0] - each[-1]) / 2)))
+        pairs_of_line = [pair for pair in pairs if pair.line == line]
+        first = pairs_of_line[0]
+        on_same_base = [pair for pair in pairs_of_line if pair.base == first.base]
+        half_traces = np.array([half_trace(sweeps[pair.base], sweeps[pair.step]) for pair in on_same_base])
+        delay = measure_delay(half_traces.mean(axis=0), first.exponent(declared))
+        # Steps b and e must show the same line, so how far each lies from their mean is a misfit too.
+        disagreement = median(np.abs(half_traces[0] - half_traces[-1]) / 2)
+        delays[line] = Delay(delay.scale, max(delay.misfit_rad, disagreement))
     return delays
 
 
+def _adopted_scale(delay: Delay) -> float:
+    """Return the scale to adopt, which is 1 for a delay that is neither near the plan's nor like a line.
+
+    Such a delay is a mistake. Adopted, it could flag the very points that show it, and hide them from the checks.
+    """
+    is_near_plan = _LEAST_PLAUSIBLE_SCALE < delay.scale < _GREATEST_PLAUSIBLE_SCALE
+    is_like_line = delay.misfit_rad < _LINE_LIKE_MISFIT_RAD and delay.scale > 0
+    return delay.scale if is_near_plan or is_like_line else 1.0
+
+
 def _with_delays(declared: KitModel, delays: dict[str, Delay]) -> KitModel:
-    """What is neither near the plan nor like a line is a mistake, and must not hide the points that show it."""
-    scales = {
-        line: delay.scale if 0.6 < delay.scale < 1.6 or (delay.misfit_rad < 0.02 and delay.scale > 0) else 1.0
-        for line, delay in delays.items()
-    }
+    """Return the kit with the measured delays. A piece that was not measured is scaled as the first line is."""
+    scales = {line: _adopted_scale(delay) for line, delay in delays.items()}
+    first_scale = scales[LINE]
+    # Lengths are counted in first lines, so that line's own scale is divided out of them.
     lengths = {
-        piece: length * scales.get(piece, scales[LINE]) / scales[LINE] for piece, length in declared.lengths.items()
+        piece: length * scales.get(piece, first_scale) / first_scale for piece, length in declared.lengths.items()
     }
-    return replace(declared.with_delay_scaled(scales[LINE]), lengths=lengths)
+    return replace(declared.with_delay_scaled(first_scale), lengths=lengths)
 
 
-def _with_reflect(kit: KitModel, course: ReflectPhaseTrend | None) -> KitModel:
-    return replace(kit, reflect=kit.reflect * np.exp(1j * course.turn_rad(kit.line_exponent))) if course else kit
+def _with_reflect(kit: KitModel, trend: ReflectPhaseTrend | None) -> KitModel:
+    if trend is None:
+        return kit
+    return replace(kit, reflect=kit.reflect * np.exp(1j * trend.turn_rad(kit.line_exponent)))
+
+
+def can_estimate_switch_terms(steps: Collection[str]) -> bool:
+    return len(through_standards(steps)) >= _STANDARDS_FOR_SWITCH_TERMS
 
 
 def _may_hold_switch_terms(sweeps: Sweeps, kit: KitModel, fit: Fit) -> bool:
-    """A residual that is no more than the jitter from point to point is noise, which switch terms cannot lower."""
-    variance = clipped_mean(fit.variance)
-    jitter = clipped_mean(line_jitter(fit, kit)) if kit.asymmetry.size > 100 else 0.0
-    reciprocity = clipped_mean(nonreciprocity([sweeps[step] for step in through_standards(sweeps)]))
-    return variance > ROUNDING_VARIANCE**2 and not max(variance, reciprocity) < 1.3 * jitter
+    """Tell whether the residual or the standards' nonreciprocity is more than noise, so that a second fit may pay."""
+    residual_power = clipped_mean(fit.variance)
+    nonreciprocal_power = clipped_mean(nonreciprocity([sweeps[step] for step in through_standards(sweeps)]))
+    noise_power = clipped_mean(line_jitter(fit, kit)) if kit.points > _JITTER_NEEDS_OVER_POINTS else 0.0
+    is_only_noise = max(residual_power, nonreciprocal_power) < _NOISE_MARGIN * noise_power
+    return residual_power > _EXACT_VARIANCE and not is_only_noise
 
 
-def fit_coarsely(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> CoarseFit:
-    """`sweeps` holds a whole kit, and may hold further standards and the device."""
-    delays = measure_delays(sweeps, declared)
-    kit = _with_delays(declared, delays)
-    good = ~any_flag(predicted_flags(kit, sweeps)) & np.isfinite(np.sum(list(sweeps.values()), axis=(0, 1)))
-    if good.any():
-        frequency_hz, sweeps, kit, declared = (
-            frequency_hz[good],
-            sweeps_at(sweeps, good),
-            kit.at(good),
-            declared.at(good),
-        )
-    course = None
-    if "short" in sweeps:
-        course = follow_reflect(starting_values(sweeps, kit)[REFLECT], kit.reflect, kit.line_exponent)
-        kit = _with_reflect(kit, course)
+def _least_clear_gain(switched_fit: Fit) -> float:
+    """Return the gain that shows switch terms. Without them, both fits estimate the same variance.
 
-    fit, gain = solve_fit(sweeps, kit, most_steps=_MOST_STEPS), 1.0
-    if can_estimate_switch_terms(sweeps) and _may_hold_switch_terms(sweeps, kit, fit):
-        switched = solve_fit(sweeps, kit, estimate_switch_terms=True, most_steps=_MOST_STEPS)
-        # Without switch terms both fits estimate the same variance; the margin is their sampling scatter.
-        margin = _LEAST_GAIN + 3 / np.sqrt(switched.degrees_of_freedom * kit.asymmetry.size)
-        ratio = float(np.divide(clipped_mean(fit.variance), clipped_mean(switched.variance)))
-        if ratio > margin and (terms := without_switch_terms(switched.values)[1]):
-            fit, gain, sweeps = switched, ratio, remove_switch_terms(sweeps, terms)
-            delays = measure_delays(sweeps, declared)
-    return CoarseFit(frequency_hz, sweeps, declared, kit, fit, gain, delays, course, bool(good.any()))
+    An estimate from N complex degrees of freedom has a relative standard deviation of 1/√N.
+    """
+    degrees_of_freedom = switched_fit.degrees_of_freedom * switched_fit.variance.size
+    return float(_LEAST_SWITCH_TERM_GAIN + _CHANCE_SIGMAS / np.sqrt(degrees_of_freedom))

@@ -1,4 +1,7 @@
-"""The noise gain of a kit before anything is measured, from the covariance that the fit uses."""
+"""The noise gain of a kit before anything is measured, from the covariance that the fit uses.
+
+That covariance depends only on the Jacobian, so it needs the true values of the unknowns and no readings.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,40 +15,66 @@ from unfixture.solve.least_squares import noise_error_vectors
 from unfixture.solve.terms import DEVICE, Values
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, power
 
+_REFLECTED_POWER = 0.5
+"""The default device reflects this share of the power and passes the rest. A matched one would hide a bad R-line."""
+
+_PHASES = 3
+"""Each of its ports takes this many phases, evenly round the circle, so that no lucky one flatters a kit."""
+
 
 @dataclass(frozen=True)
 class ExpectedBench:
     """Matched fixtures, and the device that is expected."""
 
     fixture_loss_db: float
+    """The loss of each fixture, one way."""
     device: Callable[[Array], Matrix] | None = None
+    """The device's S-parameters as a function of frequency, if they are known."""
 
     def devices(self, frequency_hz: Array) -> list[Matrix]:
-        """By default one that reflects half the power, in several phases. A matched one would hide a bad R-line."""
+        """Return the expected device, or else a lossless one in each combination of phases."""
         if self.device:
             return [self.device(frequency_hz)]
-        half = np.full(frequency_hz.size, np.sqrt(0.5))
-        return [
-            Matrix(half * port1**2, 1j * half * port1 * port2, 1j * half * port1 * port2, half * port2**2)
-            for port1, port2 in product(np.exp(1j * np.pi * np.arange(3) / 3), repeat=2)
-        ]
+        reflection = np.full(frequency_hz.size, np.sqrt(_REFLECTED_POWER))
+        transmission = 1j * np.full(frequency_hz.size, np.sqrt(1 - _REFLECTED_POWER))
+        # A reflection passes its port's delay twice, so half a circle of delays is enough.
+        delays = np.exp(1j * np.pi * np.arange(_PHASES) / _PHASES)
+        devices = []
+        for port1, port2 in product(delays, repeat=2):
+            s21 = transmission * port1 * port2
+            devices.append(Matrix(reflection * port1**2, s21, s21, reflection * port2**2))
+        return devices
 
     def scene(self, kit: KitModel, steps: Sequence[str], device: Matrix) -> tuple[Sweeps, Values]:
-        """The true values of a fit's unknowns. The readings themselves do not matter to its covariance."""
-        zero, pieces = np.zeros_like(kit.line_exponent), {piece for step in steps for piece in connection(step).pieces}
+        """Return blank sweeps of the steps, and the true values of the unknowns that a fit of them would have."""
+        zero = np.zeros_like(kit.line_exponent)
+        # Each tracking term passes a fixture twice.
+        tracking = zero + 10 ** (-self.fixture_loss_db / 10)
         values = dict.fromkeys(("directivity1", "directivity2", "match1", "match2"), zero)
-        values |= dict.fromkeys(("tracking1", "tracking2", "forward"), zero + 10 ** (-self.fixture_loss_db / 10))
-        values |= {line: np.exp(-kit.exponent([line])) for step in steps for line in connection(step).lines}
-        values |= {"r11": kit.reflection, "r21": kit.transmission} if "a" in steps else {}
-        values |= {REFLECT: kit.reflect} if REFLECT in pieces else {}
-        values |= {"r22": kit.reflection * kit.asymmetry} if "a" in steps and REFLECT in pieces else {}
-        return dict.fromkeys(steps, Matrix(zero, zero, zero, zero)), values | dict(zip(DEVICE, device, strict=True))
+        values |= dict.fromkeys(("tracking1", "tracking2", "forward"), tracking)
+        for step in steps:
+            for line in connection(step).lines:
+                values[line] = np.exp(-kit.exponent([line]))
+
+        has_r_line = "a" in steps
+        has_reflect = any(REFLECT in connection(step).pieces for step in steps)
+        if has_r_line:
+            values["r11"] = kit.reflection
+            values["r21"] = kit.transmission
+        if has_reflect:
+            values[REFLECT] = kit.reflect
+        if has_r_line and has_reflect:
+            values["r22"] = kit.reflection * kit.asymmetry
+        values.update(zip(DEVICE, device, strict=True))
+        return dict.fromkeys(steps, Matrix(zero, zero, zero, zero)), values
 
     def noise_gain(self, kit: KitModel, steps: Sequence[str], frequency_hz: Array) -> Array:
-        """The RMS error of the device's four S-parameters per unit of noise."""
-        scenes = (self.scene(kit, steps, device) for device in self.devices(frequency_hz))
-        powers = [
-            power(noise_error_vectors(sweeps, kit, values)[:, 1:]).sum(axis=0).mean(axis=0) for sweeps, values in scenes
-        ]
-        gain = np.sqrt(np.mean(powers, axis=0))
+        """Return the RMS error of the device's four S-parameters per unit of noise. A singular point's is infinite."""
+        mean_variances = []
+        for device in self.devices(frequency_hz):
+            sweeps, values = self.scene(kit, steps, device)
+            device_errors = noise_error_vectors(sweeps, kit, values)[:, 1:]  # The first unknown is P0.
+            variances = power(device_errors).sum(axis=0)
+            mean_variances.append(variances.mean(axis=0))
+        gain = np.sqrt(np.mean(mean_variances, axis=0))
         return np.where(np.isnan(gain), np.inf, gain)

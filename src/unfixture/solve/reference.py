@@ -1,4 +1,8 @@
-"""Moving a result to other reference planes and another impedance, and its errors with it."""
+"""Moving a result to other reference planes and another impedance, and its errors with it.
+
+The planes move first, along the kit's line and in its impedance. The impedance changes after that. A shift uses the
+measured γ, so the error of P0 enters the shifted result.
+"""
 
 from dataclasses import dataclass
 
@@ -6,11 +10,14 @@ import numpy as np
 
 from unfixture.twoport.matrix import Array, Index, Matrix, cascade, matched, power
 
-_SMALL = 1e-6
+_DIFFERENCE_STEP = 1e-6
+"""A finite difference takes this share of each error, which is small enough to be linear and far above rounding."""
 
 
 @dataclass(frozen=True)
 class ReferenceChange:
+    """A change of planes and impedance. The default changes nothing."""
+
     shifts: tuple[float, float] = (0.0, 0.0)
     """The line to take off each port, in lengths of the kit's line."""
     mismatch: Array | None = None
@@ -19,35 +26,46 @@ class ReferenceChange:
     def at(self, index: Index) -> "ReferenceChange":
         return ReferenceChange(self.shifts, None if self.mismatch is None else self.mismatch[index])
 
-    def extend(self, fixture: Matrix, port: int, line_exponent: Array) -> Matrix:
-        """A fixture, whose port 2 faces the device, with all that `apply` takes off the device."""
-        if shift := self.shifts[port - 1]:
-            fixture = cascade(fixture, matched(np.exp(-line_exponent * shift)))
-        if (g := self.mismatch) is not None:
-            fixture = cascade(fixture, Matrix(g, np.sqrt(1 - g * g), np.sqrt(1 - g * g), -g))
-        return fixture
-
     def apply(self, s: Matrix, line_exponent: Array) -> Matrix:
+        """Return a device's S-parameters at the new planes and in the new impedance."""
         if any(self.shifts):
             port1, port2 = (np.exp(line_exponent * shift) for shift in self.shifts)
             s = Matrix(s.m11 * port1**2, s.m12 * port1 * port2, s.m21 * port1 * port2, s.m22 * port2**2)
-        if (g := self.mismatch) is not None:
+        if self.mismatch is not None:
+            # With the same mismatch g at both ports, the new S is (S − gI)(I − gS)⁻¹.
+            g = self.mismatch
             bounces = Matrix(1 - g * s.m11, -g * s.m12, -g * s.m21, 1 - g * s.m22)
             s = Matrix(s.m11 - g, s.m12, s.m21, s.m22 - g) @ bounces.inverse()
         return s
 
+    def extend(self, fixture: Matrix, port: int, line_exponent: Array) -> Matrix:
+        """Return a fixture, whose port 2 faces the device, with all that `apply` takes off the device."""
+        shift = self.shifts[port - 1]
+        if shift:
+            fixture = cascade(fixture, matched(np.exp(-line_exponent * shift)))
+        if self.mismatch is not None:
+            g = self.mismatch
+            transmission = np.sqrt(1 - g * g)
+            fixture = cascade(fixture, Matrix(g, transmission, transmission, -g))
+        return fixture
+
     def spread(self, s: Matrix, line_exponent: Array, modes: Array) -> Array:
-        """The root sum of squares of independent errors of (P0, S), after `apply`: shape (points, 2, 2)."""
-        return Matrix(*np.sqrt(power(self.carried(s, line_exponent, modes)).sum(axis=0))).stacked()
+        """Return the root sum of squares of what `carried` gives, with the shape (points, 2, 2)."""
+        variances = power(self.carried(s, line_exponent, modes)).sum(axis=0)
+        return Matrix(*np.sqrt(variances)).stacked()
 
     def carried(self, s: Matrix, line_exponent: Array, modes: Array) -> Array:
-        """The errors of S after `apply`, from those of (P0, S) before it."""
-        errors = modes[:, 1:]
-        if any(self.shifts) or self.mismatch is not None:
-            centre, per_line = np.array(self.apply(s, line_exponent)), np.exp(line_exponent)
-            moved = [
-                self.apply(Matrix(*(np.array(s) + mode[1:])), line_exponent - mode[0] * per_line)
-                for mode in modes * _SMALL
-            ]
-            errors = (np.reshape(moved, (-1, *centre.shape)) - centre) / _SMALL
-        return np.asarray(errors)
+        """Return the error vectors of S after `apply`, with the shape (vector, 4, points).
+
+        `modes` holds the error vectors of P0, S11, S12, S21 and S22 before it, with the shape (vector, 5, points).
+        """
+        if not any(self.shifts) and self.mismatch is None:
+            return modes[:, 1:]
+        nominal = np.array(self.apply(s, line_exponent))
+        inverse_p0 = np.exp(line_exponent)
+        perturbed = []
+        for error in modes * _DIFFERENCE_STEP:
+            perturbed_s = Matrix(*(np.array(s) + error[1:]))
+            perturbed_exponent = line_exponent - error[0] * inverse_p0  # By (5), d(γl) = −dP0/P0.
+            perturbed.append(self.apply(perturbed_s, perturbed_exponent))
+        return np.asarray((np.reshape(perturbed, (-1, *nominal.shape)) - nominal) / _DIFFERENCE_STEP)

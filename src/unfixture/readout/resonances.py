@@ -1,278 +1,455 @@
-"""Notches and peaks of a transmission.
+"""The search for the notches and peaks of a transmission.
 
-Each clear extreme of the magnitude is fitted together with its neighbours. A pole is a notch or a peak by what it
-does to its background, so a valley between two peaks, which has no pole, is neither.
+1. extremes.py finds the dips and humps of the magnitude that stand clear of the noise. The deep ones are kept.
+2. poles.py fits each, the clearest first, together with its neighbours. An extreme that the resonances so far
+   explain is skipped, so a valley between two peaks is no notch.
+3. fitted_pole.py reads each new pole. It is a resonance if it fits, is strong, and is of the extreme's kind.
+4. An extreme that gave no resonance is listed as not fitted, with the reason, but only if it is plainly there.
+5. A broad shallow notch that has others like it is dropped as ripple.
+
+The limits trade a missed resonance against an invented one, and one that states no derivation is a judgement.
+tests/readout holds them to simulated shapes, to four of NPL's resonators, to a stripline resonator's eight peaks, and
+to the smooth sweeps of the boards and slabs, where nothing may be found. Those data were at hand when the limits were
+set, so they are no independent test.
 """
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from unfixture.readout.extremes import Extreme, decibels, find_extremes, noise_of
-from unfixture.readout.poles import MOST_POLES, PoleFit, best_fit
+from unfixture.readout.extremes import DIP, HUMP, Extreme, block_means, decibels, find_extremes, noise_of
+from unfixture.readout.fitted_pole import FittedPole, OwnFactor, noise_variance, smooth_error_effects
+from unfixture.readout.poles import MOST_POLES, best_fit, mean_phase_lag
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, power
 
-_LEAST_DEPTH_DB = {-1: 1.0, 1: 6.0}  # a lower peak is the ripple between two mismatches
-_LEAST_Q, _LEAST_UNFITTED_Q, _LEAST_UNFITTED_DB = 3.0, 10.0, 3.0
-_MOST_FITS, _LEAST_POINTS, _MOST_POINTS = 60, 15, 500
+# These say which extremes are fitted. docs/readout.md states the first three.
+_LEAST_NOTCH_DB = 1.0
+"""A shallower dip is taken for the unevenness that any real line has."""
+_LEAST_PEAK_DB = 6.0
+"""A lower hump, or an extreme shaped like a sine, is taken for the ripple between two mismatches.
+
+At 3 dB, such a ripple was reported as a resonance.
+"""
+_LEAST_Q = 3.0
+"""Anything broader is taken for the slope or the bend of the background."""
+_LEAST_Q_TO_FIT = _LEAST_Q / 2
+"""An extreme's width gives only a rough Q, so a broader one still gets its fit."""
+_LEAST_TOP_DB = 1
+_LEAST_TOP_Q = 100
+"""A band may be so narrow that it shows only the top of one resonance. This depth will then do, above this Q."""
+_LEAST_STRETCH_POINTS = 7
+"""A shorter stretch of the sweep is not searched. The plainest model has 7 real parameters, and gets a point each."""
+_MOST_FITS = 60
+"""This bounds the time spent on a sweep that is full of extremes."""
+
+# These say which points and neighbours a fit gets.
+_FIT_REACH_WIDTHS = 2
+"""A fit reaches this many of the extreme's widths to each side: out to the background, which is still simple there."""
+_LEAST_FIT_POINTS = 16
+"""It reaches farther until it has this many points, so that a narrow resonance leaves a residual to judge it by."""
+_MOST_FIT_POINTS = 500
+"""More points are averaged in blocks, which bounds the time of a fit."""
+_NEIGHBOUR_REACH = 0.25
+"""A known pole joins a fit from this share of the fit's span outside it, because its tail reaches in."""
+_LEAST_START_WIDTH_STEPS = 0.5
+"""A pole starts a frequency step narrower than its extreme, whose edges are rounded outward, but at least this wide."""
+
+# These say which poles are resonances.
+_SAME_POLE_HALF_WIDTHS = 0.7
+"""A pole within this many half-widths of a known one is that one, fitted again as a neighbour."""
+_MOST_OFFSET_WIDTHS = 0.75
+"""A pole farther from the extreme's centre, in the extreme's widths, is left to the fit of its own extreme."""
+_MOST_POLE_WIDTHS = 3
+"""A pole that is this many times as wide as the extreme only stands in for the background."""
+_LEAST_POLE_WIDTH_STEPS = 0.25
+"""A pole narrower than this share of the frequency step rests on one point, as a spike of interference does."""
+_LEAST_FITTED_NOTCH_DB = 0.9 * _LEAST_NOTCH_DB
+"""The pole by itself must make a notch this deep. The margin keeps a dip at the limit from failing by a hair."""
+_LEAST_FITTED_PEAK = 1.5
+"""Or it must raise its background by this factor, which is 3.5 dB. The hump as a whole has met its own limit."""
+_MOST_MISFIT_SHARE = 0.05
+"""The misfit may be this share of the resonance's size, since a real resonator is not exactly a pole."""
+_MOST_MISFIT_NOISES = 1.3
+"""The misfit may be this many times the noise on top of that. The noise is itself an estimate."""
+_MOST_SIZE_HEIGHTS = 2
+"""That size is the pole's circle, but at most this many of the extreme's heights: two poles may be huge and cancel."""
+_MOST_RELATIVE_Q_U = 0.3
+"""If the noise leaves Q more uncertain than this, Q is barely 3 sigma from zero, and the points do not pin the pole."""
+_ALONE_WIDTHS = 1.5
+"""Another pole within this many widths spoils a notch's surround, so its depth is then that of its own factor."""
+
+# These say when an extreme is a resonance that is already known.
+_LEAST_MATCH_SHARE = 0.1
+"""The two are one within half the narrower width. That width counts as at least this share of the extreme's own,
+since the tip of a wide extreme is not located any better."""
+
+# These say what is listed without a fit, where nothing but the magnitude vouches for it.
+_LEAST_UNFITTED_DB = 3.0
+_LEAST_UNFITTED_Q = 10.0
+"""It must be this deep on both sides, and this sharp, or any bump of a background would be listed."""
+_UNFITTED_RELATIVE_Q_U = 0.5
+"""Its Q comes from the width of a shape that is no resonance's, so it is known only to about this share."""
+_FEW_STEPS = 3.5
+"""If it is fewer frequency steps wide than this, the failure is put down to the sweep and not to the shape."""
+
+# These say when a notch is one trough of a ripple. Flagged points can cut a ripple into single troughs.
+_MOST_RIPPLE_DB = 3.0
+_MOST_RIPPLE_Q = 10.0
+"""Only a notch below both is suspected, so that a row of real resonances is kept."""
+_LEAST_LIKE_DIPS = 2
+"""It is ripple if this many other dips are like it. A single one may be a second resonance."""
+_LIKE_WIDTH_FACTOR = 4
+_LIKE_DEPTH_SHARE = 0.4
+"""A like dip is as wide within this factor, and has this share of the depth. Both are loose, as it may be cut off."""
+
+_KIND = {DIP: "notch", HUMP: "peak"}
 
 
 @dataclass(frozen=True)
 class Resonance:
+    """A notch or a peak of a device's S21, as listed in `Result.resonances`.
+
+    Resonances are sought in the unsmoothed, unflagged points. The uncertainties are standard ones (1 sigma). They
+    cover the fit and the result's errors, but not a sample that is placed differently next time.
+
+    Attributes
+    ----------
+    kind : str
+        Either "notch" or "peak".
+    frequency_hz : float
+        The frequency, in Hz. A notch's is where it is deepest, its neighbours aside. A peak's is that of its pole.
+    loaded_q : float
+        The loaded quality factor: the frequency over the half-power width.
+    level_db : float
+        The magnitude of S21 at the resonance, in dB.
+    depth_db : float
+        How far a notch lies below the levels on its two sides, or a peak above them, in dB. It is never negative.
+    frequency_u_hz : float
+        The standard uncertainty of `frequency_hz`, in Hz.
+    loaded_q_u : float
+        The standard uncertainty of `loaded_q`.
+    mode : int
+        The resonance's number, from 1 in order of frequency. Among several devices a mode keeps its number, and one
+        that appears later gets the next.
+    fitted : bool
+        False if no pole fits. The values are then only read off the magnitude, and are rough.
+    reason : str
+        Why no pole fits. It is empty if one does.
+    pairing_unsure : bool
+        True if this may be another mode than the one of the same number in the devices before.
+    shared_errors_hz : tuple of complex
+        The part of `frequency_u_hz` that comes from the standards, as independent errors in Hz. The devices of a run
+        share them, so they cancel in a shift.
+
+    Examples
+    --------
+    The simulated sensor has one notch, at 2.19 GHz and with a loaded Q of 30.
+
+    >>> import pathlib, unfixture
+    >>> _ = pathlib.Path("plan.yaml").write_text('''
+    ... sweep: {start: 2 GHz, stop: 2.4 GHz, points: 61}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, permittivity: 4.3, loss_tangent: 0.025}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> result = unfixture.measure("plan.yaml", "sim", "run", report=False)["device"]
+    >>> (notch,) = result.resonances
+    >>> notch.kind, round(notch.frequency_hz / 1e9, 2), round(notch.loaded_q)
+    ('notch', 2.19, 30)
+    >>> notch.summary()["fitted"]
+    True
+    """
+
     kind: str
-    """Either notch or peak."""
     frequency_hz: float
-    """Of a notch, where it is deepest, its neighbours aside. Of a peak, the pole's."""
     loaded_q: float
     level_db: float
-    """|S21| at the resonance."""
     depth_db: float
-    """How far that lies below (or above) the levels on its two sides."""
     frequency_u_hz: float = np.nan
     loaded_q_u: float = np.nan
-    """Standard uncertainties."""
     mode: int = 1
     fitted: bool = True
     reason: str = ""
-    """Why only the extreme could be located."""
     pairing_unsure: bool = False
-    """Whether it may be another mode than the one of its number in the devices before."""
     shared_errors_hz: tuple[complex, ...] = field(default=(), repr=False, compare=False)
-    """The part of frequency_u_hz that comes from the standards, as independent errors."""
 
     def summary(self) -> dict[str, Any]:
-        return {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+        """Return the resonance as plain data, as `--json` prints it.
+
+        Returns
+        -------
+        dict
+            Every attribute but `shared_errors_hz`, by its name.
+        """
+        return {attribute.name: getattr(self, attribute.name) for attribute in fields(self) if attribute.repr}
 
 
 class SmoothErrors(NamedTuple):
-    """Independent relative errors of S21 that do not average out over frequency, shape (mode, points)."""
+    """The errors of S21 that do not average out over frequency, as independent error vectors."""
 
     frequency_hz: Array
     relative: Array
+    """Each is a standard uncertainty divided by S21. The shape is (error vector, point)."""
     is_own: Array
-    """False for those that all devices of a run share."""
+    """This is False for the error vectors that all devices of a run share."""
 
 
 def find_resonances(frequency_hz: Array, s21: Array, errors: SmoothErrors | None = None) -> tuple[Resonance, ...]:
-    """NaN marks a point to leave out."""
+    """Return the resonances, numbered in order of frequency. NaN marks a point to leave out."""
     valid = np.isfinite(s21) & (frequency_hz > 0)
-    frequency_hz, first = np.unique(frequency_hz[valid], return_index=True)
-    s21, found = s21[valid][first], []
-    for run in stretches(frequency_hz, np.ones(s21.size, dtype=bool)):
-        if run.stop - run.start >= 7:
-            found += _Search(frequency_hz[run], s21[run], errors).run()
-    found = [one for one in found if not _is_one_of_a_ripple(one, frequency_hz, s21)]
-    found.sort(key=lambda resonance: resonance.frequency_hz)
-    return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(found, start=1))
+    frequency_hz, first_indices = np.unique(frequency_hz[valid], return_index=True)
+    s21 = s21[valid][first_indices]
+    resonances = []
+    for stretch in stretches(frequency_hz, np.ones(s21.size, dtype=bool)):
+        if stretch.stop - stretch.start >= _LEAST_STRETCH_POINTS:
+            resonances += _Search(frequency_hz[stretch], s21[stretch], errors).run()
+    resonances = [resonance for resonance in resonances if not _is_trough_of_ripple(resonance, frequency_hz, s21)]
+    resonances.sort(key=lambda resonance: resonance.frequency_hz)
+    return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(resonances, start=1))
 
 
-def _is_one_of_a_ripple(found: Resonance, frequency_hz: Array, s21: Array) -> bool:
-    """One trough between two mismatches fits a pole well enough. Its likes, even beyond a gap, give it away."""
-    if found.kind != "notch" or found.loaded_q >= _LEAST_UNFITTED_Q or found.depth_db >= _LEAST_UNFITTED_DB:
-        return False
-    width_hz = found.frequency_hz / found.loaded_q
-    likes = [
-        one
-        for one in find_extremes(frequency_hz, np.abs(s21))
-        if one.sign < 0
-        and abs(one.frequency_hz - found.frequency_hz) > width_hz / 2
-        and width_hz / 4 < one.width_hz < 4 * width_hz
-        and -decibels(one.level / one.surround) > 0.4 * found.depth_db
-    ]
-    return len(likes) >= 2
+class _Window(NamedTuple):
+    """The points around an extreme, ready for a fit. Their x is (frequency − centre_hz)/unit_hz."""
 
-
-def _is_deep(extreme: Extreme) -> bool:
-    """A band may also be so narrow that it shows only the top of one peak."""
-    depth_db, q = abs(decibels(extreme.level / extreme.surround)), extreme.frequency_hz / extreme.width_hz
-    return depth_db >= _LEAST_DEPTH_DB[1 if extreme.is_ripple else extreme.sign] or (
-        extreme.fills_band and depth_db > 1 and q > 100
-    )
+    x: Array
+    measured: Array
+    centre_hz: float
+    unit_hz: float
+    low_hz: float
+    high_hz: float
+    step_hz: float
+    """This is the sweep's own step, before any averaging."""
 
 
 class _Search:
+    """The search of one stretch of a sweep that has no gap."""
+
     def __init__(self, hz: Array, s21: Array, errors: SmoothErrors | None) -> None:
-        self.hz, self.s21, self.errors = hz, s21, errors
-        self.extremes = [one for one in find_extremes(hz, np.abs(s21)) if _is_deep(one)]
-        self.extremes.sort(key=lambda one: -abs(one.level - one.surround) / np.sqrt(one.width_hz))
-        self.found: list[Resonance] = []
+        self.hz = hz
+        self.s21 = s21
+        self.errors = errors
+        self.extremes = [extreme for extreme in find_extremes(hz, np.abs(s21)) if _is_deep(extreme)]
+        # Tall and narrow ones go first. Their poles then explain the broad shapes around them.
+        self.extremes.sort(key=lambda extreme: -extreme.height / np.sqrt(extreme.width_hz))
+        self.resonances: list[Resonance] = []
         self.poles_hz: list[complex] = []
 
     def run(self) -> list[Resonance]:
         failures: list[tuple[Extreme, str]] = []
         for extreme in self.extremes:
-            is_tried = any(_are_one(extreme, other) for other, _ in failures)
-            if is_tried or self._is_explained(extreme) or extreme.frequency_hz / extreme.width_hz < _LEAST_Q / 2:
+            has_failed = any(_is_same_extreme(extreme, failed) for failed, _ in failures)
+            if has_failed or self._is_explained(extreme) or extreme.q < _LEAST_Q_TO_FIT:
                 continue
-            has_room = len(self.found) + len(failures) < _MOST_FITS
-            reason = self._fit(extreme) if has_room else f"only the {_MOST_FITS} clearest are fitted"
-            failures += [(extreme, reason)] if reason else []
+            if len(self.resonances) + len(failures) >= _MOST_FITS:
+                failures.append((extreme, f"only the {_MOST_FITS} clearest are fitted"))
+            elif reason := self._fit(extreme):
+                failures.append((extreme, reason))
+        # A later fit may have explained what failed by itself.
         for extreme, reason in failures:
-            if not self._is_explained(extreme) and _is_clear(extreme):
-                self.found.append(self._unfitted(extreme, reason))
-        return self.found
+            if not self._is_explained(extreme) and _is_clear_without_fit(extreme):
+                self.resonances.append(_unfitted(extreme, reason))
+        return self.resonances
 
     def _is_explained(self, extreme: Extreme) -> bool:
-        """As a resonance that is known, as the ground beside one, or as the ground between two."""
-        kind, sides = "peak" if extreme.sign > 0 else "notch", set()
-        for known in self.found:
-            distance_hz, width_hz = known.frequency_hz - extreme.frequency_hz, known.frequency_hz / known.loaded_q
-            if (
-                abs(distance_hz) < max(min(width_hz, extreme.width_hz), 0.1 * extreme.width_hz) / 2
-                and known.kind == kind
-            ):
-                return True
-            if known.kind != kind and abs(distance_hz) < extreme.width_hz + width_hz / 2:
-                if width_hz < extreme.width_hz:
+        """Tell whether an extreme is a known resonance, the ground beside one, or the ground between two."""
+        has_opposite_above = False
+        has_opposite_below = False
+        for known in self.resonances:
+            offset_hz = known.frequency_hz - extreme.frequency_hz
+            known_width_hz = known.frequency_hz / known.loaded_q
+            if known.kind == _KIND[extreme.sign]:
+                match_width_hz = max(min(known_width_hz, extreme.width_hz), _LEAST_MATCH_SHARE * extreme.width_hz)
+                if abs(offset_hz) < match_width_hz / 2:
                     return True
-                sides.add(distance_hz > 0)
-        return len(sides) == 2
+            elif abs(offset_hz) < extreme.width_hz + known_width_hz / 2:
+                if known_width_hz < extreme.width_hz:
+                    return True
+                if offset_hz > 0:
+                    has_opposite_above = True
+                else:
+                    has_opposite_below = True
+        return has_opposite_above and has_opposite_below
 
     def _fit(self, extreme: Extreme) -> str | None:
-        """Adds what it finds; or else says why it found nothing."""
-        centre_hz, unit_hz = (extreme.low_hz + extreme.high_hz) / 2, extreme.width_hz
-        distance = np.abs(self.hz - centre_hz) / unit_hz
-        near = np.flatnonzero(distance <= max(2, np.sort(distance)[: _LEAST_POINTS + 1][-1]))
-        size = -(-near.size // _MOST_POINTS)
-        step_hz, near = np.median(np.diff(self.hz[near])), near[: near.size // size * size]
-        x, measured = (self.hz[near] - centre_hz) / unit_hz, self.s21[near]
-        poles = (self._first_poles(extreme, self.hz[near[0]], self.hz[near[-1]], step_hz) - centre_hz) / unit_hz
-        delay = 0.0
-        if size > 1:  # means of neighbours keep all that they know, once the delay is out
-            delay = -np.angle((measured[1:] * measured[:-1].conj()).sum()) * unit_hz / step_hz
-            x, measured = (values.reshape(-1, size).mean(axis=1) for values in (x, measured * np.exp(1j * delay * x)))
-        noise = np.sqrt(2) * noise_of(np.abs(measured))
-        fit = best_fit(x, measured, poles, noise, abs(extreme.level - extreme.surround))
-        reason, before = "its shape is not that of a resonance", len(self.found)
-        earlier_hz = list(self.poles_hz)
-        for number, pole_hz in enumerate(centre_hz + fit.poles * unit_hz):
-            is_known = any(abs(pole_hz - known) < 0.7 * known.imag for known in earlier_hz)
-            if is_known or abs(fit.poles[number].real) > 0.75 or not self.hz[0] < pole_hz.real < self.hz[-1]:
-                continue
-            if 2 * pole_hz.imag < 0.25 * step_hz:
-                reason = "it is narrower than the frequency step; use more points"
-            elif found := _FittedPole(fit, number, centre_hz, unit_hz).resonance(extreme, noise, self.errors):
-                self.found.append(found)
-                self.poles_hz.append(pole_hz)
-        if len(self.found) > before:
+        """Fit an extreme and add its resonances. If there are none, return the reason."""
+        window = _window_around(extreme, self.hz, self.s21)
+        start = (self._starting_poles_hz(extreme, window) - window.centre_hz) / window.unit_hz
+        noise = np.sqrt(2) * noise_of(np.abs(window.measured))  # The magnitude shows one of the noise's two parts.
+        fit = best_fit(window.x, window.measured, start, noise, extreme.height)
+
+        poles = [FittedPole(fit, number, window.centre_hz, window.unit_hz) for number in range(fit.poles.size)]
+        new_poles = [pole for pole in poles if self._is_new_and_near(pole)]
+        is_fitted = False
+        is_unresolved = False
+        for pole in new_poles:
+            if 2 * pole.pole_hz.imag < _LEAST_POLE_WIDTH_STEPS * window.step_hz:
+                is_unresolved = True
+            elif resonance := _resonance_of(pole, extreme, noise, self.errors):
+                self.resonances.append(resonance)
+                self.poles_hz.append(pole.pole_hz)
+                is_fitted = True
+
+        if is_fitted:
             return None
-        return "it spans too few points; use more" if unit_hz < 3.5 * step_hz and "shape" in reason else reason
+        if is_unresolved:
+            return "it is narrower than the frequency step; use more points"
+        if extreme.width_hz < _FEW_STEPS * window.step_hz:
+            return "it spans too few points; use more"
+        return "its shape is not that of a resonance"
 
-    def _first_poles(self, extreme: Extreme, low_hz: float, high_hz: float, step_hz: float) -> Array:
-        """Its own, then those of its neighbours, the nearest first."""
-        reach_hz, own = (high_hz - low_hz) / 4, [extreme]
+    def _is_new_and_near(self, pole: FittedPole) -> bool:
+        """Tell whether a pole is new, belongs to the extreme that was fitted, and lies within the sweep."""
+        pole_hz = pole.pole_hz
+        if any(abs(pole_hz - known_hz) < _SAME_POLE_HALF_WIDTHS * known_hz.imag for known_hz in self.poles_hz):
+            return False
+        return bool(abs(pole.pole.real) <= _MOST_OFFSET_WIDTHS and self.hz[0] < pole_hz.real < self.hz[-1])
+
+    def _starting_poles_hz(self, extreme: Extreme, window: _Window) -> Array:
+        """Guess the extreme's own pole, and then list those of its neighbours, the nearest first."""
+        unexplained = [extreme]
         for other in self.extremes:
-            is_inside = low_hz < other.frequency_hz < high_hz and other.sign == extreme.sign
-            if is_inside and not any(_are_one(other, one) for one in own) and not self._is_explained(other):
-                own.append(other)
-        others = [known for known in self.poles_hz if low_hz - reach_hz < known.real < high_hz + reach_hz]
-        guesses = [one.frequency_hz + 0.5j * max(one.width_hz - step_hz, step_hz / 2) for one in own]
-        neighbours = sorted([*guesses[1:], *others], key=lambda pole: abs(pole.real - extreme.frequency_hz))
-        return np.array([guesses[0], *neighbours][:MOST_POLES])
+            if other.sign != extreme.sign or not window.low_hz < other.frequency_hz < window.high_hz:
+                continue
+            is_listed = any(_is_same_extreme(other, listed) for listed in unexplained)
+            if not is_listed and not self._is_explained(other):
+                unexplained.append(other)
+        own_hz, *neighbours_hz = (_guessed_pole_hz(listed, window.step_hz) for listed in unexplained)
 
-    def _unfitted(self, extreme: Extreme, reason: str) -> Resonance:
-        q = float(extreme.frequency_hz / extreme.width_hz)
-        return Resonance(
-            "peak" if extreme.sign > 0 else "notch",
-            float(extreme.frequency_hz),
-            q,
-            decibels(extreme.level),
-            abs(decibels(extreme.level / extreme.surround)),
-            frequency_u_hz=float(extreme.width_hz / 12**0.5),
-            loaded_q_u=q / 2,
-            fitted=False,
-            reason=reason,
-        )
+        reach_hz = _NEIGHBOUR_REACH * (window.high_hz - window.low_hz)
+        for known_hz in self.poles_hz:
+            if window.low_hz - reach_hz < known_hz.real < window.high_hz + reach_hz:
+                neighbours_hz.append(known_hz)
+        neighbours_hz.sort(key=lambda pole_hz: abs(pole_hz.real - extreme.frequency_hz))
+        return np.array([own_hz, *neighbours_hz][:MOST_POLES])
 
 
-def _are_one(first: Extreme, second: Extreme) -> bool:
+def _is_deep(extreme: Extreme) -> bool:
+    if extreme.fills_band and extreme.depth_db > _LEAST_TOP_DB and extreme.q > _LEAST_TOP_Q:
+        return True
+    if extreme.sign == HUMP or extreme.is_ripple:
+        return extreme.depth_db >= _LEAST_PEAK_DB
+    return extreme.depth_db >= _LEAST_NOTCH_DB
+
+
+def _is_same_extreme(first: Extreme, second: Extreme) -> bool:
     distance_hz = abs(first.frequency_hz - second.frequency_hz)
     return first.sign == second.sign and distance_hz <= min(first.width_hz, second.width_hz) / 2
 
 
-def _is_clear(extreme: Extreme) -> bool:
-    depth_db = abs(decibels(extreme.level / extreme.nearer))
-    is_deep = depth_db >= max(_LEAST_UNFITTED_DB, _LEAST_DEPTH_DB[extreme.sign])
-    return is_deep and extreme.frequency_hz / extreme.width_hz >= _LEAST_UNFITTED_Q
+def _guessed_pole_hz(extreme: Extreme, step_hz: float) -> complex:
+    width_hz = max(extreme.width_hz - step_hz, _LEAST_START_WIDTH_STEPS * step_hz)
+    return extreme.frequency_hz + 0.5j * width_hz
 
 
-@dataclass(frozen=True)
-class _FittedPole:
-    """What one pole of a fit says."""
+def _window_around(extreme: Extreme, hz: Array, s21: Array) -> _Window:
+    centre_hz = (extreme.low_hz + extreme.high_hz) / 2
+    unit_hz = extreme.width_hz
+    distance = np.abs(hz - centre_hz) / unit_hz
+    reach = max(_FIT_REACH_WIDTHS, np.sort(distance)[:_LEAST_FIT_POINTS][-1])
+    indices = np.flatnonzero(distance <= reach)
+    step_hz = np.median(np.diff(hz[indices]))
 
-    fit: PoleFit
-    number: int
-    centre_hz: float
-    unit_hz: float
+    block_size = math.ceil(indices.size / _MOST_FIT_POINTS)
+    indices = indices[: indices.size // block_size * block_size]
+    x = (hz[indices] - centre_hz) / unit_hz
+    measured = s21[indices]
+    if block_size > 1:
+        # A long delay would turn the points of a block against each other, so it is taken out first.
+        delay = mean_phase_lag(measured) * unit_hz / step_hz
+        measured = block_means(measured * np.exp(1j * delay * x), block_size)
+        x = block_means(x, block_size)
+    return _Window(x, measured, centre_hz, unit_hz, hz[indices[0]], hz[indices[-1]], step_hz)
 
-    def own_extremes(self, fit: PoleFit) -> tuple[float, float, float]:
-        """Where |(x − zero)/(x − pole)| is least; that least; and its greatest. It runs round a circle."""
-        pole, zero = fit.poles[self.number], fit.zeros()[self.number]
-        if not np.isfinite(zero):
-            return np.nan, 1.0, np.inf
-        radius = (pole - zero) / (-2j * pole.imag)
-        middle = 1 + radius
-        nearest = middle * (1 - abs(radius) / abs(middle))
-        return float((pole + (pole - zero) / (nearest - 1)).real), abs(nearest), abs(middle) + abs(radius)
 
-    def values(self, fit: PoleFit, is_notch: bool) -> Array:
-        """The frequency and the loaded Q."""
-        pole_hz = self.centre_hz + fit.poles[self.number] * self.unit_hz
-        frequency_hz = self.centre_hz + self.own_extremes(fit)[0] * self.unit_hz if is_notch else abs(pole_hz)
-        return np.array([frequency_hz, abs(pole_hz) / (2 * pole_hz.imag)])
+def _resonance_of(pole: FittedPole, extreme: Extreme, noise: float, errors: SmoothErrors | None) -> Resonance | None:
+    """Read a resonance off a pole, or return None if the pole is not a trustworthy account of the extreme."""
+    fit = pole.fit
+    factor = pole.own_factor()
+    if not _accounts_for(pole, factor, extreme, noise):
+        return None
 
-    def resonance(self, extreme: Extreme, noise: float, errors: SmoothErrors | None) -> Resonance | None:
-        fit, pole = self.fit, self.fit.poles[self.number]
-        _, least, greatest = self.own_extremes(fit)
-        is_notch, diameter = 1 - least > greatest - 1, abs(fit.weights[self.number]) / pole.imag
-        is_strong = -decibels(least) >= 0.9 * _LEAST_DEPTH_DB[-1] if is_notch else greatest > 1.5
-        fits = fit.misfit < 0.05 * min(diameter, 2 * abs(extreme.level - extreme.surround)) + 1.3 * noise
-        if not (is_strong and fits and is_notch == (extreme.sign < 0) and 2 * pole.imag < 3):
-            return None
-        frequency_hz, loaded_q = self.values(fit, is_notch)
-        (frequency_u_hz, loaded_q_u), shared, is_supported = self._uncertainty(is_notch, loaded_q, errors)
-        place = (frequency_hz - self.centre_hz) / self.unit_hz
-        if not (loaded_q >= _LEAST_Q and is_supported and abs(place) < 0.75):
-            return None
-        level = float(abs(fit.value(np.array([place]))[0]))
-        is_alone = (np.abs(fit.poles.real) < 1.5).sum() == 1
-        depth = level / extreme.surround if is_alone or not is_notch else least
-        return Resonance(
-            "notch" if is_notch else "peak",
-            float(frequency_hz),
-            float(loaded_q),
-            decibels(level),
-            abs(decibels(depth)),
-            float(frequency_u_hz),
-            float(loaded_q_u),
-            shared_errors_hz=shared,
-        )
+    frequency_hz, loaded_q = pole.frequency_and_q(factor.is_notch)
+    x = (frequency_hz - pole.centre_hz) / pole.unit_hz
+    influence = pole.influence(factor.is_notch)
+    variances = noise_variance(fit, influence)
+    _, q_variance = variances
+    is_pinned = q_variance < (_MOST_RELATIVE_Q_U * loaded_q) ** 2
+    if not (loaded_q >= _LEAST_Q and is_pinned and abs(x) < _MOST_OFFSET_WIDTHS):
+        return None
 
-    def _uncertainty(
-        self, is_notch: bool, loaded_q: float, errors: SmoothErrors | None
-    ) -> tuple[Array, tuple[complex, ...], bool]:
-        """Of both values, through each point's influence on them; the shared errors; whether the points pin Q."""
-        fit, slopes = self.fit, self.fit.slopes()
-        sizes = np.sqrt(power(slopes).sum(axis=0))
-        nudges, centre = 1e-5 * np.abs(fit.value(fit.x)).max() / sizes, self.values(fit, is_notch)
-        moved = [self.values(fit.with_parameters(fit.parameters + nudge), is_notch) for nudge in np.diag(nudges)]
-        gradient, slopes = (np.array(moved) - centre) / (nudges * sizes)[:, None], slopes / sizes
-        influence = slopes @ np.linalg.solve((slopes.conj().T @ slopes).real + 1e-12 * np.eye(sizes.size), gradient)
+    shared_errors_hz: tuple[complex, ...] = ()
+    if errors is not None:
+        points_hz = pole.points_hz
+        relative = np.array([between_nodes(errors.frequency_hz, vector, points_hz) for vector in errors.relative])
+        effects = smooth_error_effects(fit, influence, relative)
+        variances = variances + power(effects).sum(axis=0)
+        shared_errors_hz = tuple(effects[~errors.is_own, 0].tolist())
+    frequency_u_hz, loaded_q_u = np.sqrt(variances)
 
-        # Noise may differ along the curve, and a residual that is not white does not average out.
-        window = np.ones(min(max(fit.x.size // 12, 5), fit.x.size))
-        level = np.convolve(power(fit.residual), window, "same") / np.convolve(np.ones(fit.x.size), window, "same")
-        total = power(fit.residual).sum() + 1e-300
-        likeness = (fit.residual[1:] @ fit.residual[:-1].conj()).real / total
-        likeness = min(likeness, 0.9) if likeness > 2 / np.sqrt(fit.x.size) else 0  # less than that is chance
-        variance = level @ power(influence) / 2 * fit.misfit**2 * fit.x.size / total * (1 + likeness) / (1 - likeness)
-        is_supported = bool(variance[1] < (0.3 * loaded_q) ** 2)
-        if errors is None:
-            return np.sqrt(variance), (), is_supported
-        hz = self.centre_hz + fit.x * self.unit_hz
-        modes = np.array([between_nodes(errors.frequency_hz, mode, hz) for mode in errors.relative]) * fit.value(fit.x)
-        moves = np.nan_to_num(modes) @ influence.conj() / np.sqrt(2)
-        return np.sqrt(variance + power(moves).sum(axis=0)), tuple(moves[~errors.is_own, 0].tolist()), is_supported
+    level = float(abs(fit.value(np.array([x]))[0]))
+    is_alone = np.count_nonzero(np.abs(fit.poles.real) < _ALONE_WIDTHS) == 1
+    depth = factor.least if factor.is_notch and not is_alone else level / extreme.surround
+    return Resonance(
+        kind=_KIND[extreme.sign],
+        frequency_hz=float(frequency_hz),
+        loaded_q=float(loaded_q),
+        level_db=decibels(level),
+        depth_db=abs(decibels(depth)),
+        frequency_u_hz=float(frequency_u_hz),
+        loaded_q_u=float(loaded_q_u),
+        shared_errors_hz=shared_errors_hz,
+    )
+
+
+def _accounts_for(pole: FittedPole, factor: OwnFactor, extreme: Extreme, noise: float) -> bool:
+    """Tell whether a pole is strong, is of the extreme's kind and about its width, and fits the points."""
+    if factor.is_notch:
+        is_strong_and_alike = extreme.sign == DIP and -decibels(factor.least) >= _LEAST_FITTED_NOTCH_DB
+    else:
+        is_strong_and_alike = extreme.sign == HUMP and factor.greatest > _LEAST_FITTED_PEAK
+    is_narrow = 2 * pole.pole.imag < _MOST_POLE_WIDTHS
+    size = min(pole.diameter, _MOST_SIZE_HEIGHTS * extreme.height)
+    fits = pole.fit.misfit < _MOST_MISFIT_SHARE * size + _MOST_MISFIT_NOISES * noise
+    return is_strong_and_alike and is_narrow and fits
+
+
+def _is_clear_without_fit(extreme: Extreme) -> bool:
+    least_of_kind_db = _LEAST_PEAK_DB if extreme.sign == HUMP else _LEAST_NOTCH_DB
+    depth_on_both_sides_db = abs(decibels(extreme.level / extreme.nearer_ground))
+    return depth_on_both_sides_db >= max(_LEAST_UNFITTED_DB, least_of_kind_db) and extreme.q >= _LEAST_UNFITTED_Q
+
+
+def _unfitted(extreme: Extreme, reason: str) -> Resonance:
+    loaded_q = float(extreme.q)
+    return Resonance(
+        kind=_KIND[extreme.sign],
+        frequency_hz=float(extreme.frequency_hz),
+        loaded_q=loaded_q,
+        level_db=decibels(extreme.level),
+        depth_db=extreme.depth_db,
+        frequency_u_hz=float(extreme.width_hz / 12**0.5),  # It may lie anywhere within the width, with equal chance.
+        loaded_q_u=_UNFITTED_RELATIVE_Q_U * loaded_q,
+        fitted=False,
+        reason=reason,
+    )
+
+
+def _is_trough_of_ripple(resonance: Resonance, frequency_hz: Array, s21: Array) -> bool:
+    """One trough between two mismatches fits a pole well enough. Others like it, even beyond a gap, give it away."""
+    if resonance.kind != "notch" or resonance.loaded_q >= _MOST_RIPPLE_Q or resonance.depth_db >= _MOST_RIPPLE_DB:
+        return False
+    width_hz = resonance.frequency_hz / resonance.loaded_q
+    like_dips = [
+        extreme
+        for extreme in find_extremes(frequency_hz, np.abs(s21))
+        if extreme.sign == DIP
+        and abs(extreme.frequency_hz - resonance.frequency_hz) > width_hz / 2
+        and width_hz / _LIKE_WIDTH_FACTOR < extreme.width_hz < _LIKE_WIDTH_FACTOR * width_hz
+        and extreme.depth_db > _LIKE_DEPTH_SHARE * resonance.depth_db
+    ]
+    return len(like_dips) >= _LEAST_LIKE_DIPS

@@ -1,6 +1,14 @@
-"""A slab's permittivity, and on request its permeability, with their 95 % intervals."""
+"""A slab's permittivity, and on request its permeability, with their 95 % intervals, flags and warnings.
 
-from collections.abc import Iterator
+slab.py solves for the values. An interval comes from solving again with each input changed a little. The errors of the
+four S-parameters come mostly from one calibration, so their effects are added in full. The holder's dimensions are
+independent of them and of each other, so theirs are added in quadrature. Air gaps and the walls' loss are not modelled.
+
+The limits are judgements. tests/readout holds them to closed-form and simulated slabs, and to three measured ones:
+Rexolite in a coaxial line, and air and FR4 in WR-90. Those were at hand when the limits were set.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unfixture.errors import InputError
-from unfixture.readout.slab import Holder, choose_branch, slab_response, solve_magnetic, solve_non_magnetic
+from unfixture.readout.slab import (
+    Branch,
+    Holder,
+    choose_branch,
+    mean_transmission,
+    slab_response,
+    solve_magnetic,
+    solve_non_magnetic,
+)
 from unfixture.solve.flags import any_flag, line_fails
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
@@ -19,20 +35,92 @@ MATERIAL_FLAGS = {
     "uncertain": "the interval is wider than half the value",
     "half_wave": "the slab is near a whole number of half waves long, which hides its permeability",
 }
-_NUDGE = 1e-6
+
+# These size the intervals.
+_LENGTH_TOLERANCE_M = 20e-6
+"""Unless the user states one, the slab's length has this standard uncertainty, about that of a calliper."""
+_OFFSET_TOLERANCE_M = 30e-6
+"""Each offset has this one. It is larger, since the slab may also sit a little off its place."""
 _WIDTH_TOLERANCE_M = 10e-6
+"""A waveguide's width has this one, as a machined part. The user cannot state another."""
+_SWEEP_STEP = 1e-6
+"""An S-parameter is changed by this: far above the solver's precision, and small enough to be linear."""
+_STEPS_PER_TOLERANCE = 100
+"""A dimension is changed by its tolerance over this, for the same reason, and the effect is scaled up again."""
+
+# These flag a point.
+_MOST_RELATIVE_U95 = 0.5
+"""A point is uncertain if the half-width of ε′ exceeds this share of |ε|. A linear interval means little there."""
+_LEAST_HALF_WAVE_RAD = np.pi / 2
+"""Below this phase, the nearest whole number of half waves is zero. Such a slab is merely thin, and its interval
+decides. How near to a half wave is too near is the limit for a line standard, in solve/flags.py."""
+
+# These warn.
+_MOST_S21_MISFIT = 0.05
+"""The non-magnetic solver matches only the determinant, so S21 is a check. Its median misfit may be this much, which
+leaves room for what the model omits. The measured FR4 slab exceeds it."""
+_MOST_S21_MISFIT_U95 = 2
+"""Or it may be this many of S21's own half-widths, if that is more, so that a noisy sweep is not blamed on the slab."""
+_MOST_ASYMMETRY = 0.1
+"""A uniform slab reflects alike at both faces, so a greater median |S11 − S22| points to the offsets. It is checked
+only for a magnetic slab, because otherwise only their sum matters."""
+_LEAST_PERMITTIVITY = 0.98
+"""An ordinary dielectric is not below air, even at the top of its interval. The margin lets an empty holder pass."""
 
 
 class Tolerances(NamedTuple):
-    """Standard uncertainties. That of an offset holds for each of the two."""
+    """The standard uncertainties of the holder's dimensions. That of an offset holds for each of the two."""
 
-    length_m: float = 20e-6
-    offset_m: float = 30e-6
+    length_m: float = _LENGTH_TOLERANCE_M
+    offset_m: float = _OFFSET_TOLERANCE_M
 
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """Arrays run over frequency. A value is ε′ − jε″; its `_u95` is the half-width of ε′ + j that of ε″."""
+    """A slab's permittivity over frequency, as `material` and `Result.material` give it.
+
+    Each array has one value for each frequency. Permittivity and permeability are relative, and so have no unit. The
+    intervals cover the S-parameters and the holder's dimensions, but not air gaps or the loss of the walls.
+
+    Attributes
+    ----------
+    frequency_hz : numpy.ndarray
+        The frequencies, in Hz.
+    permittivity : numpy.ndarray
+        The complex permittivity ε′ − jε″, so that loss makes the imaginary part negative. It is NaN where there is no
+        solution.
+    permittivity_u95 : numpy.ndarray
+        The half-widths of the 95 % intervals: that of ε′ as the real part, and that of ε″ as the imaginary part.
+    permeability : numpy.ndarray or None
+        The complex permeability μ′ − jμ″. It is None unless the slab was declared magnetic.
+    permeability_u95 : numpy.ndarray or None
+        Its half-widths, in the same form as those of the permittivity.
+    flags : dict of str to numpy.ndarray
+        A boolean mask for each reason to distrust a point. "invalid": the sweep has no trusted value, or no slab
+        gives it. "uncertain": the half-width of ε′ exceeds half the value. "half_wave", for a magnetic slab only:
+        the slab is near a whole number of half waves long.
+    warnings : tuple of str
+        What casts doubt on the result as a whole, each with its cure.
+    branch_is_safe : bool
+        True if the sweep by itself settles how many whole turns the phase makes in the slab. If not, the permittivity
+        may be far outside its interval, unless a good `guess` was given.
+    files : tuple of pathlib.Path
+        The files that `material` wrote, if it was given `out`.
+
+    Examples
+    --------
+    A slab of 10 mm fills an air line, and has a permittivity of 2.5 and a loss tangent of 0.02.
+
+    >>> import skrf, unfixture
+    >>> band = skrf.Frequency(2, 8, 31, "GHz")
+    >>> air = skrf.media.Freespace(band)
+    >>> filled = skrf.media.Freespace(band, ep_r=2.5 - 0.05j, z0_port=air.z0.real)
+    >>> slab = unfixture.material(filled.line(10, "mm"), length_m=0.010)
+    >>> round(slab.typical(slab.permittivity.real), 2), round(slab.typical(slab.loss_tangent), 3)
+    (2.5, 0.02)
+    >>> slab.branch_is_safe, slab.summary()["flagged_points"]
+    (True, 0)
+    """
 
     frequency_hz: Array
     permittivity: Array
@@ -46,22 +134,46 @@ class Material:
 
     @property
     def flagged(self) -> Array:
+        """A boolean mask of the frequencies that have any of the `flags`."""
         return any_flag(self.flags)
 
     @property
     def loss_tangent(self) -> Array:
+        """The dielectric loss tangent ε″/ε′ at each frequency."""
         return np.asarray(-self.permittivity.imag / self.permittivity.real)
 
     @property
     def loss_tangent_u95(self) -> Array:
-        spread = np.hypot(self.permittivity_u95.imag, self.loss_tangent * self.permittivity_u95.real)
-        return np.asarray(spread / np.abs(self.permittivity.real))
+        """The half-width of the loss tangent's 95 % interval at each frequency, with ε′ and ε″ taken as independent."""
+        numerator_u95 = np.hypot(self.permittivity_u95.imag, self.loss_tangent * self.permittivity_u95.real)
+        return np.asarray(numerator_u95 / np.abs(self.permittivity.real))
 
     def typical(self, values: Array) -> float:
+        """Return the median of a curve over the unflagged points, or over all points if every one is flagged.
+
+        Parameters
+        ----------
+        values : numpy.ndarray
+            A real value for each frequency, such as `permittivity.real` or `loss_tangent`.
+
+        Returns
+        -------
+        float
+            The median of the finite values, in their own unit. It is NaN if there are none.
+        """
         return median(values if self.flagged.all() else values[~self.flagged])
 
     def summary(self) -> dict[str, Any]:
-        """The band's medians, as `--json` prints them."""
+        """Return the band's medians and the verdict as plain data, as `--json` prints them.
+
+        Returns
+        -------
+        dict
+            The `typical` values of "permittivity" (ε′), "permittivity_u95", "loss_tangent" and "loss_tangent_u95";
+            for a magnetic slab, also of "permeability" (μ′), "permeability_u95" and "magnetic_loss_tangent". Then the
+            counts "points" and "flagged_points"; "flagged_bands_hz", which lists for each raised flag the first and
+            last frequency of each band, in Hz; and "branch_is_safe", "warnings" and "files".
+        """
         curves = {
             "permittivity": self.permittivity.real,
             "permittivity_u95": self.permittivity_u95.real,
@@ -69,7 +181,8 @@ class Material:
             "loss_tangent_u95": self.loss_tangent_u95,
         }
         if self.permeability is not None and self.permeability_u95 is not None:
-            curves |= {"permeability": self.permeability.real, "permeability_u95": self.permeability_u95.real}
+            curves["permeability"] = self.permeability.real
+            curves["permeability_u95"] = self.permeability_u95.real
             curves["magnetic_loss_tangent"] = -self.permeability.imag / self.permeability.real
         return {
             **{name: self.typical(values) for name, values in curves.items()},
@@ -92,67 +205,120 @@ def find_material(
     guess: float | None,
     magnetic: bool,
 ) -> Material:
-    """NaN in `s` marks a point to leave out."""
-    empty = holder.exponent(frequency_hz, holder.filling)
-    valid = np.isfinite(s).all(axis=(1, 2)) & (empty.imag > np.abs(empty.real)) & (s[:, 1, 0] != 0)
+    """Solve for the slab. `s` and its half-widths have the shape (point, 2, 2), and NaN marks a point to leave out."""
+    empty_exponent = holder.empty_exponent(frequency_hz)
+    is_above_cutoff = empty_exponent.imag > np.abs(empty_exponent.real)
+    valid = np.isfinite(s).all(axis=(1, 2)) & is_above_cutoff & (s[:, 1, 0] != 0)
     if not valid.any():
         raise InputError(
             "No point of the sweep passes a signal above the holder's cutoff. Check the file, and --waveguide-width."
         )
-    hz, measured, solve = frequency_hz[valid], Matrix.of(s[valid]), solve_magnetic if magnetic else solve_non_magnetic
+    hz = frequency_hz[valid]
+    measured = Matrix.of(s[valid])
     faces = holder.at_faces(hz, measured)
     branch = choose_branch(holder, hz, faces, guess)
-    exponent, _ = solve(holder, hz, measured, branch.exponent)
+    solve = solve_magnetic if magnetic else solve_non_magnetic
+    exponent = solve(holder, hz, measured, branch.exponent).exponent
 
-    def values(where: Holder, sweep: Matrix) -> Array:
-        found, permeability = solve(where, hz, sweep, exponent)
-        return np.array([where.permittivity(hz, found) / permeability, permeability])
+    def eps_and_mu(assumed_holder: Holder, sweep: Matrix) -> Array:
+        solution = solve(assumed_holder, hz, sweep, exponent)
+        eps_times_mu = assumed_holder.permittivity(hz, solution.exponent)
+        return np.array([eps_times_mu / solution.permeability, solution.permeability])
 
-    centre = values(holder, measured)
-    # The four parameters' errors come mostly from one calibration, so they may well add up.
-    of_sweep = sum(
-        np.abs(values(holder, Matrix(*(np.array(measured) + _NUDGE * unit[:, None]))) - centre) / _NUDGE * spread
-        for unit, spread in zip(np.eye(4), s_u95[valid].reshape(-1, 4).T, strict=True)
-    )
-    of_holder = [(values(other, measured) - centre) * 100 * NORMAL_95 for other in _nudged(holder, tolerances)]
-    real, imaginary = (np.sqrt(of_sweep**2 + (part(of_holder) ** 2).sum(axis=0)) for part in (np.real, np.imag))
+    values = eps_and_mu(holder, measured)
+    half_widths = _half_widths(eps_and_mu, values, holder, tolerances, measured, s_u95[valid])
+    permittivity, permeability = _on_whole_band(values, valid)
+    permittivity_u95, permeability_u95 = _on_whole_band(half_widths, valid)
+    flags = _flags(permittivity, permittivity_u95, _on_whole_band(exponent, valid), magnetic)
 
-    def everywhere(values: Array) -> Array:
-        whole = np.full(valid.size, complex(np.nan, np.nan))
-        whole[valid] = values
-        return whole
-
-    (permittivity, permeability), (spread, mu_spread) = (
-        map(everywhere, pair) for pair in (centre, real + 1j * imaginary)
-    )
-    flags = {"invalid": ~np.isfinite(permittivity + spread)}
+    warnings = list(_branch_warnings(branch, guess))
     if magnetic:
-        flags["half_wave"] = line_fails(everywhere(exponent)) & (everywhere(exponent).imag > np.pi / 2)
-    flags["uncertain"] = (spread.real > np.abs(permittivity) / 2) & ~any_flag(flags)
-
-    misfit = 0.0 if magnetic else median(np.abs(slab_response(empty[valid], exponent)[1] - (faces.m21 + faces.m12) / 2))
-    asymmetry = median(np.abs(faces.m11 - faces.m22)) if magnetic else 0.0
-    doubts = {
-        "The branch is not safe: the phase's slope across this band does not settle its whole turns. Give --guess, "
-        "or use a wider band or more points.": not branch.is_safe and guess is None,
-        "The phase's slope contradicts the guess, which was followed. Try without it.": branch.contradicts_guess,
-        f"S21 is {misfit:.2g} off that of a non-magnetic slab. Check the length, the offsets and the waveguide's "
-        "width, "
-        "or try --magnetic.": misfit > max(0.05, 2 * median(s_u95[valid, 1, 0])),
-        f"The slab's two faces reflect differently, by {asymmetry:.2g}. Check the offsets.": asymmetry > 0.1,
-        "The permittivity is below that of air. Check the length and the offsets.": median((permittivity + spread).real)
-        < 0.98,
-        "Every point is flagged. Use a longer slab, or a higher band.": bool(any_flag(flags).all()),
-    }
-    warnings = tuple(text for text, holds in doubts.items() if holds)
-    mu, mu_u95 = (permeability, mu_spread) if magnetic else (None, None)
-    return Material(frequency_hz, permittivity, spread, mu, mu_u95, flags, warnings, branch.is_safe)
+        warnings += _asymmetry_warnings(faces)
+    else:
+        warnings += _misfit_warnings(faces, slab_response(empty_exponent[valid], exponent).s21, s_u95[valid, 1, 0])
+    if median((permittivity + permittivity_u95).real) < _LEAST_PERMITTIVITY:
+        warnings.append("The permittivity is below that of air. Check the length and the offsets.")
+    if any_flag(flags).all():
+        warnings.append("Every point is flagged. Use a longer slab, or a higher band.")
+    return Material(
+        frequency_hz=frequency_hz,
+        permittivity=permittivity,
+        permittivity_u95=permittivity_u95,
+        permeability=permeability if magnetic else None,
+        permeability_u95=permeability_u95 if magnetic else None,
+        flags=flags,
+        warnings=tuple(warnings),
+        branch_is_safe=branch.is_safe,
+    )
 
 
-def _nudged(holder: Holder, tolerances: Tolerances) -> Iterator[Holder]:
-    """By a hundredth of each tolerance."""
-    yield replace(holder, length_m=holder.length_m + tolerances.length_m / 100)
-    yield replace(holder, offset_1_m=holder.offset_1_m + tolerances.offset_m / 100)
-    yield replace(holder, offset_2_m=holder.offset_2_m + tolerances.offset_m / 100)
+def _half_widths(
+    solve: Callable[[Holder, Matrix], Array],
+    values: Array,
+    holder: Holder,
+    tolerances: Tolerances,
+    measured: Matrix,
+    s_u95: Array,
+) -> Array:
+    """Return the 95 % half-widths of `values`, which `solve` gave: that of the real part + j that of the imaginary."""
+    from_sweep = np.zeros(values.shape)
+    for number, parameter_u95 in enumerate(s_u95.reshape(-1, 4).T):
+        stepped = np.array(measured)
+        stepped[number] += _SWEEP_STEP
+        # The error's phase is unknown, so all of its effect counts for each part.
+        from_sweep += np.abs(solve(holder, Matrix(*stepped)) - values) / _SWEEP_STEP * parameter_u95
+    changes = np.array([solve(stepped, measured) - values for stepped in _stepped_holders(holder, tolerances)])
+    from_holder = changes * _STEPS_PER_TOLERANCE * NORMAL_95
+    real = np.sqrt(from_sweep**2 + (from_holder.real**2).sum(axis=0))
+    imaginary = np.sqrt(from_sweep**2 + (from_holder.imag**2).sum(axis=0))
+    return np.asarray(real + 1j * imaginary)
+
+
+def _stepped_holders(holder: Holder, tolerances: Tolerances) -> Iterator[Holder]:
+    """Change each dimension in turn by a small part of its tolerance."""
+    yield replace(holder, length_m=holder.length_m + tolerances.length_m / _STEPS_PER_TOLERANCE)
+    yield replace(holder, offset_1_m=holder.offset_1_m + tolerances.offset_m / _STEPS_PER_TOLERANCE)
+    yield replace(holder, offset_2_m=holder.offset_2_m + tolerances.offset_m / _STEPS_PER_TOLERANCE)
     if holder.waveguide_width_m:
-        yield replace(holder, waveguide_width_m=holder.waveguide_width_m + _WIDTH_TOLERANCE_M / 100)
+        yield replace(holder, waveguide_width_m=holder.waveguide_width_m + _WIDTH_TOLERANCE_M / _STEPS_PER_TOLERANCE)
+
+
+def _on_whole_band(values: Array, valid: Array) -> Array:
+    """Put NaN at the points that were left out. The last axis runs over frequency."""
+    whole = np.full((*values.shape[:-1], valid.size), complex(np.nan, np.nan))
+    whole[..., valid] = values
+    return whole
+
+
+def _flags(permittivity: Array, permittivity_u95: Array, exponent: Array, magnetic: bool) -> dict[str, Array]:
+    flags = {"invalid": ~np.isfinite(permittivity + permittivity_u95)}
+    if magnetic:
+        flags["half_wave"] = line_fails(exponent) & (exponent.imag > _LEAST_HALF_WAVE_RAD)
+    # A point that already has a flag keeps only that one, which names the cause.
+    flags["uncertain"] = (permittivity_u95.real > _MOST_RELATIVE_U95 * np.abs(permittivity)) & ~any_flag(flags)
+    return flags
+
+
+def _branch_warnings(branch: Branch, guess: float | None) -> Iterator[str]:
+    if not branch.is_safe and guess is None:
+        yield (
+            "The branch is not safe: the phase's slope across this band does not settle its whole turns. "
+            "Give --guess, or use a wider band or more points."
+        )
+    if branch.contradicts_guess:
+        yield "The phase's slope contradicts the guess, which was followed. Try without it."
+
+
+def _misfit_warnings(faces: Matrix, modelled_s21: Array, s21_u95: Array) -> Iterator[str]:
+    misfit = median(np.abs(modelled_s21 - mean_transmission(faces)))
+    if misfit > max(_MOST_S21_MISFIT, _MOST_S21_MISFIT_U95 * median(s21_u95)):
+        yield (
+            f"S21 is {misfit:.2g} off that of a non-magnetic slab. "
+            "Check the length, the offsets and the waveguide's width, or try --magnetic."
+        )
+
+
+def _asymmetry_warnings(faces: Matrix) -> Iterator[str]:
+    asymmetry = median(np.abs(faces.m11 - faces.m22))
+    if asymmetry > _MOST_ASYMMETRY:
+        yield f"The slab's two faces reflect differently, by {asymmetry:.2g}. Check the offsets."

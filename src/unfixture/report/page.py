@@ -1,4 +1,8 @@
-"""The HTML report: one file that works offline and prints well. Jinja escapes all text, so no name becomes markup."""
+"""The HTML report: one file that works offline and prints well.
+
+The words go to the templates, where Jinja escapes them, so no name becomes markup. The numbers go into the page as
+JSON, for its scripts to draw. Plotly is embedded whole, so the page fetches nothing.
+"""
 
 from datetime import UTC, datetime
 from importlib import resources
@@ -18,72 +22,106 @@ from unfixture.runs.journal import Decision, Note
 from unfixture.runs.reuse import age
 from unfixture.version import VERSION
 
+_PLOTLY_MARK = b"/*plotly*/"
+"""Plotly's script replaces this mark in base.html."""
+
 
 def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
-    curves, rows = Curves(), dict(shift_rows(results))
-    data = {
-        "devices": [curves.of_result(result) for result in results.values()],
-        "shifts": [[[mode, *shift] for mode, shift in shifts.items()] for shifts in results.mode_shifts().values()],
-    }
-    devices = [
-        {
-            "result": result,
-            "verdict": verdict(result),
-            "grade": grade(result),
-            "facts": list(facts(result)),
-            "modes": rows[name],
-        }
-        for name, result in results.items()
-    ]
-    sources = {(step, *source.values()) for result in results.values() for step, source in result.sources.items()}
+    """Render the report of one or more devices. Without a run, its provenance is the list of input files."""
+    is_simulated = any(result.simulated for result in results.values()) or (run is not None and run.is_simulated)
     return _render(
         "results.html",
-        data | {"curves": curves.encoded},
-        title=plan.name or (next(iter(results)) if len(results) == 1 else f"{len(results)} devices"),
-        simulated=any(result.simulated for result in results.values()) or bool(run and run.is_simulated),
-        devices=devices,
+        _plot_data(results),
+        title=_title(plan, results),
+        simulated=is_simulated,
+        devices=_device_sections(results),
         headings=SHIFT_HEADINGS,
         shift_note=shift_note(results),
         left_out=[name for name in run.named_devices if name not in results] if run else [],
-        run=run and _provenance(run),
-        sources=sorted(sources),
+        run=_provenance(run) if run else None,
+        sources=_input_files(results),
         plan=plan_files(plan)[PLAN_FILE].decode(),
     )
 
 
 def render_material(material: Material, title: str, simulated: bool, holder: list[tuple[str, str]]) -> bytes:
+    """Render the page of one slab. `holder` lists its dimensions, each as a label and a text."""
     curves = Curves()
-    data = {"material": curves.of_material(material), "curves": curves.encoded}
-    rows = [*(("Warning", text) for text in material.warnings), *material_facts(material), *holder]
-    is_clean = not material.warnings and not material.flagged.any()
+    plots = curves.of_material(material)
+    plot_data = {"material": plots, "curves": curves.encoded, "devices": []}
+    warnings = [("Warning", text) for text in material.warnings]
     return _render(
-        "material.html", data, title=title, simulated=simulated, facts=rows, grade="passed" if is_clean else "warned"
+        "material.html",
+        plot_data,
+        title=title,
+        simulated=simulated,
+        facts=[*warnings, *material_facts(material), *holder],
+        grade="warned" if material.warnings or material.flagged.any() else "passed",
     )
 
 
-def _render(template: str, data: dict[str, Any], **values: Any) -> bytes:
+def _render(template: str, plot_data: dict[str, Any], **values: Any) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("unfixture.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     # With "<" escaped, no name can end the script element that holds the data.
-    text = orjson.dumps(_encodable(data), option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("<", "\\u003c")
-    page = environment.get_template(template).render(version=VERSION, written=datetime.now(UTC), data=text, **values)
-    head, _, tail = page.encode("utf-8", errors="replace").rpartition(b"/*plotly*/")
-    return head + resources.files("plotly").joinpath("package_data", "plotly.min.js").read_bytes() + tail
+    data = orjson.dumps(plot_data, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace("<", "\\u003c")
+    page = environment.get_template(template).render(version=VERSION, written=datetime.now(UTC), data=data, **values)
+    # A user's text may hold the mark too, but all of it comes before the template's own.
+    head, _, tail = page.encode("utf-8", errors="replace").rpartition(_PLOTLY_MARK)
+    plotly = resources.files("plotly").joinpath("package_data", "plotly.min.js").read_bytes()
+    return head + plotly + tail
 
 
-def _encodable(data: dict[str, Any]) -> dict[str, Any]:
-    """A name that comes from a file's may hold bytes that are no text."""
-    devices = [
-        device | {"name": device["name"].encode(errors="replace").decode()} for device in data.get("devices", [])
+def _title(plan: Plan, results: Results) -> str:
+    if plan.name:
+        return plan.name
+    if len(results) == 1:
+        return next(iter(results))
+    return f"{len(results)} devices"
+
+
+def _plot_data(results: Results) -> dict[str, Any]:
+    curves = Curves()
+    devices = [curves.of_result(result) for result in results.values()]
+    for device in devices:
+        # A name that comes from a file's name may hold bytes that are no text, which orjson refuses.
+        device["name"] = device["name"].encode(errors="replace").decode()
+    shifts = [[[mode, *shift] for mode, shift in by_mode.items()] for by_mode in results.mode_shifts().values()]
+    return {"devices": devices, "shifts": shifts, "curves": curves.encoded}
+
+
+def _device_sections(results: Results) -> list[dict[str, Any]]:
+    mode_rows = dict(shift_rows(results))
+    return [
+        {
+            "result": result,
+            "verdict": verdict(result),
+            "grade": grade(result),
+            "facts": list(facts(result)),
+            "modes": mode_rows[name],
+        }
+        for name, result in results.items()
     ]
-    return data | {"devices": devices}
+
+
+def _input_files(results: Results) -> list[tuple[str, str, str]]:
+    """List the step, file and SHA-256 of each input. The standards, which all devices share, appear once."""
+    inputs = set()
+    for result in results.values():
+        for step, source in result.sources.items():
+            inputs.add((step, source["file"], source["sha256"]))
+    return sorted(inputs)
 
 
 def _provenance(run: Run) -> dict[str, Any]:
-    used = {take.file: step for (_, step), take in run.current_takes().items()}
+    step_of_file = {take.file: step for (_, step), take in run.current_takes().items()}
+    takes = []
+    for take in run.takes:
+        age_when_copied = age(take, run.start.time) if take.copied_from else None
+        takes.append((take, step_of_file.get(take.file), age_when_copied))
     return {
         "start": run.start,
-        "takes": [(take, used.get(take.file), take.copied_from and age(take, run.start.time)) for take in run.takes],
+        "takes": takes,
         "events": [entry for entry in run.journal.entries if isinstance(entry, Decision | Note)],
     }

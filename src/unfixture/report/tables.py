@@ -1,8 +1,12 @@
-"""summary.csv, and a slab's table."""
+"""The two tables of the read-out: summary.csv, and a slab's values over frequency.
+
+Each starts with the columns by which formats/ownership.py knows it for ours. A new column goes after all the others,
+since users' scripts may count them. The summary holds users' names, which must stay text in a spreadsheet.
+"""
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,7 +16,7 @@ from unfixture.readout.material import Material
 from unfixture.report.facts import grade
 from unfixture.report.result_files import CsvColumn, flag_column, format_csv
 
-_FURTHER = (
+_RESONANCE_COLUMNS = (
     "shift_hz",
     "shift_u_hz",
     "loaded_q",
@@ -23,48 +27,63 @@ _FURTHER = (
     "pairing_unsure",
     "reason",
 )
-_OF_DEVICE = ("uncertainty_95", "permittivity", "permittivity_u95", "loss_tangent", "loss_tangent_u95")
+_DEVICE_COLUMNS = ("uncertainty_95", "permittivity", "permittivity_u95", "loss_tangent", "loss_tangent_u95")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def as_text(cell: str) -> str:
-    """With an apostrophe before whatever a spreadsheet might take for a formula, a number or a date."""
-    months = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-    is_date = cell[:3].lower() in months and cell[3:].strip(" -/.").isdigit()
-    is_plain = cell[0].isalpha() and cell.lower() not in ("true", "false") and not is_date
-    return cell if is_plain else "'" + cell
+    """Put an apostrophe before whatever a spreadsheet might take for a formula, a number, a truth value or a date."""
+    is_date = cell[:3].lower() in _MONTHS and cell[3:].strip(" -/.").isdigit()
+    is_truth_value = cell.lower() in ("true", "false")
+    if not cell[0].isalpha() or is_truth_value or is_date:
+        return "'" + cell
+    return cell
 
 
 def summary_csv(results: Results, files: Mapping[str, str]) -> bytes:
-    """One row for each device and resonance, and one for a device without any."""
-    text = io.StringIO()
-    columns = (*SUMMARY_COLUMNS, *_FURTHER, *_OF_DEVICE)
-    text.write(",".join(columns) + "\n")
+    """Make summary.csv. `files` gives the name of each device's .s2p."""
+    stream = io.StringIO()
+    columns = (*SUMMARY_COLUMNS, *_RESONANCE_COLUMNS, *_DEVICE_COLUMNS)
+    stream.write(",".join(columns) + "\n")
     # Text is quoted, so that a semicolon in a name starts no cell where that is the separator.
-    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer = csv.DictWriter(stream, columns, extrasaction="ignore", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows(_summary_rows(results, files))
+    text = stream.getvalue()
+    # Excel reads UTF-8 only after a byte order mark. ASCII needs none, which spares users' scripts.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _summary_rows(results: Results, files: Mapping[str, str]) -> Iterator[dict[str, object]]:
+    """Yield a row for each device and resonance, and one for a device without any."""
     for name, shifts in results.mode_shifts().items():
         result = results[name]
-        device: dict[str, object] = {"device": as_text(name), "file": as_text(files[name]), "verdict": grade(result)}
-        device |= {
+        device_cells: dict[str, object] = {
+            "device": as_text(name),
+            "file": as_text(files[name]),
+            "verdict": grade(result),
             "uncertainty_95": result.typical_uncertainty_95,
-            **(result.material.summary() if result.material else {}),
         }
-        for resonance in [one.summary() | shifts[one.mode]._asdict() for one in result.resonances] or [{}]:
-            writer.writerow(device | resonance)
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")  # Excel needs the mark
+        if result.material:
+            device_cells |= result.material.summary()
+        if not result.resonances:
+            yield device_cells
+        for resonance in result.resonances:
+            yield device_cells | resonance.summary() | shifts[resonance.mode]._asdict()
 
 
 def material_csv(material: Material) -> bytes:
-    eps, spread = material.permittivity, material.permittivity_u95
-    columns: list[CsvColumn] = list(
-        zip(MATERIAL_COLUMNS, (material.frequency_hz, eps.real, spread.real, -eps.imag, spread.imag), strict=True)
-    )
+    """Make a slab's table. Its loss columns hold ε″ and μ″, which are positive for a lossy slab."""
+    eps = material.permittivity
+    eps_u95 = material.permittivity_u95
+    first_curves = (material.frequency_hz, eps.real, eps_u95.real, -eps.imag, eps_u95.imag)
+    columns: list[CsvColumn] = list(zip(MATERIAL_COLUMNS, first_curves, strict=True))
     with np.errstate(all="ignore"):
         columns += [("loss_tangent", material.loss_tangent), ("loss_tangent_u95", material.loss_tangent_u95)]
-    if (mu := material.permeability) is not None and (spread_mu := material.permeability_u95) is not None:
+    if material.permeability is not None and material.permeability_u95 is not None:
         columns += [
-            ("mu_real", mu.real),
-            ("mu_real_u95", spread_mu.real),
-            ("mu_loss", -mu.imag),
-            ("mu_loss_u95", spread_mu.imag),
+            ("mu_real", material.permeability.real),
+            ("mu_real_u95", material.permeability_u95.real),
+            ("mu_loss", -material.permeability.imag),
+            ("mu_loss_u95", material.permeability_u95.imag),
         ]
     return format_csv([*columns, flag_column(material.flags)])

@@ -19,10 +19,11 @@ HZ = np.linspace(1.5e9, 2.5e9, 1001)
 
 
 def pole(centre_hz, q):
+    """The response of a resonator with this loaded Q, which is 1 at its centre."""
     return 1 / (1 + 1j * q * (HZ / centre_hz - centre_hz / HZ))
 
 
-def found_in(s21, hz=HZ, noise=1e-3):
+def resonances_in(s21, hz=HZ, noise=1e-3):
     random = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         return find_resonances(hz, s21 + noise * (random.normal(size=hz.size) + 1j * random.normal(size=hz.size)))
@@ -42,17 +43,20 @@ def found_in(s21, hz=HZ, noise=1e-3):
     ids=["neighbours", "a valley", "a null", "broad and shallow", "at the edge", "few points", "long delay"],
 )
 def test_each_is_found_and_none_is_invented(s21, kind, expected):
-    found = found_in(s21)
-    assert [(one.kind, one.fitted) for one in found] == [(kind, True)] * len(expected)
-    for one, (hz, q) in zip(found, expected, strict=True):
-        assert one.frequency_hz == pytest.approx(hz, abs=0.1 * hz / q)
-        assert one.loaded_q == pytest.approx(q, rel=0.05)
+    resonances = resonances_in(s21)
+    assert [(resonance.kind, resonance.fitted) for resonance in resonances] == [(kind, True)] * len(expected)
+    for resonance, (hz, q) in zip(resonances, expected, strict=True):
+        assert resonance.frequency_hz == pytest.approx(hz, abs=0.1 * hz / q)
+        assert resonance.loaded_q == pytest.approx(q, rel=0.05)
 
 
 def test_a_clear_extreme_that_fits_no_pole_is_listed_with_the_reason():
-    (found,) = found_in(np.where(np.abs(HZ - 2e9) < 20e6, 0.1 + 1e-9 * np.abs(HZ - 2e9), 1.0) + 0j)
-    assert (found.kind, found.fitted) == ("notch", False) and found.reason
-    assert found.frequency_hz == pytest.approx(2e9, abs=20e6)
+    offset_hz = np.abs(HZ - 2e9)
+    square_dip = np.where(offset_hz < 20e6, 0.1 + 1e-9 * offset_hz, 1.0) + 0j
+    (notch,) = resonances_in(square_dip)
+    assert (notch.kind, notch.fitted) == ("notch", False)
+    assert notch.reason
+    assert notch.frequency_hz == pytest.approx(2e9, abs=20e6)
 
 
 @pytest.mark.parametrize(
@@ -66,16 +70,16 @@ def test_a_clear_extreme_that_fits_no_pole_is_listed_with_the_reason():
 )
 def test_npls_resonators(real_data, name, ghz, q):
     table = np.loadtxt(real_data / "resonators" / f"npl_{name}.txt", comments="%")
-    (found,) = found_in(table[:, 1] + 1j * table[:, 2], 1e9 * table[:, 0], noise=0)
-    assert found.frequency_hz == pytest.approx(1e9 * ghz, abs=1e8 * ghz / q)
-    assert found.loaded_q == pytest.approx(q, rel=0.05)
+    (resonance,) = resonances_in(table[:, 1] + 1j * table[:, 2], 1e9 * table[:, 0], noise=0)
+    assert resonance.frequency_hz == pytest.approx(1e9 * ghz, abs=1e8 * ghz / q)
+    assert resonance.loaded_q == pytest.approx(q, rel=0.05)
 
 
 def test_the_striplines_eight_peaks(real_data):
     sweep = unfixture.read_sweep(real_data / "resonators" / "stripline_144mm.s2p")
-    found = found_in(sweep.s[:, 1, 0], sweep.f, noise=0)
-    assert [one.kind for one in found] == ["peak"] * 8
-    assert [one.frequency_hz for one in found] == pytest.approx(1.487e9 + 0.498e9 * np.arange(8), abs=10e6)
+    peaks = resonances_in(sweep.s[:, 1, 0], sweep.f, noise=0)
+    assert [peak.kind for peak in peaks] == ["peak"] * 8
+    assert [peak.frequency_hz for peak in peaks] == pytest.approx(1.487e9 + 0.498e9 * np.arange(8), abs=10e6)
 
 
 def test_no_smooth_real_sweep_gives_one(real_data):
@@ -89,25 +93,28 @@ def test_no_smooth_real_sweep_gives_one(real_data):
     )
     sweeps = {path: unfixture.read_sweep(path) for pattern in patterns for path in real_data.glob(pattern)}
     assert len(sweeps) > 50
-    assert [path for path, sweep in sweeps.items() if found_in(sweep.s[:, 1, 0], sweep.f, noise=0)] == []
+    assert [path for path, sweep in sweeps.items() if resonances_in(sweep.s[:, 1, 0], sweep.f, noise=0)] == []
 
 
 @pytest.mark.parametrize("white_noise", [2e-3, None])
 def test_the_intervals_of_frequency_and_q_hold(white_noise):
     """The analyzer's own noise is less in the notch than beside it."""
-    plan, held = make_plan(steps="physical"), []
+    plan = make_plan(steps="physical")
+    errors_in_sigmas = []
     for seed in range(120):
         sweeps = swept(Bench(plan, SimOptions(seed=seed, noise=white_noise)), plan, HZ[::4], FIVE)
         (notch,) = unfixture.extract(plan, **sweeps).resonances
-        held.append(
-            [abs(notch.frequency_hz - 2.19e9) / notch.frequency_u_hz, abs(notch.loaded_q - 30) / notch.loaded_q_u]
-        )
-    shares = (np.array(held) <= 1.96).mean(axis=0)
-    assert (shares >= 0.9).all() and (shares <= 0.99).all(), shares
+        frequency_error = abs(notch.frequency_hz - 2.19e9) / notch.frequency_u_hz
+        q_error = abs(notch.loaded_q - 30) / notch.loaded_q_u
+        errors_in_sigmas.append([frequency_error, q_error])
+    coverage = (np.array(errors_in_sigmas) <= 1.96).mean(axis=0)
+    assert (coverage >= 0.9).all(), coverage
+    assert (coverage <= 0.99).all(), coverage
 
 
 def two_notches(truth, first, second):
-    tanks = (size / (1 + 900j * (truth.hz / hz - hz / truth.hz)) for hz, size in (first, second))
+    """Sweep two tanks in series. Each is given by its frequency and its resistance, in line impedances."""
+    tanks = (resistance / (1 + 900j * (truth.hz / hz - hz / truth.hz)) for hz, resistance in (first, second))
     return truth.raw(series(truth.hz, sum(tanks)), 1e-3)
 
 
@@ -134,7 +141,7 @@ def test_an_unsure_pairing_is_said():
     truth = scene("microstrip", 1001)
     devices = [two_notches(truth, (1.9e9, 9), (2.1e9, 9)), two_notches(truth, (2e9, 9), (2.4e9, 0))]
     _, second = unfixture.extract_many(truth.plan, devices, **truth.sweeps(("a", "b", "e"), 1e-3)).values()
-    assert [one.pairing_unsure for one in second.resonances] == [True]
+    assert [resonance.pairing_unsure for resonance in second.resonances] == [True]
 
 
 def test_what_the_standards_add_to_both_frequencies_drops_out_of_their_shift():

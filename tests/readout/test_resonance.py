@@ -1,3 +1,5 @@
+"""The resonances of de-embedded devices whose true ones are known."""
+
 import numpy as np
 import pytest
 from skrf.qfactor import Qfactor
@@ -8,10 +10,10 @@ from tests.helpers import devices, make_plan
 from unfixture.sim.parts import series, two_port
 
 
-def resonances(device_of, noise=1e-3, **more):
+def resonances(device_of, noise=1e-3):
     truth = scene("microstrip", 1001)
     truth.device = device_of(truth)
-    return unfixture.extract(truth.plan, **truth.sweeps(noise=noise), **more).resonances
+    return unfixture.extract(truth.plan, **truth.sweeps(noise=noise)).resonances
 
 
 def detuning(truth, hz):
@@ -30,7 +32,8 @@ def test_the_simulated_sensor(seed):
 
 
 def test_a_skewed_notch_is_reported_at_its_dip():
-    truth, fine = scene("waveguide", 1001), scene("waveguide", 42_001).device
+    truth = scene("waveguide", 1001)
+    fine = scene("waveguide", 42_001).device
     (notch,) = unfixture.extract(truth.plan, **truth.sweeps(noise=1e-3)).resonances
     dip = np.abs(fine.s[:, 1, 0]).argmin()
     assert notch.frequency_hz == pytest.approx(fine.f[dip], abs=0.42e6)
@@ -50,22 +53,30 @@ def test_a_peak_agrees_with_scikit_rf():
 
 
 def test_two_notches_and_no_peak_between_them():
-    found = resonances(
-        lambda t: series(t.hz, 8 / (1 + 400j * detuning(t, 1.8e9)) + 4 / (1 + 300j * detuning(t, 2.1e9)))
-    )
-    assert [resonance.kind for resonance in found] == ["notch", "notch"]
-    assert [resonance.frequency_hz for resonance in found] == pytest.approx([1.8e9, 2.1e9], abs=0.5e6)
-    assert [resonance.loaded_q for resonance in found] == pytest.approx([80, 100], rel=0.05)
+    def two_tanks(truth):
+        return series(truth.hz, 8 / (1 + 400j * detuning(truth, 1.8e9)) + 4 / (1 + 300j * detuning(truth, 2.1e9)))
+
+    notches = resonances(two_tanks)
+    assert [resonance.kind for resonance in notches] == ["notch", "notch"]
+    assert [resonance.frequency_hz for resonance in notches] == pytest.approx([1.8e9, 2.1e9], abs=0.5e6)
+    assert [resonance.loaded_q for resonance in notches] == pytest.approx([80, 100], rel=0.05)
 
 
 def ripple(truth):
+    """Two mismatches, 2 ns apart."""
     delay = np.exp(-2j * np.pi * truth.hz * 2e-9)
     return series(truth.hz, 1j) ** two_port(truth.hz, 0, delay, delay, 0) ** series(truth.hz, 1j)
 
 
 @pytest.mark.parametrize("noise", [0, 3e-3])
 @pytest.mark.parametrize(
-    "device_of", [lambda t: devices(t)["matched"], lambda t: devices(t)["amplifier"], lambda t: t.r_line, ripple]
+    "device_of",
+    [
+        lambda truth: devices(truth)["matched"],
+        lambda truth: devices(truth)["amplifier"],
+        lambda truth: truth.r_line,
+        ripple,
+    ],
 )
 def test_a_device_without_a_resonance_reports_none(device_of, noise):
     assert resonances(device_of, noise) == ()

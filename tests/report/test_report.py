@@ -1,3 +1,5 @@
+"""The HTML report, as a reader meets it in a browser."""
+
 import csv
 import re
 import shutil
@@ -11,31 +13,42 @@ from benchmarks.synthetic import scene
 from tests.helpers import make_plan, step_flags
 from unfixture.sim.parts import series
 
-NAME = "</script><script>alert(1)</script>"
+NAME_WITH_MARKUP = "</script><script>alert(1)</script>"
 
 
 @pytest.fixture
 def visit():
-    """Opens a page in Chromium. Afterwards nothing may have left the page, or gone wrong in it."""
+    """Open a page in Chromium. Afterwards nothing may have left the page, or gone wrong in it."""
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
     from playwright.sync_api import sync_playwright
 
-    requests, trouble, visited = [], [], []
+    requests = []
+    trouble = []
+    visited = []
+
+    def on_dialog(dialog):
+        trouble.append(dialog.message)
+        dialog.dismiss()
+
+    def on_console(message):
+        if message.type == "error":
+            trouble.append(message.text)
+
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"]).new_page()
         page.on("request", lambda request: requests.append(request.url))
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("dialog", on_dialog)
+        page.on("console", on_console)
         page.on("pageerror", lambda error: trouble.append(str(error)))
 
-        def go(path):
+        def open_page(path):
             visited.append(Path(path).resolve().as_uri())
             page.goto(visited[-1])
             return page
 
-        yield go
+        yield open_page
     assert [url for url in requests if not url.startswith("data:")] == visited
     assert trouble == []
 
@@ -48,11 +61,11 @@ def plot_area(page, name):
 
 def test_zoom_read_a_marker_and_open_the_50th_device(visit):
     plan = make_plan("microstrip", ("name: srr-sensor", "name: <img src=x.png>"), points=101)
-    names = [NAME, *(f"sample {number}" for number in range(2, 50)), "<b>last</b>"]
+    names = [NAME_WITH_MARKUP, *(f"sample {number}" for number in range(2, 50)), "<b>last</b>"]
     unfixture.measure(plan, "sim", "run", devices=names)
     page = visit("run/results/report.html")
     assert page.locator("h1, h2").all_inner_texts() == ["<img src=x.png>", "All devices", "Device"]
-    assert page.inner_text("#name") == NAME
+    assert page.inner_text("#name") == NAME_WITH_MARKUP
     assert page.locator("#overlay .legendtext").last.text_content() == "<b>last</b>"
     assert "Simulated" in page.inner_text("body")
 
@@ -71,9 +84,8 @@ def test_zoom_read_a_marker_and_open_the_50th_device(visit):
 
     page.mouse.move(box["x"] + 0.1 * box["width"], middle, steps=3)
     page.locator("#cursor", has_text="S21").wait_for()
-    ghz, value, low, high = map(
-        float, re.search(r"([\d.]+) GHz +S21 = (\S+) dB +\(95 %: (\S+) to (\S+)\)", page.inner_text("#cursor")).groups()
-    )
+    marker = re.search(r"([\d.]+) GHz +S21 = (\S+) dB +\(95 %: (\S+) to (\S+)\)", page.inner_text("#cursor"))
+    ghz, value, low, high = map(float, marker.groups())
     with next(Path("run/results").glob("*last*.csv")).open() as file:
         row = next(row for row in csv.DictReader(file) if float(row["frequency_hz"]) == pytest.approx(1e9 * ghz))
     assert wanted[0] < ghz < wanted[1]
@@ -113,20 +125,15 @@ def test_extract_writes_a_report_on_request(cli, plan_file, visit, points, metho
     assert not Path("x.html").exists()
     cli(*words, "--report")
     text = visit("x.html").inner_text("body")
-    assert "All checks passed" in text and "Simulated" not in text
+    assert "All checks passed" in text
+    assert "Simulated" not in text
 
 
 def test_simulated_sweeps_are_labelled_in_extract_too(cli, plan, plan_file):
     unfixture.measure(plan, "sim", "run", report=False)
     files = {path.stem.split("_")[1]: path for path in sorted(Path("run/raw").iterdir()) if "closing" not in path.name}
-    cli(
-        "extract",
-        plan_file,
-        *(word for step, path in files.items() for word in (f"-{step}", path)),
-        "--out",
-        "x.s2p",
-        "--report",
-    )
+    sweeps = [word for step, path in files.items() for word in (f"-{step}", path)]
+    cli("extract", plan_file, *sweeps, "--out", "x.s2p", "--report")
     assert "Simulated: these are a model's data" in Path("x.html").read_text()
 
 

@@ -14,7 +14,7 @@ def serve(plan, kind=FaultyServer, **options):
     return kind(simulated_analyzer(Bench(plan, SimOptions(noise=0, boards="ideal", **options)), plan.sweep))
 
 
-class Hands(Scripted):
+class RemoteOperator(Scripted):
     def __init__(self, server, before_e=lambda: None):
         super().__init__()
         self.server, self.before_e = server, before_e
@@ -25,7 +25,7 @@ class Hands(Scripted):
             self.before_e()
 
 
-def run(plan, hands):
-    results = unfixture.measure(plan, hands.server.resource, "run", hands, report=False, timeout_s=TIMEOUT_S)
+def run(plan, operator):
+    results = unfixture.measure(plan, operator.server.resource, "run", operator, report=False, timeout_s=TIMEOUT_S)
     assert simulator_error(plan, results.network) < 1e-9
-    return " ".join(hands.notes)
+    return " ".join(operator.notes)

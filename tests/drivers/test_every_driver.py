@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import unfixture
-from tests.drivers.benches import Hands, run, serve
+from tests.drivers.benches import RemoteOperator, run, serve
 from tests.helpers import IDEAL, journal, make_plan, simulator_error, steps_taken
 from unfixture.bench.protocols import Connection, find_driver
 
@@ -43,7 +43,7 @@ def test_a_whole_run_by_identity_leaves_the_users_set_up_as_it_was(family, corre
     plan = plan_for("auto", ("correction: factory", f"correction: {correction}"), ("averages: 1", "averages: 2"))
     with serve(plan, analyzer=family) as server:
         as_found = in_use(server)
-        said = run(plan, Hands(server))
+        said = run(plan, RemoteOperator(server))
         assert is_handed_back(server, as_found)
     assert "Trying again" not in said and "refuses" not in said
 
@@ -91,7 +91,8 @@ def test_one_fault_ends_in_the_right_result(family, fault, when):
     with serve(plan) as server:
         server.instrument.set_up(None)
         assert (
-            "Trying again" in run(plan, Hands(server, lambda: server.arm(fault, when[family]))) or fault == "correction"
+            "Trying again" in run(plan, RemoteOperator(server, lambda: server.arm(fault, when[family])))
+            or fault == "correction"
         )
         assert server.times == 0
     assert steps_taken("run") == list("abecd")
@@ -101,7 +102,7 @@ def test_one_fault_ends_in_the_right_result(family, fault, when):
 def test_a_preset_between_steps_is_undone(family):
     plan = plan_for(family)
     with serve(plan) as server:
-        assert "Restoring" in run(plan, Hands(server, server.instrument.preset))
+        assert "Restoring" in run(plan, RemoteOperator(server, server.instrument.preset))
 
 
 @every_family
@@ -111,7 +112,7 @@ def test_optional_commands_may_be_refused(family):
         as_found, headers = in_use(server), server.instrument.headers
         for spelling in [spelling for spelling in headers if any(word in spelling for word in OPTIONAL[family])]:
             del headers[spelling]
-        assert "refuses" in run(plan, Hands(server))
+        assert "refuses" in run(plan, RemoteOperator(server))
         assert is_handed_back(server, as_found)
 
 
@@ -123,7 +124,7 @@ def test_the_set_up_is_handed_back_after_a_failure_too(family, failure):
         as_found = in_use(server)
         before_e = (lambda: server.arm("reset", FETCH[family], 99)) if failure == "link" else (lambda: 1 / 0)
         with pytest.raises((unfixture.InstrumentError, ZeroDivisionError)):
-            run(plan, Hands(server, before_e))
+            run(plan, RemoteOperator(server, before_e))
         assert is_handed_back(server, as_found)
 
 
@@ -144,9 +145,9 @@ def test_switch_terms_are_measured_only_under_the_correction_of_the_sweeps(famil
     plan = plan_for(family, ("correction: factory", f"correction: {correction}\n  ports: [4, 2]"))
     with serve(plan, model=model) as server:
         as_found = in_use(server)
-        run(plan, Hands(server))
+        run(plan, RemoteOperator(server))
         assert is_handed_back(server, as_found)
-        unfixture.measure(plan, server.resource, "again", Hands(server), standards="run", report=False)
+        unfixture.measure(plan, server.resource, "again", RemoteOperator(server), standards="run", report=False)
     result = unfixture.replay("again", report=False)["device"]
     assert result.switch_terms == expected and simulator_error(plan, result.network) < 1e-9
 
@@ -157,7 +158,7 @@ def test_a_znb_without_raw_ratios_keeps_its_factory_correction_and_says_so():
         headers, name = server.instrument.headers, "CALCulate#:DATA:TRACe"
         query = headers[name].query
         headers[name] = headers[name]._replace(query=lambda n, text: query(n, text.replace("UCD", "UNKNOWN")))
-        assert "no raw ratios" in run(plan, Hands(server))
+        assert "no raw ratios" in run(plan, RemoteOperator(server))
 
 
 def test_a_librevnas_calibration_is_never_reset_unsaved():
@@ -166,18 +167,18 @@ def test_a_librevnas_calibration_is_never_reset_unsaved():
         as_found = in_use(server)
         del server.instrument.headers["VNA:CALibration:SAVE"]
         with pytest.raises(unfixture.InstrumentError, match="cannot be saved"):
-            run(plan, Hands(server))
+            run(plan, RemoteOperator(server))
         assert is_handed_back(server, as_found)
 
 
 def test_a_librevna_that_loses_its_device_gives_no_old_trace():
     plan = plan_for("librevna")
     with serve(plan) as server, pytest.raises(unfixture.InstrumentError, match="has no device"):
-        run(plan, Hands(server, lambda: setattr(server.instrument, "has_device", False)))
+        run(plan, RemoteOperator(server, lambda: setattr(server.instrument, "has_device", False)))
 
 
 def test_a_bandwidth_that_the_pna_rounds_up_is_recorded_as_it_is():
     plan = plan_for("pna", ("1 kHz", "1.2 kHz"))
     with serve(plan) as server:
-        assert "keeps SENS2:BWID" in run(plan, Hands(server))
+        assert "keeps SENS2:BWID" in run(plan, RemoteOperator(server))
     assert journal("run", "take")[0]["settings"]["if_bandwidth_hz"] == 1500

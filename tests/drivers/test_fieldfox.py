@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import unfixture
-from tests.drivers.benches import TIMEOUT_S, Hands, run, serve
+from tests.drivers.benches import TIMEOUT_S, RemoteOperator, run, serve
 from tests.helpers import journal, make_plan, simulator_error, steps_taken
 from tests.servers import FaultyServer, Vxi11Server, is_released
 from unfixture.bench.protocols import Connection
-from unfixture.sim.fieldfox_panel import KNOBS, TRACE_KNOBS
+from unfixture.sim.fieldfox_panel import SETTINGS, TRACE_SETTINGS
 from unfixture_drivers import scpi_analyzer
 from unfixture_drivers.fieldfox import FieldFox
 
@@ -28,7 +28,7 @@ def test_a_run_on_an_instrument_that_was_left_in_disarray(kind, correction):
             trace |= {"smoothing": 1, "delay": 1e-9, "phase": 30.0, "magnitude": 2.0, "slope": 1.0, "math": "DIV"}
         instrument.execute("TRIG:SOUR EXT;:INIT:CONT 1")
         as_found = instrument.users_set_up()
-        run(plan, Hands(server))
+        run(plan, RemoteOperator(server))
         assert is_released(instrument) and instrument.users_set_up() == as_found
     state = journal("run", "take")[0]["settings"]
     assert (state["correction_on"], state["user_correction"]) == (correction != "none", correction == "user")
@@ -55,7 +55,7 @@ FAULTS = [
 @pytest.mark.parametrize(("fault", "trigger"), FAULTS)
 def test_one_fault_ends_in_the_right_result(plan, fault, trigger):
     with serve(plan) as server:
-        assert "Trying again" in run(plan, Hands(server, lambda: server.arm(fault, trigger)))
+        assert "Trying again" in run(plan, RemoteOperator(server, lambda: server.arm(fault, trigger)))
         assert server.times == 0
     assert steps_taken("run") == list("abecd")
 
@@ -64,21 +64,23 @@ def test_one_fault_ends_in_the_right_result(plan, fault, trigger):
 def test_a_lasting_fault_ends_in_an_instrument_error_and_can_be_resumed(plan, fault, trigger):
     with serve(plan) as server:
         with pytest.raises(unfixture.InstrumentError, match="failed 3 times"):
-            run(plan, Hands(server, lambda: server.arm(fault, trigger, 99)))
+            run(plan, RemoteOperator(server, lambda: server.arm(fault, trigger, 99)))
         assert steps_taken("run") == ["a", "b"]
         server.times = 0
-        assert simulator_error(plan, unfixture.resume("run", operator=Hands(server), report=False).network) < 1e-9
+        assert (
+            simulator_error(plan, unfixture.resume("run", operator=RemoteOperator(server), report=False).network) < 1e-9
+        )
 
 
 @pytest.mark.parametrize("kind", [FaultyServer, Vxi11Server])
 def test_a_preset_between_steps_is_undone(plan, kind):
     with serve(plan, kind) as server:
-        assert "Restoring" in run(plan, Hands(server, server.instrument.preset))
+        assert "Restoring" in run(plan, RemoteOperator(server, server.instrument.preset))
 
 
 def test_over_vxi11_a_late_reply_does_not_outlive_its_link(plan):
     with serve(plan, Vxi11Server) as server:
-        assert "Trying again" in run(plan, Hands(server, lambda: setattr(server, "withhold", "SDAT")))
+        assert "Trying again" in run(plan, RemoteOperator(server, lambda: setattr(server, "withhold", "SDAT")))
 
 
 def test_another_instrument_at_the_address_is_not_swept(plan):
@@ -89,17 +91,20 @@ def test_another_instrument_at_the_address_is_not_swept(plan):
             server.arm("reset", "INST?")
 
         with pytest.raises(unfixture.InstrumentError, match="Serial MY1 now answers"):
-            run(plan, Hands(server, exchange))
+            run(plan, RemoteOperator(server, exchange))
 
 
 @pytest.mark.parametrize("kind", [FaultyServer, Vxi11Server])
 def test_unconfirmed_commands_may_be_refused(plan, kind):
     with serve(plan, kind, battery=9) as server:
         headers = server.instrument.headers
-        for knob in (KNOBS["correction"], *(TRACE_KNOBS[name] for name in ("gate", "delay", "math", "conversion"))):
-            del headers[knob.header]
-        headers[TRACE_KNOBS["slope"].header] = headers[TRACE_KNOBS["slope"].header]._replace(query=None)
-        said = run(plan, Hands(server))
+        for setting in (
+            SETTINGS["correction"],
+            *(TRACE_SETTINGS[name] for name in ("gate", "delay", "math", "conversion")),
+        ):
+            del headers[setting.header]
+        headers[TRACE_SETTINGS["slope"].header] = headers[TRACE_SETTINGS["slope"].header]._replace(query=None)
+        said = run(plan, RemoteOperator(server))
         assert "refuses CORR, CALC:FILT:TIME:STAT" in said and said.count("battery is low (9 %)") == 1
         del headers["SYSTem:BATTery:ABSCharge"]
         probe = unfixture.probe(server.resource, timeout_s=TIMEOUT_S)
@@ -110,14 +115,14 @@ def test_unconfirmed_commands_may_be_refused(plan, kind):
 def test_a_correction_that_will_not_switch_off_is_recorded_as_it_is():
     plan = make_plan("microstrip", ("correction: factory", "correction: none"))
     with serve(plan) as server:
-        headers, header = server.instrument.headers, KNOBS["correction"].header
+        headers, header = server.instrument.headers, SETTINGS["correction"].header
         headers[header] = headers[header]._replace(command=lambda argument: None)
-        assert "keeps CORR at 1" in run(plan, Hands(server))
+        assert "keeps CORR at 1" in run(plan, RemoteOperator(server))
     assert {take["settings"]["correction_on"] for take in journal("run", "take")} == {1}
 
 
 def break_instrument(instrument, how):
-    header = KNOBS["bandwidth"].header
+    header = SETTINGS["bandwidth"].header
     if how == "option":
         instrument.options = "210,010"
     elif how == "ignores":
@@ -173,7 +178,7 @@ def test_probe_saves_a_transcript_in_which_every_query_is_answered(cli):
 def test_a_missing_battery_query_costs_no_retry(plan, after_error, error_queue):
     with serve(plan, after_error=after_error, error_queue=error_queue) as server:
         del server.instrument.headers["SYSTem:BATTery:ABSCharge"]
-        said = run(plan, Hands(server))
+        said = run(plan, RemoteOperator(server))
     assert "Trying again" not in said and "battery saver" in said
 
 
@@ -182,24 +187,24 @@ def test_a_refused_trigger_is_seen_although_the_message_goes_on(plan):
         del server.instrument.headers["INITiate[:IMMediate]"]
         probe = unfixture.probe(server.resource, timeout_s=TIMEOUT_S)
         with pytest.raises(unfixture.InstrumentError, match="-113"):
-            run(plan, Hands(server))
+            run(plan, RemoteOperator(server))
     assert not probe.usable and [trial.command for trial in probe.trials if trial.problem] == ["triggering a sweep"]
 
 
 def test_a_sweep_that_never_ends_is_not_blamed_on_the_cable_alone(plan, monkeypatch):
     monkeypatch.setattr(scpi_analyzer, "_LEAST_SWEEP_TIMEOUT_S", 0.1)
     with serve(plan) as server, pytest.raises(unfixture.InstrumentError, match=r"did not end.*external trigger"):
-        headers, header = server.instrument.headers, KNOBS["trigger"].header
+        headers, header = server.instrument.headers, SETTINGS["trigger"].header
         server.instrument.state["trigger"] = "EXT"
         del headers[header]
-        run(make_plan(points=2), Hands(server))
+        run(make_plan(points=2), RemoteOperator(server))
 
 
 @pytest.mark.parametrize("kind", [FaultyServer, Vxi11Server])
 @pytest.mark.parametrize("block_end", ["crlf", "none"])
 def test_a_block_may_end_in_cr_lf_or_in_nothing(plan, kind, block_end):
     with serve(plan, kind, block_end=block_end) as server:
-        assert "Trying again" not in run(plan, Hands(server))
+        assert "Trying again" not in run(plan, RemoteOperator(server))
 
 
 def test_usb_through_pyvisa_pys_own_session(plan, monkeypatch):
@@ -230,7 +235,9 @@ def test_usb_through_pyvisa_pys_own_session(plan, monkeypatch):
 
     monkeypatch.setattr(USBInstrSession, "_intf_cls", Transport)
     with serve(plan) as server:
-        results = unfixture.measure(plan, "USB0::0x2A8D::0x5C18::SIM00000::INSTR", "run", Hands(server), report=False)
+        results = unfixture.measure(
+            plan, "USB0::0x2A8D::0x5C18::SIM00000::INSTR", "run", RemoteOperator(server), report=False
+        )
     assert simulator_error(plan, results.network) < 1e-9
 
 
@@ -241,7 +248,7 @@ def test_usb_through_pyvisa_pys_own_session(plan, monkeypatch):
 def test_other_models_work_within_their_own_limits(model, start, stop, length):
     plan = make_plan("coax", ("1 GHz", start), ("stop: 4 GHz", f"stop: {stop}"), *[("30 mm", length)] * 2)
     with serve(plan, model=model) as server:
-        run(plan, Hands(server))
+        run(plan, RemoteOperator(server))
 
 
 @pytest.mark.parametrize(

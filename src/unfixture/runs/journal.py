@@ -20,7 +20,7 @@ Settings = dict[str, str | float]
 StepName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,30}$")]
 
 
-class _Entry(BaseModel):
+class _Event(BaseModel):
     model_config = ConfigDict(frozen=True)
     event: str
     time: AwareDatetime = Field(default_factory=lambda: datetime.now(UTC))
@@ -40,7 +40,7 @@ class Identity(BaseModel):
         return f"{self.maker} {self.model}, serial {self.serial}"
 
 
-class Start(_Entry):
+class Start(_Event):
     event: Literal["start"] = "start"
     format: int = FORMAT
     run_id: str
@@ -52,19 +52,19 @@ class Start(_Entry):
     """The SHA-256 of plan.yaml and of each file that it names."""
 
 
-class Device(_Entry):
+class Device(_Event):
     event: Literal["device"] = "device"
     name: str
 
 
-class Drop(_Entry):
+class Drop(_Event):
     """A device is left out from here on. Its takes stay, and naming it again brings it back."""
 
     event: Literal["drop"] = "drop"
     name: str
 
 
-class Take(_Entry):
+class Take(_Event):
     event: Literal["take"] = "take"
     step: StepName
     device: str | None = None
@@ -76,7 +76,7 @@ class Take(_Entry):
     """The file of those that were measured with it, and its SHA-256."""
 
 
-class Decision(_Entry):
+class Decision(_Event):
     """A failed check, and what was done about it."""
 
     event: Literal["decision"] = "decision"
@@ -88,7 +88,7 @@ class Decision(_Entry):
     """The files in question by step. After `relabel`, the step that each file now stands for."""
 
 
-class Note(_Entry):
+class Note(_Event):
     event: Literal["note"] = "note"
     message: str
 

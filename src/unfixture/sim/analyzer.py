@@ -163,7 +163,7 @@ def sweep_time_s(state: Mapping[str, Any]) -> float:
     return float(state["points"] * max(5.5 / state["bandwidth"], 0.43e-3))
 
 
-def move_band(state: dict[str, Any], name: str, value: Any) -> None:
+def set_value(state: dict[str, Any], name: str, value: Any) -> None:
     """Sets any value. If that puts the start above the stop, the other end follows."""
     state[name] = value
     if name in ("start", "stop") and state["start"] > state["stop"]:

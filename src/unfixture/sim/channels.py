@@ -15,7 +15,7 @@ from unfixture.sim.analyzer import (
     SimulatedAnalyzer,
     axis_of,
     encode_numbers,
-    move_band,
+    set_value,
     sweep_time_s,
 )
 from unfixture.sim.scpi import ScpiError, switch
@@ -24,7 +24,7 @@ from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 PORTS = 4
 
 
-def channel_settings(lowest_hz: float, highest_hz: float) -> dict[str, ScpiSetting]:
+def common_channel_settings(lowest_hz: float, highest_hz: float) -> dict[str, ScpiSetting]:
     return {
         "type": ScpiSetting("[SENSe#:]SWEep:TYPE", "LIN", one_of("LINear", "LOGarithmic")),
         "start": ScpiSetting("[SENSe#:]FREQuency:STARt", lowest_hz, between(lowest_hz, highest_hz)),
@@ -53,20 +53,20 @@ class Channel:
 
 
 class ChannelAnalyzer(SimulatedAnalyzer):
-    knobs: dict[str, ScpiSetting]
-    trace_knobs: dict[str, ScpiSetting]
-    global_knobs: dict[str, ScpiSetting]
+    channel_settings: dict[str, ScpiSetting]
+    trace_settings: dict[str, ScpiSetting]
+    global_settings: dict[str, ScpiSetting]
     channels: dict[int, Channel]
     state: dict[str, Any]
 
     def new_channel(self, trace: str | None = None, parameter: str = "S11") -> Channel:
-        channel = Channel(presets(self.knobs))
+        channel = Channel(presets(self.channel_settings))
         if trace:
             self.add_trace(channel, trace, parameter)
         return channel
 
     def add_trace(self, channel: Channel, name: str, parameter: str) -> None:
-        channel.traces[name], channel.selected = presets(self.trace_knobs) | {"parameter": parameter}, name
+        channel.traces[name], channel.selected = presets(self.trace_settings) | {"parameter": parameter}, name
 
     def set_up(self, sweep: Sweep | None) -> None:
         """With a calibration of the user's."""
@@ -92,22 +92,22 @@ class ChannelAnalyzer(SimulatedAnalyzer):
             "[SENSe#:]AVERage:CLEar": ScpiHeader(lambda n, _: setattr(self.channel(n).average, "count", 0)),
         }
         owners = (
-            (self.global_knobs, lambda: self.state),
-            (self.knobs, lambda n: self.channel(n).state),
-            (self.trace_knobs, lambda n: self.channel(n).trace),
+            (self.global_settings, lambda: self.state),
+            (self.channel_settings, lambda n: self.channel(n).state),
+            (self.trace_settings, lambda n: self.channel(n).trace),
         )
-        for knobs, owner in owners:
-            for name, knob in knobs.items():
-                headers[knob.header] = self.knob_header(name, knob, owner)
+        for settings, owner in owners:
+            for name, setting in settings.items():
+                headers[setting.header] = self.setting_header(name, setting, owner)
         return headers
 
-    def knob_header(self, name: str, knob: ScpiSetting, owner: Any) -> ScpiHeader:
+    def setting_header(self, name: str, setting: ScpiSetting, owner: Any) -> ScpiHeader:
         def turn(*given: Any) -> None:
             *numbers, argument = given
-            settings, value = owner(*numbers), knob.parse(argument)
-            if name in ("start", "stop", "points", "type") and value != settings[name]:
+            state, value = owner(*numbers), setting.parse(argument)
+            if name in ("start", "stop", "points", "type") and value != state[name]:
                 self.channel(numbers[0]).average = Average()
-            move_band(settings, name, value)
+            set_value(state, name, value)
 
         return ScpiHeader(turn, partial(lambda key, *numbers: owner(*numbers)[key], name))
 

@@ -14,8 +14,8 @@ from unfixture.sim.analyzer import (
     SimulatedAnalyzer,
     axis_of,
     encode_numbers,
-    move_band,
     processed,
+    set_value,
     sweep_time_s,
 )
 from unfixture.sim.bench import Bench
@@ -89,8 +89,8 @@ class SimulatedFieldFox(SimulatedAnalyzer):
             "[SENSe:]SWEep:MTIMe": ScpiHeader(query=lambda: sweep_time_s(self.state)),
             "[SENSe:]AVERage:CLEar": ScpiHeader(lambda _: setattr(self._average, "count", 0)),
         }
-        for name, knob in (SETTINGS | TRACE_SETTINGS).items():
-            headers[knob.header] = ScpiHeader(partial(self._turn, name, knob), partial(self._read, name))
+        for name, setting in (SETTINGS | TRACE_SETTINGS).items():
+            headers[setting.header] = ScpiHeader(partial(self._set, name, setting), partial(self._read, name))
         return headers
 
     def _owner(self, name: str) -> dict[str, Any]:
@@ -99,9 +99,9 @@ class SimulatedFieldFox(SimulatedAnalyzer):
     def _read(self, name: str) -> object:
         return self._owner(name)[name]
 
-    def _turn(self, name: str, knob: ScpiSetting, argument: str) -> None:
+    def _set(self, name: str, setting: ScpiSetting, argument: str) -> None:
         value, state = (
-            number(argument, *self._band_hz) if name in ("start", "stop") else knob.parse(argument),
+            number(argument, *self._band_hz) if name in ("start", "stop") else setting.parse(argument),
             self.state,
         )
         if name == "continuous" and state[name] and not value:
@@ -110,7 +110,7 @@ class SimulatedFieldFox(SimulatedAnalyzer):
         if name in ("start", "stop", "points") and value != state[name]:
             self._average = Average()
         self._awaits_trigger &= name not in ("trigger", "continuous")
-        move_band(self._owner(name), name, value)
+        set_value(self._owner(name), name, value)
         self._selected = min(self._selected, state["traces"] - 1)
 
     def _select_mode(self, argument: str) -> None:

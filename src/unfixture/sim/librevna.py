@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from unfixture.plan.schema import Sweep
-from unfixture.sim.analyzer import Average, ScpiHeader, SimulatedAnalyzer, axis_of, move_band
+from unfixture.sim.analyzer import Average, ScpiHeader, SimulatedAnalyzer, axis_of, set_value
 from unfixture.sim.bench import Bench
 from unfixture.sim.scpi import ScpiError, choice, number
 from unfixture.sim.settings import ScpiSetting, one_of, presets
@@ -101,8 +101,8 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         }
         headers |= {f"DEVice:INFo:LIMits:{name}": ScpiHeader(query=partial(_LIMITS.get, name)) for name in _LIMITS}
         return headers | {
-            knob.header: ScpiHeader(partial(self._turn, name), partial(self._read, name))
-            for name, knob in _SETTINGS.items()
+            setting.header: ScpiHeader(partial(self._set, name), partial(self._read, name))
+            for name, setting in _SETTINGS.items()
         }
 
     def _event_status(self) -> int:
@@ -113,8 +113,8 @@ class SimulatedLibreVna(SimulatedAnalyzer):
     def _read(self, name: str) -> object:
         return self.state[name]
 
-    def _turn(self, name: str, argument: str) -> None:
-        move_band(self.state, name, _SETTINGS[name].parse(argument))
+    def _set(self, name: str, argument: str) -> None:
+        set_value(self.state, name, _SETTINGS[name].parse(argument))
         self._average = Average()
 
     def _load_set_up(self, name: str) -> str:

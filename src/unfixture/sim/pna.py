@@ -10,7 +10,7 @@ import numpy as np
 
 from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
-from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_settings, ports_in
+from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, common_channel_settings, ports_in
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
 from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
@@ -34,13 +34,13 @@ class SimulatedPna(ChannelAnalyzer):
 
     def __init__(self, bench: Bench) -> None:
         self.model = bench.options.model or "N5242A"
-        self.global_knobs = {
+        self.global_settings = {
             "format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
             "byte_order": ScpiSetting("FORMat:BORDer", "NORM", one_of("NORMal", "SWAPped")),
             "trigger": ScpiSetting("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "MANual", "EXTernal")),
             "output": ScpiSetting("OUTPut[:STATe]", 1, switch),
         }
-        self.knobs = channel_settings(*_BAND_HZ) | {
+        self.channel_settings = common_channel_settings(*_BAND_HZ) | {
             "bandwidth": ScpiSetting("[SENSe#:]BWIDth", 100e3, _bandwidth),
             "coupled": ScpiSetting("SOURce#:POWer:COUPle", 1, switch),
             "averages": ScpiSetting("[SENSe#:]AVERage:COUNt", 1, whole(1, 65_536)),
@@ -51,9 +51,13 @@ class SimulatedPna(ChannelAnalyzer):
             "fixturing": ScpiSetting("CALCulate#:FSIMulator:STATe", 0, switch),
         }
         if self.model.startswith(("E5080", "P")):
-            self.knobs["factory"] = ScpiSetting("SYSTem:FCORrection:CHANnel#:COUPler", "AUTO", one_of("AUTO", "OFF"))
-            self.knobs["ranging"] = ScpiSetting("SYSTem:FCORrection:CHANnel#:RFRange", "AUTO", one_of("AUTO", "OFF"))
-        self.trace_knobs = {
+            self.channel_settings["factory"] = ScpiSetting(
+                "SYSTem:FCORrection:CHANnel#:COUPler", "AUTO", one_of("AUTO", "OFF")
+            )
+            self.channel_settings["ranging"] = ScpiSetting(
+                "SYSTem:FCORrection:CHANnel#:RFRange", "AUTO", one_of("AUTO", "OFF")
+            )
+        self.trace_settings = {
             "smoothing": ScpiSetting("CALCulate#:SMOothing[:STATe]", 0, switch),
             "gate": ScpiSetting("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
             "transform": ScpiSetting("CALCulate#:TRANsform:TIME:STATe", 0, switch),
@@ -68,7 +72,7 @@ class SimulatedPna(ChannelAnalyzer):
         )
 
     def preset(self) -> None:
-        self.state = presets(self.global_knobs) | {"windows": [1], "held": {}}
+        self.state = presets(self.global_settings) | {"windows": [1], "held": {}}
         self._numbers_given, self._awaits_trigger = 0, False
         self.channels = {1: self.new_channel("CH1_S11_1")}
 
@@ -106,12 +110,12 @@ class SimulatedPna(ChannelAnalyzer):
             "[SENSe#:]CORRection:CSET:ACTivate": ScpiHeader(
                 self._calibrate, lambda n, _: f'"{self.channel(n).calibration or "No Calset Selected"}"', True
             ),
-            self.knobs["mode"].header: ScpiHeader(self._set_mode, lambda n: self.channel(n).state["mode"]),
+            self.channel_settings["mode"].header: ScpiHeader(self._set_mode, lambda n: self.channel(n).state["mode"]),
         }
         if self.model in _OLD_FIRMWARE:
             return headers
-        for name, knob in self.trace_knobs.items():
-            headers[knob.header.replace("#:", "#:MEASure#:")] = self.knob_header(name, knob, self._numbered)
+        for name, setting in self.trace_settings.items():
+            headers[setting.header.replace("#:", "#:MEASure#:")] = self.setting_header(name, setting, self._numbered)
         return headers | {
             "SYSTem:CAPability:HARDware:PORTs:COUNt": ScpiHeader(query=lambda: PORTS),
             "CALCulate#:MEASure#:PARameter": ScpiHeader(query=lambda n, m: f'"{self._numbered(n, m)["parameter"]}"'),

@@ -25,5 +25,5 @@ def one_of(*spellings: str) -> Callable[[str], str]:
     return lambda argument: choice(argument, *spellings)
 
 
-def presets(knobs: dict[str, ScpiSetting]) -> dict[str, Any]:
-    return {name: knob.preset for name, knob in knobs.items()}
+def presets(settings: dict[str, ScpiSetting]) -> dict[str, Any]:
+    return {name: setting.preset for name, setting in settings.items()}

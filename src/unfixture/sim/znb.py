@@ -12,7 +12,7 @@ import numpy as np
 
 from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
-from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, channel_settings, ports_in
+from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, common_channel_settings, ports_in
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
 from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
@@ -28,10 +28,12 @@ class SimulatedZnb(ChannelAnalyzer):
 
     def __init__(self, bench: Bench) -> None:
         self.model = bench.options.model or "ZNB20-4Port"
-        self.global_knobs = {"format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64"))}
+        self.global_settings = {
+            "format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64"))
+        }
         if not self.model.startswith("ZNL"):
-            self.global_knobs["byte_order"] = ScpiSetting("FORMat:BORDer", "SWAP", one_of("NORMal", "SWAPped"))
-        self.knobs = channel_settings(*_BAND_HZ) | {
+            self.global_settings["byte_order"] = ScpiSetting("FORMat:BORDer", "SWAP", one_of("NORMal", "SWAPped"))
+        self.channel_settings = common_channel_settings(*_BAND_HZ) | {
             "bandwidth": ScpiSetting("[SENSe#:]BANDwidth", 10e3, between(1, 1e6)),
             "averages": ScpiSetting("[SENSe#:]AVERage:COUNt", 10, whole(1, 1000)),
             "average_mode": ScpiSetting("[SENSe#:]AVERage:MODE", "AUTO", one_of("AUTO", "REDuce", "FLATten", "MOVing")),
@@ -41,12 +43,12 @@ class SimulatedZnb(ChannelAnalyzer):
             "fixturing": ScpiSetting("CALCulate#:TRANsform:VNETworks:FSIMulator[:STATe]", 0, switch),
         }
         for port in range(1, PORTS + 1):
-            self.knobs[f"offset{port}"] = ScpiSetting(f"[SENSe#:]CORRection:OFFSet{port}:STATe", 0, switch)
+            self.channel_settings[f"offset{port}"] = ScpiSetting(f"[SENSe#:]CORRection:OFFSet{port}:STATe", 0, switch)
             for kind in ("DEEMbedding", "EMBedding"):
-                self.knobs[f"{kind}{port}"] = ScpiSetting(
+                self.channel_settings[f"{kind}{port}"] = ScpiSetting(
                     f"CALCulate#:TRANsform:VNETworks:SENDed:{kind}{port}[:STATe]", 0, switch
                 )
-        self.trace_knobs = {
+        self.trace_settings = {
             "smoothing": ScpiSetting("CALCulate#:SMOothing[:STATe]", 0, switch),
             "gate": ScpiSetting("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
             "transform": ScpiSetting("CALCulate#:TRANsform:TIME:STATe", 0, switch),
@@ -57,7 +59,7 @@ class SimulatedZnb(ChannelAnalyzer):
         self.identity = f"Rohde-Schwarz,{self.model},{self.serial},3.45"
 
     def preset(self) -> None:
-        self.state = {"byte_order": "SWAP"} | presets(self.global_knobs)
+        self.state = {"byte_order": "SWAP"} | presets(self.global_settings)
         self.set_ups: dict[str, dict[int, Channel]] = {}
         self._add_set_up("Set1")
 

@@ -20,11 +20,17 @@ from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.scpi import ScpiError, Unit, block, header_pattern, number, split_message
 
 _ERROR_QUEUE_LENGTH = 30
+"""Further errors are dropped, so that a client that never reads the queue cannot fill the memory."""
+_EXTENSION_DELAY_S = 1e-10
+"""A port extension that is left on shifts the phase by this delay. Any delay that shows would do."""
 _BLOCK_ENDS = {"lf": b"\n", "crlf": b"\r\n", "none": b""}
 
 
 class ScpiHeader(NamedTuple):
-    """Handlers get the header's numbers, if it has any, and a command also its argument."""
+    """What a header does as a command and as a query.
+
+    A handler gets the header's numbers, if it has any. A command also gets its argument.
+    """
 
     command: Callable[..., object] | None = None
     query: Callable[..., object] | None = None
@@ -33,12 +39,17 @@ class ScpiHeader(NamedTuple):
 
 @dataclass
 class Average:
+    """A running mean of sweeps. Once it is full, old sweeps fade but never leave, as on an instrument."""
+
     mean: np.ndarray | None = None
     count: int = 0
 
     def add(self, fresh: np.ndarray, most: int) -> None:
         self.count = 1 if self.mean is None else min(self.count + 1, most)
-        self.mean = fresh if self.mean is None or self.count == 1 else self.mean + (fresh - self.mean) / self.count
+        if self.mean is None or self.count == 1:
+            self.mean = fresh
+        else:
+            self.mean = self.mean + (fresh - self.mean) / self.count
 
 
 class SimulatedAnalyzer(ABC):
@@ -48,7 +59,8 @@ class SimulatedAnalyzer(ABC):
     reply_separator = b";"
 
     def __init__(self, bench: Bench) -> None:
-        self.bench, self.lock = bench, threading.RLock()
+        self.bench = bench
+        self.lock = threading.RLock()
         self.serial = f"SIM{bench.options.seed:05d}"
         self.panel_locked = False
         self.frozen = False
@@ -75,15 +87,15 @@ class SimulatedAnalyzer(ABC):
 
     @abstractmethod
     def set_up(self, sweep: Sweep | None) -> None:
-        """As someone would from the panel, so that a client that sets nothing finds the plan's sweep."""
+        """Set the analyzer up as from its panel, so that a client that sets nothing finds the plan's sweep."""
 
     @abstractmethod
     def toggle_correction(self) -> None:
-        """Of the sweep that was set up last, as from the panel."""
+        """Switch the correction of the sweep that was set up last, as from the panel."""
 
     @abstractmethod
     def users_set_up(self) -> object:
-        """All that a driver should hand back as it found it."""
+        """Return a copy of all that a driver should hand back as it found it."""
 
     @property
     def errors(self) -> list[str]:
@@ -91,14 +103,15 @@ class SimulatedAnalyzer(ABC):
         return queue
 
     def execute(self, message: str) -> bytes | None:
-        """The reply to one message, without its line end."""
+        """Carry out one message, and return its reply without the line end."""
         replies = []
         with self.lock:
             for unit in split_message(message):
                 try:
                     reply = self._execute(unit)
                 except ScpiError as error:
-                    self.errors.extend([str(error)][: _ERROR_QUEUE_LENGTH - len(self.errors)])
+                    if len(self.errors) < _ERROR_QUEUE_LENGTH:
+                        self.errors.append(str(error))
                     if self.bench.options.after_error == "stop":
                         break
                 else:
@@ -107,22 +120,23 @@ class SimulatedAnalyzer(ABC):
         return self.reply_separator.join(replies) if replies else None
 
     def line_end(self, reply: bytes) -> bytes:
-        return _BLOCK_ENDS[self.bench.options.block_end] if reply[:1] == b"#" and reply[1:2].isdigit() else b"\n"
+        is_block = reply[:1] == b"#" and reply[1:2].isdigit()
+        return _BLOCK_ENDS[self.bench.options.block_end] if is_block else b"\n"
 
     def _knows(self, spelling: str) -> bool:
         return True
 
     def _execute(self, unit: Unit) -> object:
-        self.panel_locked |= not unit.header.upper().startswith("SIM")
+        # Remote control locks the panel. The SIM commands stand for the operator, so they do not.
+        if not unit.header.upper().startswith("SIM"):
+            self.panel_locked = True
         for spelling, header in self.headers.items():
             handler = header.query if unit.is_query else header.command
             if handler and (match := header_pattern(spelling).fullmatch(unit.header)) and self._knows(spelling):
                 numbers = [int(digits or 1) for digits in match.groups()]
-                return (
-                    handler(*numbers, unit.argument)
-                    if header.asks_with_argument or not unit.is_query
-                    else handler(*numbers)
-                )
+                if unit.is_query and not header.asks_with_argument:
+                    return handler(*numbers)
+                return handler(*numbers, unit.argument)
         shown = unit.header[:60].replace('"', "").encode("ascii", "replace").decode()
         raise ScpiError(-113, f"Undefined header;{shown}<Err>")
 
@@ -147,7 +161,7 @@ class SimulatedAnalyzer(ABC):
         time.sleep(self.bench.options.pace * sweep_time_s(state))
 
     def _entry(self, s: np.ndarray, receiver: int, source: int) -> np.ndarray:
-        """By the analyzer's ports. Those without a fixture are open."""
+        """Return one S-parameter, by the analyzer's own port numbers. A port without a fixture is open."""
         ports = self.bench.ports
         if receiver in ports and source in ports:
             return s[:, ports.index(receiver), ports.index(source)].copy()
@@ -160,20 +174,25 @@ def axis_of(state: Mapping[str, Any]) -> np.ndarray:
 
 
 def sweep_time_s(state: Mapping[str, Any]) -> float:
+    """Return a FieldFox's time: 5 to 6 periods of the IF bandwidth for each point, and 0.43 ms at best."""
     return float(state["points"] * max(5.5 / state["bandwidth"], 0.43e-3))
 
 
 def set_value(state: dict[str, Any], name: str, value: Any) -> None:
-    """Sets any value. If that puts the start above the stop, the other end follows."""
+    """Set a value. If that puts the start above the stop, the other end follows."""
     state[name] = value
     if name in ("start", "stop") and state["start"] > state["stop"]:
         state["start"] = state["stop"] = value
 
 
 def processed(data: np.ndarray, hz: np.ndarray, trace: Mapping[str, Any], extension: bool) -> np.ndarray:
-    """With the trace's functions applied."""
-    turn = 2 * np.pi * hz * (trace.get("delay", 0) + 1e-10 * extension) + np.radians(trace.get("phase", 0))
-    data = data * np.exp(1j * turn) * 10 ** ((trace.get("magnitude", 0) + trace.get("slope", 0) * hz / 1e9) / 20)
+    """Apply the trace's functions. They need only alter the data, so most are crude stand-ins."""
+    delay_s = trace.get("delay", 0)
+    if extension:
+        delay_s += _EXTENSION_DELAY_S
+    phase = 2 * np.pi * hz * delay_s + np.radians(trace.get("phase", 0))
+    gain_db = trace.get("magnitude", 0) + trace.get("slope", 0) * hz / 1e9
+    data = data * np.exp(1j * phase) * 10 ** (gain_db / 20)
     if any(trace.get(name) for name in ("smoothing", "gate", "transform")):
         data = (np.roll(data, 1) + data + np.roll(data, -1)) / 3
     is_plain = trace.get("math", "NORM") in ("NORM", 0) and trace.get("conversion", "OFF") == "OFF"
@@ -184,4 +203,6 @@ def encode_numbers(values: np.ndarray, form: str, big_endian: bool = False) -> b
     values = np.ascontiguousarray(values).view(float)
     if form.startswith("ASC"):
         return ",".join(f"{value:+.11E}" for value in values).encode()
-    return block(values.astype((">" if big_endian else "<") + ("f8" if form == "REAL,64" else "f4")).tobytes())
+    byte_order = ">" if big_endian else "<"
+    precision = "f8" if form == "REAL,64" else "f4"
+    return block(values.astype(byte_order + precision).tobytes())

@@ -1,7 +1,12 @@
-"""Cables, fixtures and whatever is connected between them, as the analyzer's receivers see it."""
+"""Cables, fixtures and whatever is connected between them, as the analyzer's receivers see it.
+
+A seed stands for one bench, and a resumed run must meet that bench again. So the order of the random draws is fixed:
+a new draw goes after the old ones, or into a generator of its own.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import skrf
@@ -14,18 +19,45 @@ from unfixture.sim.parts import Parts, series, two_port
 
 _ENDS = {"nothing": 1, "coax_open": 1, "coax_short": -1, "coax_load": 0}
 _RAW_SWITCH_TERM = 0.12
-_DENSER = 1.05
+"""The size of the switch terms while correction is off. It is assumed, since none is published."""
+_RAW_MISMATCH = 0.1
+_CORRECTED_MISMATCH = 0.02
+"""The size of the analyzer's directivity and source match, with correction off and on. Both are assumed."""
+_PERMITTIVITY_STEP = 1.05
 """Each further dielectric sample has this many times the permittivity."""
 _LOOSE_CONTACT = 0.25 - 0.7j
 """A loose connector's series impedance, over the line's."""
 
 # The data sheet's typical dynamic range up to each frequency, and its trace noise, both at 300 Hz.
 _DYNAMIC_RANGE_DB = {9e9: 100, 14e9: 97, 18e9: 94, 20e9: 90, 25e9: 79, np.inf: 70}
-_TRACE_NOISE_DB, _TRACE_NOISE_DEG = 0.004, 0.07
+_TRACE_NOISE_DB = 0.004
+_TRACE_NOISE_DEG = 0.07
+_DATA_SHEET_BANDWIDTH_HZ = 300
+_DB_PER_NEPER = 8.686
+
+
+class _PortDraws(NamedTuple):
+    """The uniform draws, from 0 to 1, that make one port unlike the other. A phase is in turns."""
+
+    launcher_phase: float
+    feed_loss: float
+    feed_delay: float
+    cable_loss: float
+    cable_delay: float
+    directivity_phase: float
+    match_phase: float
+    receiver_gain: float
+    receiver_phase: float
+    switch_phase: float
+    switch_delay: float
+    unused: float
+    """It stays, since the second port's draws would shift without it."""
 
 
 @dataclass(frozen=True)
 class Hookup:
+    """What is connected between the fixtures, and any mistake in it."""
+
     step: str = "nothing"
     sample: int = 0
     loose: bool = False
@@ -35,16 +67,21 @@ class Hookup:
 class Bench:
     def __init__(self, plan: Plan, options: SimOptions, session: int = 0) -> None:
         """The seed alone fixes the fixtures. `session` varies the noise, as when a run is resumed."""
+        self.options = options
         self.kit = as_made(plan.kit, options.seed) if options.boards == "real" else plan.kit
-        self.options, self.ports = options, plan.sweep.ports if plan.sweep else (1, 2)
-        lengths = (self.kit.line.length_m, *self.kit.extra_lines_m)
-        self._lines_m = {str(n + 1 if n else ""): length for n, length in enumerate(lengths)}
+        self.ports = plan.sweep.ports if plan.sweep else (1, 2)
+        # The lines are known by the endings of their steps' names: b, b2, b3 and so on.
+        self._lines_m = {"": self.kit.line.length_m}
+        for number, length_m in enumerate(self.kit.extra_lines_m, start=2):
+            self._lines_m[str(number)] = length_m
         self._device = options.device or ("dielectric" if plan.sample else None)
         self._sample = plan.sample or Sample.model_validate({"length": "5 mm"})
-        self._draws = np.random.default_rng(options.seed).uniform(size=(2, 12))
+        draws = np.random.default_rng(options.seed).uniform(size=(2, len(_PortDraws._fields)))
+        self._draws = [_PortDraws(*row) for row in draws]
         self._random = np.random.default_rng([options.seed, session, 1])
         self._sweeps = 0
-        self._hookup, self._contacts = Hookup(), np.zeros((2, 2))
+        self._hookup = Hookup()
+        self._contacts = np.zeros((2, 2))
         if options.device not in (None, "sensor", "slab", "dielectric"):
             file = NetworkFile.read(Path(options.device))
             if plan.sweep:
@@ -52,9 +89,12 @@ class Bench:
 
     @property
     def steps(self) -> list[str]:
-        with_r_line = ["a", *(step + number for number in self._lines_m for step in "be"), "closing"]
+        """The names of all that can be connected."""
+        with_r_line = []
+        if self.kit.reflecting_line:
+            with_r_line = ["a", *(step + number for number in self._lines_m for step in "be"), "closing"]
         lines = ["line" + number for number in self._lines_m]
-        return [*with_r_line * bool(self.kit.reflecting_line), "c", "d", "thru", *lines, "short", "coax_thru", *_ENDS]
+        return [*with_r_line, "c", "d", "thru", *lines, "short", "coax_thru", *_ENDS]
 
     @property
     def hookup(self) -> Hookup:
@@ -68,11 +108,11 @@ class Bench:
         return Parts(self.kit, frequency_hz, real_steps=self.options.boards == "real")
 
     def truth(self, frequency_hz: np.ndarray, sample: int = 0, at_connectors: bool = False) -> skrf.Network:
+        """Return the device itself, or with its launchers, which is what a coaxial calibration gives."""
         parts = self.parts(frequency_hz)
         if self._device == "dielectric":
-            device = parts.dielectric(
-                self._sample, self.options.permittivity * _DENSER**sample, self.options.loss_tangent
-            )
+            permittivity = self.options.permittivity * _PERMITTIVITY_STEP**sample
+            device = parts.dielectric(self._sample, permittivity, self.options.loss_tangent)
         else:
             device = parts.device(self._device, sample)
         if at_connectors:
@@ -96,7 +136,9 @@ class Bench:
         # A contact is a small series impedance z, which reflects z/2; its reactance grows with frequency.
         resistance, reactance = self._contacts.T * self.options.scatter * 2
         contacts = [0.3 * abs(resistance[port]) + 0.95j * reactance[port] * hz / hz.mean() for port in (0, 1)]
-        return series(hz, contacts[0] + _LOOSE_CONTACT * self._hookup.loose) ** inner ** series(hz, contacts[1])
+        if self._hookup.loose:
+            contacts[0] = contacts[0] + _LOOSE_CONTACT
+        return series(hz, contacts[0]) ** inner ** series(hz, contacts[1])
 
     def _coax_standard(self, hz: np.ndarray, step: str) -> skrf.Network:
         file = getattr(self.kit.coax_standards, step.removeprefix("coax_"), None)
@@ -106,7 +148,9 @@ class Bench:
         return two_port(hz, end, 0, 0, end)
 
     def standard_model(self, hz: np.ndarray) -> skrf.Network:
-        step, parts = self._hookup.step, self.parts(hz)
+        """Return what lies between the launchers."""
+        step = self._hookup.step
+        parts = self.parts(hz)
         if step in ("c", "d"):
             device = self.truth(hz, self._hookup.sample)
             return device if step == "c" else device.flipped()
@@ -118,49 +162,66 @@ class Bench:
         line = parts.line(self._lines_m[step.removeprefix(kind)] * self._hookup.line_scale)
         if kind == "line":
             return line
-        return line ** parts.r_line() if kind == "b" else parts.r_line() ** line if kind == "e" else parts.r_line()
+        if kind == "b":
+            return line ** parts.r_line()
+        if kind == "e":
+            return parts.r_line() ** line
+        return parts.r_line()
 
     def _launcher(self, hz: np.ndarray, port: int) -> skrf.Network:
-        """A mismatch, then a feed line; port 2 faces the device."""
-        draw = self._draws[port]
-        reflection = 10 ** (-self.options.match_db / 20) * np.exp(2j * np.pi * draw[0])
+        """Return a lossless mismatch followed by a feed line. Its port 2 faces the device."""
+        draws = self._draws[port]
+        reflection = 10 ** (-self.options.match_db / 20) * np.exp(2j * np.pi * draws.launcher_phase)
         through = np.sqrt(1 - abs(reflection) ** 2)
-        feed = 10 ** (-(0.25 + 0.1 * draw[1]) / 20) * _delay(hz, (0.15 + 0.5 * draw[2]) * 1e-9)
+        loss_db = 0.25 + 0.1 * draws.feed_loss
+        delay_ns = 0.15 + 0.5 * draws.feed_delay
+        feed = 10 ** (-loss_db / 20) * _delay(hz, delay_ns * 1e-9)
         return two_port(hz, -reflection.conjugate(), through * feed, through * feed, reflection * feed**2)
 
     def _cable(self, hz: np.ndarray, port: int, correction: str) -> skrf.Network:
-        """With the analyzer's own errors, which are large while its correction is off."""
-        draw = self._draws[port]
-        stretch = np.exp(-1j * self.options.drift * self._sweeps)
-        through = 10 ** (-(1.55 + 0.2 * draw[3]) / 20) * _delay(hz, (3 + 2 * draw[4]) * 1e-9) * stretch
-        raw = correction == "none"
-        directivity, match = ((0.1 if raw else 0.02) * np.exp(2j * np.pi * turn) for turn in draw[5:7])
-        receiver = (0.8 + 0.3 * draw[7]) * np.exp(2j * np.pi * draw[8]) if raw else 1
+        """Return a cable together with the analyzer's own errors, which are large while its correction is off."""
+        draws = self._draws[port]
+        loss_db = 1.55 + 0.2 * draws.cable_loss
+        delay_ns = 3 + 2 * draws.cable_delay
+        drift = np.exp(-1j * self.options.drift * self._sweeps)
+        through = 10 ** (-loss_db / 20) * _delay(hz, delay_ns * 1e-9) * drift
+        if correction == "none":
+            mismatch = _RAW_MISMATCH
+            receiver = (0.8 + 0.3 * draws.receiver_gain) * np.exp(2j * np.pi * draws.receiver_phase)
+        else:
+            mismatch = _CORRECTED_MISMATCH
+            receiver = 1
+        directivity = mismatch * np.exp(2j * np.pi * draws.directivity_phase)
+        match = mismatch * np.exp(2j * np.pi * draws.match_phase)
         return two_port(hz, directivity, through * receiver, through, match * through**2)
 
     def switch_terms(self, hz: np.ndarray, correction: str) -> list[np.ndarray]:
-        """Forward, then reverse."""
+        """Return the forward term, then the reverse one."""
         size = self.options.switch_terms
-        size = _RAW_SWITCH_TERM * (correction == "none") if size is None else size
-        return [size * np.exp(2j * np.pi * draw[9]) * _delay(hz, (1 + draw[10]) * 1e-9) for draw in self._draws]
+        if size is None:
+            size = _RAW_SWITCH_TERM if correction == "none" else 0.0
+        return [
+            size * np.exp(2j * np.pi * draws.switch_phase) * _delay(hz, (1 + draws.switch_delay) * 1e-9)
+            for draws in self._draws
+        ]
 
     def _terminated(self, network: skrf.Network, correction: str) -> np.ndarray:
         terms = self.switch_terms(network.f, correction)
         if not np.any(terms):
             return np.asarray(network.s)
-        return np.asarray(
-            skrf.calibration.terminate(network, *(two_port(network.f, term, 0, 0, 0).s11 for term in terms)).s
-        )
+        forward, reverse = (two_port(network.f, term, 0, 0, 0).s11 for term in terms)
+        return np.asarray(skrf.calibration.terminate(network, forward, reverse).s)
 
     def _noise(self, hz: np.ndarray, s: np.ndarray, if_bandwidth_hz: float, power_dbm: float) -> np.ndarray:
+        """Draw the noise of one sweep: the receivers' floor, and trace noise in proportion to the signal."""
         normal = self._random.normal(size=(4, *s.shape))
         white = (normal[0] + 1j * normal[1]) / np.sqrt(2)
         if self.options.noise is not None:
             return np.asarray(self.options.noise * white)
         range_db = np.array(list(_DYNAMIC_RANGE_DB.values()))[np.searchsorted(list(_DYNAMIC_RANGE_DB), hz)]
         floor = 10 ** (-(range_db + power_dbm) / 20)[:, None, None]  # taking the range as stated at 0 dBm
-        jitter = _TRACE_NOISE_DB / 8.686 * normal[2] + 1j * np.radians(_TRACE_NOISE_DEG) * normal[3]
-        return np.asarray(np.sqrt(if_bandwidth_hz / 300) * (floor * white + s * jitter))
+        jitter = _TRACE_NOISE_DB / _DB_PER_NEPER * normal[2] + 1j * np.radians(_TRACE_NOISE_DEG) * normal[3]
+        return np.asarray(np.sqrt(if_bandwidth_hz / _DATA_SHEET_BANDWIDTH_HZ) * (floor * white + s * jitter))
 
 
 def _delay(hz: np.ndarray, seconds: float) -> np.ndarray:

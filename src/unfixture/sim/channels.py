@@ -1,9 +1,9 @@
 """What the simulated bench-top analyzers share: channels with named traces, on four ports."""
 
 import re
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,9 @@ from unfixture.sim.scpi import ScpiError, switch
 from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
 PORTS = 4
+
+# A channel's average holds these three layers, in the shape (3, points, 2, 2).
+CORRECTED_LAYER, RAW_LAYER, SWITCH_TERM_LAYER = range(3)
 
 
 def common_channel_settings(lowest_hz: float, highest_hz: float) -> dict[str, ScpiSetting]:
@@ -43,13 +46,16 @@ class Channel:
     selected: str | None = None
     calibration: str | None = None
     average: Average = field(default_factory=Average, compare=False)
-    """Of the S-parameters as corrected, and as raw; with the two switch terms, in the shape (3, points, 2, 2)."""
 
     @property
     def trace(self) -> dict[str, Any]:
         if self.selected not in self.traces:
             raise ScpiError(-221, "Settings conflict;no trace is selected")
         return self.traces[self.selected]
+
+    def use_calibration(self, name: str) -> None:
+        self.calibration = name
+        self.state["correction"] = 1
 
 
 class ChannelAnalyzer(SimulatedAnalyzer):
@@ -66,12 +72,13 @@ class ChannelAnalyzer(SimulatedAnalyzer):
         return channel
 
     def add_trace(self, channel: Channel, name: str, parameter: str) -> None:
-        channel.traces[name], channel.selected = presets(self.trace_settings) | {"parameter": parameter}, name
+        channel.traces[name] = presets(self.trace_settings) | {"parameter": parameter}
+        channel.selected = name
 
     def set_up(self, sweep: Sweep | None) -> None:
-        """With a calibration of the user's."""
+        """Set up channel 1, with a calibration of the user's."""
         channel = self.channels[1]
-        channel.calibration, channel.state["correction"] = "bench.cal", 1
+        channel.use_calibration("bench.cal")
         if sweep:
             channel.state |= {"start": sweep.start_hz, "stop": sweep.stop_hz, "points": sweep.points}
 
@@ -91,7 +98,7 @@ class ChannelAnalyzer(SimulatedAnalyzer):
             "[SENSe#:]SWEep:TIME": ScpiHeader(query=lambda n: sweep_time_s(self.channel(n).state)),
             "[SENSe#:]AVERage:CLEar": ScpiHeader(lambda n, _: setattr(self.channel(n).average, "count", 0)),
         }
-        owners = (
+        owners: tuple[tuple[dict[str, ScpiSetting], Callable[..., dict[str, Any]]], ...] = (
             (self.global_settings, lambda: self.state),
             (self.channel_settings, lambda n: self.channel(n).state),
             (self.trace_settings, lambda n: self.channel(n).trace),
@@ -101,30 +108,37 @@ class ChannelAnalyzer(SimulatedAnalyzer):
                 headers[setting.header] = self.setting_header(name, setting, owner)
         return headers
 
-    def setting_header(self, name: str, setting: ScpiSetting, owner: Any) -> ScpiHeader:
-        def turn(*given: Any) -> None:
+    def setting_header(self, name: str, setting: ScpiSetting, owner: Callable[..., dict[str, Any]]) -> ScpiHeader:
+        """Make the handlers of a setting. `owner` takes the header's numbers, and returns the state that holds it."""
+
+        def command(*given: Any) -> None:
             *numbers, argument = given
-            state, value = owner(*numbers), setting.parse(argument)
+            state = owner(*numbers)
+            value = setting.parse(argument)
             if name in ("start", "stop", "points", "type") and value != state[name]:
                 self.channel(numbers[0]).average = Average()
             set_value(state, name, value)
 
-        return ScpiHeader(turn, partial(lambda key, *numbers: owner(*numbers)[key], name))
+        def query(*numbers: int) -> object:
+            return owner(*numbers)[name]
+
+        return ScpiHeader(command, query)
 
     def correction_of(self, channel: Channel) -> str:
         raise NotImplementedError
 
     def sweep_channel(self, channel: Channel, sweeps: int) -> None:
-        state, correction = channel.state, self.correction_of(channel)
+        state = channel.state
+        correction = self.correction_of(channel)
         for _ in range(sweeps):
             self._take_time(state)
             if self.frozen and channel.average.mean is not None:
                 continue
-            shown = self._measure(state, correction)
-            raw = shown if correction == "none" else self._measure(state, "none")
+            corrected = self._measure(state, correction)
+            raw = corrected if correction == "none" else self._measure(state, "none")
             forward, reverse = self.bench.switch_terms(axis_of(state), "none")
             terms = np.stack([0 * forward, reverse, forward, 0 * forward], axis=-1).reshape(-1, 2, 2)
-            channel.average.add(np.array([shown, raw, terms]), state["averages"] if state["averaging"] else 1)
+            channel.average.add(np.array([corrected, raw, terms]), state["averages"] if state["averaging"] else 1)
 
     def measured(self, channel: Channel, layer: int, receiver: int, source: int) -> np.ndarray:
         assert channel.average.mean is not None
@@ -135,6 +149,6 @@ class ChannelAnalyzer(SimulatedAnalyzer):
 
 
 def ports_in(pattern: str, parameter: str) -> list[int] | None:
-    """The digits of a trace's parameter, if it has this form with ports that exist."""
+    """Return the port numbers in a trace's parameter, or None unless it fits the pattern, where # is a port."""
     match = re.fullmatch(pattern.replace("#", f"([1-{PORTS}])"), parameter, re.IGNORECASE)
     return [int(digit) for digit in match.groups()] if match else None

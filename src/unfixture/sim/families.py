@@ -17,9 +17,11 @@ FAMILIES: dict[str, type[SimulatedAnalyzer]] = {
 
 
 def simulated_analyzer(bench: Bench, sweep: Sweep | None) -> SimulatedAnalyzer:
-    """The one that the options name, or else the plan. For `auto`, a FieldFox if two ports will do."""
-    usual = "pna" if sweep and max(sweep.ports) > 2 else "fieldfox"
-    analyzer = FAMILIES.get(bench.options.analyzer or (sweep.analyzer if sweep else ""), FAMILIES[usual])(bench)
+    """Build the analyzer that the options name, or else the plan's. `auto` is a FieldFox if two ports will do."""
+    name = bench.options.analyzer or (sweep.analyzer if sweep else "")
+    if name not in FAMILIES:
+        name = "pna" if sweep and max(sweep.ports) > 2 else "fieldfox"
+    analyzer = FAMILIES[name](bench)
     if sweep and sweep.correction == "user":
         analyzer.set_up(None)
     return analyzer

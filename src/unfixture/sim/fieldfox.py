@@ -42,7 +42,9 @@ class SimulatedFieldFox(SimulatedAnalyzer):
         self.mode = "CAT"
         self.state: dict[str, Any] = presets(SETTINGS) | {"stop": self._band_hz[1]}
         self.traces: list[dict[str, Any]] = [presets(TRACE_SETTINGS) | {"parameter": "S11"} for _ in range(4)]
-        self._selected, self._average, self._awaits_trigger = 0, Average(), False
+        self._selected = 0
+        self._average = Average()
+        self._awaits_trigger = False
 
     def set_up(self, sweep: Sweep | None) -> None:
         self.mode = "NA"
@@ -100,16 +102,16 @@ class SimulatedFieldFox(SimulatedAnalyzer):
         return self._owner(name)[name]
 
     def _set(self, name: str, setting: ScpiSetting, argument: str) -> None:
-        value, state = (
-            number(argument, *self._band_hz) if name in ("start", "stop") else setting.parse(argument),
-            self.state,
-        )
+        state = self.state
+        # The band's limits depend on the model, so the table of settings cannot hold them.
+        value = number(argument, *self._band_hz) if name in ("start", "stop") else setting.parse(argument)
         if name == "continuous" and state[name] and not value:
             with suppress(ScpiError):
                 self._sweep()  # the last of the free-running sweeps stays on the screen
         if name in ("start", "stop", "points") and value != state[name]:
             self._average = Average()
-        self._awaits_trigger &= name not in ("trigger", "continuous")
+        if name in ("trigger", "continuous"):
+            self._awaits_trigger = False
         set_value(self._owner(name), name, value)
         self._selected = min(self._selected, state["traces"] - 1)
 
@@ -122,7 +124,8 @@ class SimulatedFieldFox(SimulatedAnalyzer):
         return trace - 1
 
     def _define(self, trace: int, argument: str) -> None:
-        available = _PARAMETERS if "211" in self.options or "122" in self.options else _PARAMETERS[:2]
+        has_full_two_port = "211" in self.options or "122" in self.options
+        available = _PARAMETERS if has_full_two_port else ("S11", "S21")
         self.traces[self._trace_index(trace)]["parameter"] = choice(argument, *available)
 
     def _centre(self) -> float:
@@ -132,8 +135,9 @@ class SimulatedFieldFox(SimulatedAnalyzer):
         return float(self.state["stop"] - self.state["start"])
 
     def _set_band(self, centre_hz: float, span_hz: float) -> None:
-        low, high = max(centre_hz - span_hz / 2, self._band_hz[0]), min(centre_hz + span_hz / 2, self._band_hz[1])
-        self.state |= {"start": low, "stop": high}
+        lowest_hz, highest_hz = self._band_hz
+        self.state["start"] = max(centre_hz - span_hz / 2, lowest_hz)
+        self.state["stop"] = min(centre_hz + span_hz / 2, highest_hz)
         self._average = Average()
 
     def _trigger(self) -> None:
@@ -146,8 +150,15 @@ class SimulatedFieldFox(SimulatedAnalyzer):
         state = self.state
         if self.frozen and self._average.mean is not None:
             return
-        correction = "none" if not state["correction"] else "user" if state["user_correction"] else "factory"
-        measure = partial(self._measure, state, correction, None if state["levelling"] == "MAN" else 0.0)
+        if not state["correction"]:
+            correction = "none"
+        elif state["user_correction"]:
+            correction = "user"
+        else:
+            correction = "factory"
+        # The power that was set counts only under manual levelling.
+        power_dbm = None if state["levelling"] == "MAN" else 0.0
+        measure = partial(self._measure, state, correction, power_dbm)
         if state["average_mode"] == "POIN":
             self._average = Average(np.mean([measure() for _ in range(state["averages"])], axis=0))
         else:

@@ -5,7 +5,8 @@ from unfixture.sim.settings import ScpiSetting, between, one_of, whole
 
 
 def _bandwidth(argument: str) -> float:
-    if (value := number(argument, 1, 1e6)) not in (10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000):
+    value = number(argument, 1, 1e6)
+    if value not in (10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000):
         raise ScpiError(-224, "Illegal parameter value")
     return value
 

@@ -46,6 +46,9 @@ _SETTINGS = {
     "power": ScpiSetting("VNA:STIMulus:LVL", -10.0, _clamped(-42, -10)),
 }
 _FAILED = ScpiError(-100, "Command error")
+_COMMAND_ERROR_BIT = 32
+_DEEMBEDDING = 0.9j
+"""A trace whose de-embedding is left on is multiplied by this. Any factor that shows would do."""
 
 
 class SimulatedLibreVna(SimulatedAnalyzer):
@@ -88,7 +91,7 @@ class SimulatedLibreVna(SimulatedAnalyzer):
             "VNA:ACQuisition:SINGLE": ScpiHeader(self._single, lambda: self.state["single"]),
             "VNA:TRACe:LIST": ScpiHeader(query=lambda: ",".join(self.traces)),
             "VNA:TRACe:NEW": ScpiHeader(self._new_trace),
-            "VNA:TRACe:DELete": ScpiHeader(lambda name: self._trace(name) and self.traces.pop(name)),
+            "VNA:TRACe:DELete": ScpiHeader(self._delete_trace),
             "VNA:TRACe:PARAMeter": ScpiHeader(self._define, lambda name: self._trace(name)["parameter"], True),
             "VNA:TRACe:DEEMBedding:ACTive": ScpiHeader(
                 self._deembed, lambda name: str(self._trace(name)["deembedded"]).upper(), True
@@ -106,7 +109,7 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         }
 
     def _event_status(self) -> int:
-        status = 32 * bool(self.errors)
+        status = _COMMAND_ERROR_BIT if self.errors else 0
         self.errors.clear()
         return status
 
@@ -140,6 +143,11 @@ class SimulatedLibreVna(SimulatedAnalyzer):
             raise _FAILED
         self.traces[name] = {"parameter": "S11", "deembedded": False}
 
+    def _delete_trace(self, name: str) -> None:
+        if name not in self.traces:
+            raise _FAILED
+        del self.traces[name]
+
     def _define(self, argument: str) -> None:
         name, _, parameter = argument.partition(" ")
         self._trace(name)["parameter"] = choice(parameter, "S11", "S12", "S21", "S22")
@@ -149,7 +157,8 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         self._trace(name)["deembedded"] = choice(wanted, "TRUE", "FALSE") == "TRUE"
 
     def _single(self, argument: str) -> None:
-        wanted, state = choice(argument, "TRUE", "FALSE"), self.state
+        wanted = choice(argument, "TRUE", "FALSE")
+        state = self.state
         is_restarted = wanted == "TRUE" and not (state["single"] == "TRUE" and state["running"])
         state |= {"single": wanted, "running": True}
         if is_restarted:
@@ -170,10 +179,12 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         if self._average.mean is None or self.state["single"] == "FALSE":
             self._sweep()
         assert self._average.mean is not None
-        columns = [
-            self._entry(self._average.mean, *map(int, trace["parameter"][1:])) * (0.9j if trace["deembedded"] else 1)
-            for trace in (traces[0], traces[2], traces[1], traces[3])
-        ]
+        # The traces are named row by row, and Touchstone lists them column by column.
+        columns = []
+        for trace in (traces[0], traces[2], traces[1], traces[3]):
+            receiver, source = map(int, trace["parameter"][1:])
+            factor = _DEEMBEDDING if trace["deembedded"] else 1
+            columns.append(self._entry(self._average.mean, receiver, source) * factor)
         rows = np.column_stack([axis_of(self.state) / 1e9, np.column_stack(columns).view(float)])
         return "# GHZ S RI R 50.000000000000\n" + "".join(
             " ".join(f"{value:.12f}" for value in row) + "\n" for row in rows

@@ -16,17 +16,21 @@ _WRONG_HOOKUPS = {
 
 class SimulatedOperator:
     def __init__(self, instrument: SimulatedAnalyzer, devices: list[str]) -> None:
-        self._instrument, self._devices = instrument, list(devices)
+        self._instrument = instrument
+        self._devices = list(devices)
 
     def connect(self, step: str, device: str | None, take: int) -> None:
         if device is not None and device not in self._devices:
             self._devices.append(device)
         instrument = self._instrument
         mistake = instrument.bench.options.mistake if take == 1 else None
-        right = Hookup(step, self._devices.index(device) if device else 0)
+        hookup = Hookup(step, sample=self._devices.index(device) if device else 0)
+        if mistake in _WRONG_HOOKUPS:
+            hookup = _WRONG_HOOKUPS[mistake].get(step, hookup)
         with instrument.lock:
-            instrument.frozen = (mistake, step) == ("stale_trace", "c")
-            if (mistake, step) == ("correction_changed", "c"):
+            instrument.frozen = mistake == "stale_trace" and step == "c"
+            if mistake == "correction_changed" and step == "c":
                 instrument.toggle_correction()
-            if (mistake, step) != ("not_reconnected", "e"):
-                instrument.bench.connect(_WRONG_HOOKUPS.get(mistake or "", {}).get(step, right))
+            if mistake == "not_reconnected" and step == "e":
+                return
+            instrument.bench.connect(hookup)

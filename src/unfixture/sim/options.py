@@ -33,7 +33,7 @@ class SimOptions(BaseModel):
     match_db: float = Field(default=20.0, ge=3)
     """The return loss of each fixture, seen from the device."""
     switch_terms: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    """Their magnitude. By default 0.12 while correction is off, and else none."""
+    """The magnitude of the switch terms. By default it is 0.12 while correction is off, and else zero."""
     drift: float = Field(default=0.0, ge=0, le=1)
     """Radians by which the cables lengthen with every sweep."""
     mistake: Mistake | None = None
@@ -41,10 +41,10 @@ class SimOptions(BaseModel):
     """A sweep takes this share of the time that a real one would."""
     battery: float = Field(default=100.0, ge=0, le=100)
     boards: Literal["real", "ideal"] = "real"
-    """Real ones have steps that fringe, and lie a little off the plan's dimensions."""
+    """Real boards have steps that fringe, and deviate a little from the plan's dimensions."""
     permittivity: float = Field(default=2.55, ge=1, le=1000)
     loss_tangent: float = Field(default=0.01, ge=0, le=1)
-    """Of the device `dielectric`."""
+    """The permittivity and the loss tangent are those of the device `dielectric`."""
     analyzer: Literal["fieldfox", "pna", "znb", "librevna"] | None = None
     model: Annotated[str, Field(pattern=r"^[A-Za-z0-9\-]{1,20}$")] | None = None
     after_error: Literal["stop", "continue"] = "stop"
@@ -58,7 +58,7 @@ def is_simulated(resource: str) -> bool:
 
 
 def parse_options(text: str) -> SimOptions:
-    """From `key=value,key=value`."""
+    """Read options that are written as `key=value,key=value`."""
     pairs = [item.partition("=") for item in text.split(",") if item.strip()]
     try:
         return SimOptions.model_validate({key.strip(): value.strip() for key, _, value in pairs})

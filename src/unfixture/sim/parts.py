@@ -14,14 +14,18 @@ from unfixture.plan.tables import NetworkFile
 from unfixture.sim.manufacturing_errors import step_by_garg_and_bahl
 from unfixture.twoport.interpolation import interpolate
 
-SENSOR_HZ, SENSOR_LOADED_Q = 2.19e9, 30.0
-SLAB_HZ, SLAB_LOADED_Q = 11.87e9, 80.0
+_COPPER_S_PER_M = 5.8e7
+
+SENSOR_HZ = 2.19e9
+SENSOR_LOADED_Q = 30.0
+SLAB_HZ = 11.87e9
+SLAB_LOADED_Q = 80.0
 SAMPLE_DETUNING = 0.01
 """Each further sample lowers a model's resonance by this share."""
 
 
 def two_port(frequency_hz: np.ndarray, *entries: np.ndarray | complex) -> skrf.Network:
-    """From S11, S12, S21 and S22."""
+    """Build a network from S11, S12, S21 and S22."""
     s = np.stack([entry + np.zeros(frequency_hz.size, dtype=complex) for entry in entries], axis=-1)
     return make_network(frequency_hz, s.reshape(-1, 2, 2))
 
@@ -38,14 +42,18 @@ def shunt(frequency_hz: np.ndarray, admittance: np.ndarray | complex) -> skrf.Ne
 
 class Parts:
     def __init__(self, kit: Kit, frequency_hz: np.ndarray, real_steps: bool = False) -> None:
-        self._kit, self._hz, self._real_steps = kit, frequency_hz, real_steps
+        self._kit = kit
+        self._hz = frequency_hz
+        self._real_steps = real_steps
         medium = kit.medium
         self._gamma, self._ohm = self._medium(medium.permittivity, medium.loss_tangent, kit.line.width_m, None)
 
     def _medium(
         self, permittivity: float, loss_tangent: float, width_m: float | None, tem_ohm: float | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        medium, filling = self._kit.medium, permittivity * (1 - 1j * loss_tangent)
+        """Return the propagation constant and the impedance. A waveguide's impedance is right only in ratios."""
+        medium = self._kit.medium
+        filling = permittivity * (1 - 1j * loss_tangent)
         axis = skrf.Frequency.from_f(self._hz, unit="Hz")
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -57,7 +65,7 @@ class Parts:
                     t=medium.thickness_m or None,
                     ep_r=max(permittivity, 1 + 1e-9),
                     tand=loss_tangent,
-                    rho=1 / 5.8e7,
+                    rho=1 / _COPPER_S_PER_M,
                     rough=0,
                     diel="frequencyinvariant",
                 )
@@ -78,7 +86,8 @@ class Parts:
         return two_port(self._hz, 0, delay, delay, 0)
 
     def r_line(self) -> skrf.Network:
-        piece, medium = self._kit.reflecting_line, self._kit.medium
+        piece = self._kit.reflecting_line
+        medium = self._kit.medium
         assert piece
         if piece.file:
             section = self._from_file(piece.file)
@@ -94,17 +103,19 @@ class Parts:
         return self.line(piece.offset_1_m) ** section ** self.line(piece.offset_2_m)
 
     def _section(self, gamma: np.ndarray, ohm: np.ndarray, length_m: float) -> skrf.Network:
-        z, angle = ohm / self._ohm, gamma * length_m
+        z = ohm / self._ohm
+        angle = gamma * length_m
         abcd = np.array([[np.cosh(angle), z * np.sinh(angle)], [np.sinh(angle) / z, np.cosh(angle)]])
         return make_network(self._hz, skrf.network.a2s(abcd.transpose(2, 0, 1), 1))
 
     def _step(self, width_m: float) -> skrf.Network:
-        """From the feed line to this width."""
-        medium, feed_m = self._kit.medium, self._kit.line.width_m or 0
+        """Return the step from the feed line to a strip of this width."""
+        medium = self._kit.medium
+        feed_m = self._kit.line.width_m or 0
         narrow_m, broad_m = sorted((feed_m, width_m))
         henry, farad = step_by_garg_and_bahl(narrow_m, broad_m, medium.height_m or 0, medium.permittivity)
-        omega = 2j * np.pi * self._hz
-        widening = series(self._hz, omega * henry / self._ohm) ** shunt(self._hz, omega * farad * self._ohm)
+        j_omega = 2j * np.pi * self._hz
+        widening = series(self._hz, j_omega * henry / self._ohm) ** shunt(self._hz, j_omega * farad * self._ohm)
         return widening if width_m > feed_m else widening.flipped()
 
     def reflect(self) -> skrf.Network:
@@ -131,7 +142,7 @@ class Parts:
         return self._from_file(NetworkFile.read(Path(name)))
 
     def _tank(self, resonance_hz: float, loaded_q: float, resistance: float, face: complex = 0) -> skrf.Network:
-        """A parallel RLC circuit in series with the line, behind a fixed shunt admittance."""
+        """Return a parallel RLC circuit in series with the line, behind the fixed shunt admittance `face`."""
         unloaded_q = loaded_q * (1 + resistance / 2)
         tank = resistance / (1 + 1j * unloaded_q * (self._hz / resonance_hz - resonance_hz / self._hz))
         return shunt(self._hz, face) ** series(self._hz, tank)

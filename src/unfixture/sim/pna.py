@@ -6,11 +6,17 @@ name that is in use is refused. Without a user's calibration a PNA is raw, but t
 
 from typing import Any
 
-import numpy as np
-
 from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
-from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, common_channel_settings, ports_in
+from unfixture.sim.channels import (
+    CORRECTED_LAYER,
+    PORTS,
+    SWITCH_TERM_LAYER,
+    Channel,
+    ChannelAnalyzer,
+    common_channel_settings,
+    ports_in,
+)
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
 from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
@@ -21,7 +27,8 @@ _WITHOUT_SWITCH_TERMS = ("N5231B", "N5232B", "N5239B")
 
 
 def _bandwidth(argument: str) -> float:
-    return min(one for one in _BANDWIDTHS_HZ if one >= number(argument, 1, _BANDWIDTHS_HZ[-1]))
+    wanted_hz = number(argument, 1, _BANDWIDTHS_HZ[-1])
+    return min(hz for hz in _BANDWIDTHS_HZ if hz >= wanted_hz)
 
 
 def _quoted(values: Any) -> str:
@@ -72,8 +79,9 @@ class SimulatedPna(ChannelAnalyzer):
         )
 
     def preset(self) -> None:
-        self.state = presets(self.global_settings) | {"windows": [1], "held": {}}
-        self._numbers_given, self._awaits_trigger = 0, False
+        self.state = presets(self.global_settings) | {"windows": [1], "modes_before_hold": {}}
+        self._numbers_given = 0
+        self._awaits_trigger = False
         self.channels = {1: self.new_channel("CH1_S11_1")}
 
     def add_trace(self, channel: Channel, name: str, parameter: str) -> None:
@@ -82,7 +90,11 @@ class SimulatedPna(ChannelAnalyzer):
         channel.trace["number"] = self._numbers_given
 
     def _format(self, value: object) -> str:
-        return f"{value:+.11E}" if isinstance(value, float) else f"{value:+d}" if isinstance(value, int) else str(value)
+        if isinstance(value, float):
+            return f"{value:+.11E}"
+        if isinstance(value, int):
+            return f"{value:+d}"
+        return str(value)
 
     def _headers(self) -> dict[str, ScpiHeader]:
         headers = super()._headers() | {
@@ -139,33 +151,37 @@ class SimulatedPna(ChannelAnalyzer):
             channel.traces.clear()
 
     def _hold(self) -> None:
-        self.state["held"] = {n: channel.state["mode"] for n, channel in self.channels.items()}
+        self.state["modes_before_hold"] = {n: channel.state["mode"] for n, channel in self.channels.items()}
         for channel in self.channels.values():
             channel.state["mode"] = "HOLD"
 
     def _resume(self) -> None:
-        for n in self.state["held"].keys() & self.channels.keys():
-            self.channels[n].state["mode"] = self.state["held"][n]
-        self.state["held"] = {}
+        for n in self.state["modes_before_hold"].keys() & self.channels.keys():
+            self.channels[n].state["mode"] = self.state["modes_before_hold"][n]
+        self.state["modes_before_hold"] = {}
 
     def _delete(self, argument: str) -> None:
-        self.channel(wanted := round(number(argument, 1, 200)))
+        wanted = round(number(argument, 1, 200))
+        self.channel(wanted)  # refuses one that does not exist
         del self.channels[wanted]
         self._awaits_trigger = False
 
     def _show_window(self, window: int, argument: str) -> None:
-        self.state["windows"] = sorted(
-            {*self.state["windows"], window} if switch(argument) else set(self.state["windows"]) - {window}
-        )
+        windows = set(self.state["windows"])
+        if switch(argument):
+            windows.add(window)
+        else:
+            windows.discard(window)
+        self.state["windows"] = sorted(windows)
 
     def _feed(self, window: int, _: int, argument: str) -> None:
-        if window not in self.state["windows"] or not any(
-            argument.strip("'\"") in one.traces for one in self.channels.values()
-        ):
+        name = argument.strip("'\"")
+        is_defined = any(name in channel.traces for channel in self.channels.values())
+        if window not in self.state["windows"] or not is_defined:
             raise ScpiError(-224, "Illegal parameter value")
 
     def _define(self, n: int, argument: str) -> None:
-        name, parameter, *_ = [*strings(argument), "", ""]
+        name, parameter = strings(argument, 2)
         if any(name in channel.traces for channel in self.channels.values()):
             raise ScpiError(104, "Duplicate measurement name")
         is_ratio = ports_in("a#/b#,#", parameter) and self.model not in _WITHOUT_SWITCH_TERMS
@@ -179,13 +195,14 @@ class SimulatedPna(ChannelAnalyzer):
         self.channel(n).selected = name
 
     def _calibrate(self, n: int, argument: str) -> None:
-        name, *_ = [*strings(argument), ""]
+        name = strings(argument, 1)[0]
         if name not in {channel.calibration for channel in self.channels.values()}:
             raise ScpiError(163, "Requested Cal Set was not found in Cal Set Storage")
-        self.channel(n).calibration, self.channel(n).state["correction"] = name, 1
+        self.channel(n).use_calibration(name)
 
     def _set_mode(self, n: int, argument: str) -> None:
-        channel, mode = self.channel(n), choice(argument, "HOLD", "CONTinuous", "GROups", "SINGle")
+        channel = self.channel(n)
+        mode = choice(argument, "HOLD", "CONTinuous", "GROups", "SINGle")
         self._awaits_trigger = mode in ("GRO", "SING") and self.state["trigger"] != "IMM"
         if mode in ("GRO", "SING") and not self._awaits_trigger:
             self.sweep_channel(channel, channel.state["group"] if mode == "GRO" else 1)
@@ -205,10 +222,11 @@ class SimulatedPna(ChannelAnalyzer):
         if channel.state["mode"] == "CONT" or channel.average.mean is None:
             self.sweep_channel(channel, 1)
         if ratio := ports_in("a#/b#,#", trace["parameter"]):
-            data = self.measured(channel, 2, ratio[0], ratio[2])
+            data = self.measured(channel, SWITCH_TERM_LAYER, ratio[0], ratio[2])
         else:
-            data = self.measured(channel, 0, *(ports_in("S##", trace["parameter"]) or ()))
+            data = self.measured(channel, CORRECTED_LAYER, *(ports_in("S##", trace["parameter"]) or ()))
         is_altered = channel.state["extension"] or channel.state["fixturing"]
-        return self.numbers(
-            np.asarray(self.state["output"] * processed(data, axis_of(channel.state), trace, is_altered))
-        )
+        data = processed(data, axis_of(channel.state), trace, is_altered)
+        if not self.state["output"]:
+            data = 0 * data
+        return self.numbers(data)

@@ -15,6 +15,8 @@ class ScpiError(Exception):
 
 @dataclass(frozen=True)
 class Unit:
+    """One command or query of a message, with its whole header."""
+
     header: str
     is_query: bool
     argument: str
@@ -35,15 +37,17 @@ def split_message(message: str) -> Iterator[Unit]:
 
 @cache
 def header_pattern(spelling: str) -> re.Pattern[str]:
-    """From the manual's notation: capitals are the short form, brackets are optional, # is a number."""
+    """Compile the manual's notation: capitals are the short form, brackets are optional, and # is a number."""
     pattern = re.sub(r"([A-Z])([a-z]+)", r"\1(?:\2)?", spelling.replace("*", r"\*"))
     return re.compile(pattern.replace("[", "(?:").replace("]", ")?").replace("#", r"(\d{0,4})"), re.IGNORECASE)
 
 
 def number(argument: str, least: float, most: float) -> float:
     match = re.fullmatch(r"([+\-]?(?:\d+\.?\d*|\.\d+)(?:E[+\-]?\d{1,3})?)\s*([A-Z]*)", argument.upper())
+    if not argument:
+        raise ScpiError(-109, "Missing parameter")
     if not match or match[2] not in _SUFFIXES:
-        raise ScpiError(-104, "Data type error") if argument else ScpiError(-109, "Missing parameter")
+        raise ScpiError(-104, "Data type error")
     value = float(match[1]) * _SUFFIXES[match[2]]
     if not least <= value <= most:
         raise ScpiError(-222, "Data out of range")
@@ -51,7 +55,7 @@ def number(argument: str, least: float, most: float) -> float:
 
 
 def choice(argument: str, *spellings: str) -> str:
-    """The short form of the spelling that the argument matches."""
+    """Return the short form of the spelling that the argument matches."""
     for spelling in spellings:
         if header_pattern(spelling).fullmatch(argument.strip("\"'").replace(" ", "")):
             return re.sub(r"[a-z\[\]]", "", spelling)
@@ -67,6 +71,7 @@ def block(payload: bytes) -> bytes:
     return f"#{len(length)}{length}".encode() + payload
 
 
-def strings(argument: str) -> list[str]:
-    """The arguments between commas, without their quotes."""
-    return ["".join(parts) for parts in re.findall(r"\s*(?:'([^']*)'|\"([^\"]*)\"|([^,\s]+))\s*,?", argument)]
+def strings(argument: str, count: int) -> list[str]:
+    """Return the first `count` arguments between commas, without their quotes. A missing one is empty."""
+    given = ["".join(parts) for parts in re.findall(r"\s*(?:'([^']*)'|\"([^\"]*)\"|([^,\s]+))\s*,?", argument)]
+    return (given + [""] * count)[:count]

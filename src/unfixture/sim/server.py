@@ -11,10 +11,11 @@ from unfixture.errors import InputError
 from unfixture.sim.analyzer import SimulatedAnalyzer
 
 _LONGEST_MESSAGE = 65536
+"""A client is dropped after this many bytes without a line end. No driver's message comes near it."""
 
 
 class ScpiServer:
-    """Serves while it is entered as a context manager."""
+    """The server runs while it is entered as a context manager."""
 
     def __init__(self, instrument: SimulatedAnalyzer, port: int = 0) -> None:
         self.instrument = instrument
@@ -35,7 +36,7 @@ class ScpiServer:
             peer.sendall(reply + self.instrument.line_end(reply))
 
     def serve(self, peer: socket.socket) -> None:
-        """One client, until it leaves."""
+        """Answer one client until it leaves."""
         with peer.makefile("rb") as lines:
             while (line := lines.readline(_LONGEST_MESSAGE)).endswith(b"\n"):
                 self.answer(line.decode("latin-1").strip(), peer)

@@ -12,11 +12,26 @@ import numpy as np
 
 from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
-from unfixture.sim.channels import PORTS, Channel, ChannelAnalyzer, common_channel_settings, ports_in
+from unfixture.sim.channels import (
+    CORRECTED_LAYER,
+    PORTS,
+    RAW_LAYER,
+    SWITCH_TERM_LAYER,
+    Channel,
+    ChannelAnalyzer,
+    common_channel_settings,
+    ports_in,
+)
 from unfixture.sim.scpi import ScpiError, choice, number, strings, switch
 from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 
 _BAND_HZ = (100e3, 20e9)
+_SCPI_NOT_A_NUMBER = 9.91e37
+
+
+def _band_limit(argument: str) -> float:
+    lowest_hz, highest_hz = _BAND_HZ
+    return highest_hz if choice(argument, "MINimum", "MAXimum") == "MAX" else lowest_hz
 
 
 def _quoted(values: Any) -> str:
@@ -71,9 +86,7 @@ class SimulatedZnb(ChannelAnalyzer):
             "*OPT": ScpiHeader(query=lambda: "ZNB-K2"),
             "@LOC": ScpiHeader(lambda _: setattr(self, "panel_locked", False)),
             "SYSTem:LANGuage": ScpiHeader(query=lambda: f"'{self.language}'"),
-            "SYSTem:FREQuency": ScpiHeader(
-                query=lambda end: _BAND_HZ[choice(end, "MINimum", "MAXimum") == "MAX"], asks_with_argument=True
-            ),
+            "SYSTem:FREQuency": ScpiHeader(query=_band_limit, asks_with_argument=True),
             "INSTrument:PORT:COUNt": ScpiHeader(query=lambda: PORTS),
             "INSTrument:NSELect": ScpiHeader(query=lambda: max(self.channels)),
             "CONFigure:CHANnel#:CATalog": ScpiHeader(query=lambda _: _quoted(f"{n},Ch{n}" for n in self.channels)),
@@ -117,7 +130,8 @@ class SimulatedZnb(ChannelAnalyzer):
     def _open_set_up(self, name: str) -> None:
         if name not in self.set_ups:
             raise ScpiError(-141, "Invalid character data")
-        self.active, self.channels = name, self.set_ups[name]
+        self.active = name
+        self.channels = self.set_ups[name]
 
     def _delete_set_up(self, name: str) -> None:
         if name not in self.set_ups or len(self.set_ups) == 1:
@@ -143,7 +157,7 @@ class SimulatedZnb(ChannelAnalyzer):
         raise ScpiError(-141, "Invalid character data")
 
     def _define(self, n: int, argument: str) -> None:
-        name, parameter, *_ = [*strings(argument), "", ""]
+        name, parameter = strings(argument, 2)
         if not (ports_in("S##", parameter) or ports_in("[AB]#D#/[AB]#D#", parameter)):
             raise ScpiError(-224, "Illegal parameter value")
         self.add_trace(self.channel(n), self._name(name), parameter.upper())
@@ -154,11 +168,10 @@ class SimulatedZnb(ChannelAnalyzer):
         self.channel(n).selected = self._name(name)
 
     def _calibrate(self, argument: str) -> None:
-        n, name, *_ = [*strings(argument), "", ""]
+        n, name = strings(argument, 2)
         if name not in {channel.calibration for channels in self.set_ups.values() for channel in channels.values()}:
             raise ScpiError(-256, "File name not found")
-        channel = self.channel(round(number(n, 1, 999)))
-        channel.calibration, channel.state["correction"] = name, 1
+        self.channel(round(number(n, 1, 999))).use_calibration(name)
 
     def _trigger(self, n: int, _: str) -> None:
         channel = self.channel(n)
@@ -171,23 +184,26 @@ class SimulatedZnb(ChannelAnalyzer):
         return "user" if channel.state["correction"] and channel.calibration else "factory"
 
     def _named_data(self, _: int, argument: str) -> bytes:
-        name, kind, *_rest = [*strings(argument), "", ""]
+        name, kind = strings(argument, 2)
         channel = self._owner_of(name)
         return self._data(channel, channel.traces[self._name(name)], kind)
 
     def _data(self, channel: Channel, trace: dict[str, Any], kind: str) -> bytes:
-        parameter, state = trace["parameter"], channel.state
+        parameter = trace["parameter"]
+        state = channel.state
         ratio = ports_in("[AB]#D#/[AB]#D#", parameter)
         if choice(kind, "SDATa", "UCData") == "UCD" and not ratio:
             raise ScpiError(-221, "Settings conflict;only waves and ratios have raw data")
         if state["continuous"]:
             self.sweep_channel(channel, 1)
         if channel.average.mean is None:
-            return self.numbers(np.full(2 * state["points"], 9.91e37))
+            return self.numbers(np.full(2 * state["points"], _SCPI_NOT_A_NUMBER))
         if ratio:
-            return self.numbers(self.measured(channel, 2 if parameter[0] == "A" else 1, ratio[0], ratio[1]))
+            # A ratio b/a is a raw S-parameter, and a/b is a switch term.
+            layer = SWITCH_TERM_LAYER if parameter[0] == "A" else RAW_LAYER
+            return self.numbers(self.measured(channel, layer, ratio[0], ratio[1]))
         is_altered = any(
             value for name, value in state.items() if name.startswith(("offset", "DEEM", "EMB", "fixturing"))
         )
-        data = self.measured(channel, 0, *(ports_in("S##", parameter) or ()))
+        data = self.measured(channel, CORRECTED_LAYER, *(ports_in("S##", parameter) or ()))
         return self.numbers(processed(data, axis_of(state), trace | {"math": 0}, is_altered))

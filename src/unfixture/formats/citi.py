@@ -1,6 +1,12 @@
-"""CITIfile, as Keysight's analyzers and simulators write it: one package, swept over frequency."""
+"""CITIfile, as Keysight's analyzers and simulators write it: one package, swept over frequency.
+
+DATA lines declare the parameters, and a BEGIN ... END block follows for each, in the same order. Only the lines that
+start with a word are visited, so the numbers between them are read a block at a time.
+"""
 
 import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,68 +32,107 @@ def is_citi(above: list[str]) -> bool:
     return any(re.match(r"\s*CITIFILE\b", line, re.IGNORECASE) for line in above)
 
 
+class _Block(NamedTuple):
+    rows: Array
+    line: int
+    """The line of the keyword that opens it."""
+
+
+@dataclass
+class _Package:
+    points: int = 0
+    declared: list[tuple[Parameter | None, str]] = field(default_factory=list)
+    """Each DATA line gives an S-parameter, or None for another quantity, and a format."""
+    blocks: list[_Block] = field(default_factory=list)
+    frequencies: list[Array] = field(default_factory=list)
+    """There is one array for a VAR_LIST, or one for each segment."""
+    frequency_line: int = 1
+    comments: list[str] = field(default_factory=list)
+
+
 def read_citi(text: str, count: int, ports: Ports) -> SweepFile:
-    declared: list[tuple[Parameter | None, str]] = []
-    blocks: list[tuple[Array, int]] = []
-    frequencies: list[Array] = []
-    comments: list[str] = []
-    points, opened, line, counted_to, frequency_line = 0, None, 1, 0, 1
-    for found in _KEYWORD.finditer(text):
-        line, counted_to = line + text.count("\n", counted_to, found.start()), found.start()
-        word, rest = found[1].upper(), found[2][:LONGEST_LINE].split()
-        if word[0] in "#!" or word == "COMMENT":
-            comments += [found[0][:LONGEST_LINE].strip("!# \t")] * (len(comments) < MOST_COMMENTS)
-        elif word in ("END", "VAR_LIST_END") and opened:
-            rows = _numbers(text[opened[0] : found.start()], 2 if word == "END" else 1, points, opened[1])
-            if word == "END":
-                blocks.append((rows, opened[1]))
-            else:
-                frequencies, frequency_line = [rows[:, 0]], opened[1]
-            opened = None
-        elif opened:
-            raise FormatError(f"{found[0].strip()[:30]!r} is not a number. Correct the line.", line)
-        elif word in ("BEGIN", "VAR_LIST_BEGIN"):
-            opened = (found.end(), line)
-        elif word == "VAR":
-            points = _points(rest, points, line)
-        elif word == "DATA" and len(rest) >= 2:
-            name = "".join(rest[:-1])
-            declared.append((describe_column(name).parameter if name[0] in "Ss" else None, rest[-1].upper()))
-        elif word == "SEG":
-            frequencies.append(_segment(rest, points - sum(map(len, frequencies)), line))
-    if opened or len(blocks) != len(declared) or not blocks:
-        raise FormatError(
-            f"the file announces {len(declared)} blocks of data and holds {len(blocks)}: it is truncated. Copy it "
-            "again."
-        )
-    if sum(map(len, frequencies)) != points:
+    package = _read_package(text)
+    if sum(map(len, package.frequencies)) != package.points:
         raise FormatError("the file lacks its frequencies. Save it with VAR_LIST or SEG_LIST, or as .s2p.")
 
     values: dict[tuple[Parameter, str], Array] = {}
-    for (parameter, form), (rows, first) in zip(declared, blocks, strict=True):
-        if parameter and form not in _FORMS:
-            raise FormatError(f"the format {form[:20]!r} is unknown. Save the data as RI.", first)
-        if parameter and (parameter, _FORMS[form][0]) in values:
-            raise FormatError(f"S{parameter[0]}{parameter[1]} comes twice. Keep one.", first)
-        if parameter:
-            values |= {(parameter, part): column for part, column in zip(_FORMS[form], rows.T, strict=True)}
-    chosen = choose_parts({parameter: _FORMS[form] for parameter, form in declared if parameter}, count, ports)
-    frequency_hz = in_hertz(np.concatenate(frequencies), "hz", range(frequency_line + 1, frequency_line + 1 + points))
-    return SweepFile(frequency_hz, assemble(chosen, values, [blocks[0][1]] * points), comments)
+    parts: dict[Parameter, tuple[str, str]] = {}
+    for (parameter, form), block in zip(package.declared, package.blocks, strict=True):
+        if not parameter:
+            continue
+        if form not in _FORMS:
+            raise FormatError(f"the format {form[:20]!r} is unknown. Save the data as RI.", block.line)
+        if (parameter, _FORMS[form][0]) in values:
+            raise FormatError(f"S{parameter[0]}{parameter[1]} comes twice. Keep one.", block.line)
+        parts[parameter] = _FORMS[form]
+        for part, column in zip(_FORMS[form], block.rows.T, strict=True):
+            values[parameter, part] = column
+    chosen = choose_parts(parts, count, ports)
+    first_line = package.frequency_line + 1
+    frequency_hz = in_hertz(np.concatenate(package.frequencies), "hz", range(first_line, first_line + package.points))
+    s = assemble(chosen, values, [package.blocks[0].line] * package.points)
+    return SweepFile(frequency_hz, s, package.comments)
 
 
-def _points(words: list[str], already: int, line: int) -> int:
+def _read_package(text: str) -> _Package:
+    package = _Package()
+    line = 1
+    counted_to = 0
+    block_start: int | None = None  # a place in the text, while a block is open
+    block_line = 0
+    for match in _KEYWORD.finditer(text):
+        line += text.count("\n", counted_to, match.start())
+        counted_to = match.start()
+        keyword = match[1].upper()
+        arguments = match[2][:LONGEST_LINE].split()
+        if keyword[0] in "#!" or keyword == "COMMENT":
+            if len(package.comments) < MOST_COMMENTS:
+                package.comments.append(match[0][:LONGEST_LINE].strip("!# \t"))
+        elif block_start is not None:
+            block = text[block_start : match.start()]
+            if keyword == "END":
+                package.blocks.append(_Block(_numbers(block, 2, package.points, block_line), block_line))
+            elif keyword == "VAR_LIST_END":
+                package.frequencies = [_numbers(block, 1, package.points, block_line)[:, 0]]
+                package.frequency_line = block_line
+            else:
+                raise FormatError(f"{match[0].strip()[:30]!r} is not a number. Correct the line.", line)
+            block_start = None
+        elif keyword in ("BEGIN", "VAR_LIST_BEGIN"):
+            block_start = match.end()
+            block_line = line
+        elif keyword == "VAR":
+            package.points = _points(arguments, package.points, line)
+        elif keyword == "DATA" and len(arguments) >= 2:
+            name = "".join(arguments[:-1])
+            parameter = describe_column(name).parameter if name[0] in "Ss" else None
+            package.declared.append((parameter, arguments[-1].upper()))
+        elif keyword == "SEG":
+            room = package.points - sum(map(len, package.frequencies))
+            package.frequencies.append(_segment(arguments, room, line))
+    if block_start is not None or not package.blocks or len(package.blocks) != len(package.declared):
+        raise FormatError(
+            f"the file announces {len(package.declared)} blocks of data and holds {len(package.blocks)}: it is "
+            "truncated. Copy it again."
+        )
+    return package
+
+
+def _points(words: list[str], points_so_far: int, line: int) -> int:
+    """Return the number of points after a VAR line. Another variable may stand beside frequency if it has one value."""
     if len(words) != 3 or not re.fullmatch(r"[0-9]{1,12}", words[2]) or not int(words[2]):
         raise FormatError("this should read like 'VAR FREQ MAG 201'. Correct it.", line)
-    if not words[0].upper().startswith("FREQ") and int(words[2]) == 1:
-        return already
-    if already or not words[0].upper().startswith("FREQ"):
+    is_frequency = words[0].upper().startswith("FREQ")
+    points = int(words[2])
+    if not is_frequency and points == 1:
+        return points_so_far
+    if points_so_far or not is_frequency:
         raise FormatError(
             "the file holds several sweeps, or one that is not over frequency. Export one frequency sweep.", line
         )
-    if int(words[2]) > numbers.MOST_POINTS:
+    if points > numbers.MOST_POINTS:
         raise too_many_points(line)
-    return int(words[2])
+    return points
 
 
 def _segment(words: list[str], room: int, line: int) -> Array:

@@ -1,4 +1,9 @@
-"""The names of a table's columns, however they are spelled."""
+"""The names of a table's columns, however they are spelled.
+
+The lines above the data may hold titles, comments and names. The heading is the last of them that reads as a list of
+columns. A sentence may mention S21 too, and taking it for a heading would reorder the data, so a heading needs more
+evidence than one name.
+"""
 
 import csv
 import re
@@ -27,20 +32,34 @@ _PARTS = {
 }
 ANGLES = ("deg", "rad", "angle")
 _ROW = re.compile(r'[\s"]*[+\-]?[.,]?\d[\d.,eE+\-]*"?([\s;,]+"?[+\-]?([.,]?\d|nan|inf)|\s*$)', re.IGNORECASE)
+_SEPARATED_NUMBER = re.compile(r"[;,\t] *[+\-]?\d[\d.eE+\-]*(?=[;,\t\n]|$)")
+
 _MOST_LINES_ABOVE = 2000
+"""The search for a heading ends here, so that a large file of other text is not searched whole."""
+_ROW_START = 400
+"""A line is judged by this many characters, which hold a two-port's row at full precision."""
+_METAS_PREAMBLE_LINES = 5
+"""METAS lists ports and impedances in these first lines, which look like data."""
+_LONGEST_BARE_NAME = 15
+"""Where a line holds nothing but parameters, a longer cell is judged to be a phrase and not a name."""
+
+# A two-port has four parameters of two parts each, and its row starts with the frequency.
+_TWO_PORT_PARAMETERS = 4
+TWO_PORT_PARTS = 8
+TWO_PORT_ROW_LENGTH = 9
 
 
 class Column(NamedTuple):
     name: str
     parameter: Parameter | None = None
     part: str | None = None
-    """A key of _PARTS; "frequency"; or "other" for what goes with a parameter but is none of its parts."""
+    """It is a key of _PARTS; "frequency"; or "other" for what goes with a parameter but is none of its parts."""
 
 
 @dataclass(frozen=True)
 class Heading:
     line: int
-    """The last of the lines that it takes."""
+    """The number of the heading's last line."""
     columns: list[Column]
     separator: str | None
 
@@ -50,9 +69,10 @@ class Heading:
 
     @property
     def unit(self) -> str | None:
-        names = (column.name.lower() for column in self.columns if column.part == "frequency")
-        found = re.search(r"[kmgt]?hz", re.sub(r"\W*(frequen(cy|z)|freq)", "", next(names, "")))
-        return found[0] if found and found[0] in UNITS else None
+        """The unit in the name of the first column of frequencies."""
+        name = next((column.name.lower() for column in self.columns if column.part == "frequency"), "")
+        match = re.search(r"[kmgt]?hz", re.sub(r"\W*(frequen(cy|z)|freq)", "", name))
+        return match[0] if match and match[0] in UNITS else None
 
     @property
     def values(self) -> list[Column]:
@@ -75,51 +95,61 @@ def describe_column(name: str) -> Column:
 
 def lines_above_data(text: str) -> list[str]:
     above: list[str] = []
-    for found in islice(each_line(text), _MOST_LINES_ABOVE):
-        is_preamble = text.startswith("SDATCV") and len(above) < 5  # METAS lists ports and impedances there
-        if _is_row(found[0][:400]) and not is_preamble:
+    for match in islice(each_line(text), _MOST_LINES_ABOVE):
+        line = match[0]
+        is_preamble = text.startswith("SDATCV") and len(above) < _METAS_PREAMBLE_LINES
+        if _is_row(line[:_ROW_START]) and not is_preamble:
             break
-        above.append(found[0][:LONGEST_LINE].rstrip("\n"))
+        above.append(line[:LONGEST_LINE].rstrip("\n"))
     return above
 
 
 def _is_row(line: str) -> bool:
-    """One that starts with numbers; or with a label, such as the time, before a two-port's nine."""
-    if _ROW.match(line) and len(re.findall(r"\d+", line)) > 1 and not _is_title(line):
+    """A row starts with numbers; or with a label, such as the time, before the nine numbers of a two-port."""
+    if _ROW.match(line) and len(re.findall(r"\d+", line)) > 1 and not _starts_with_date(line):
         return True
-    return line.lstrip()[:1] not in "!#%" and len(re.findall(r"[;,\t] *[+\-]?\d[\d.eE+\-]*(?=[;,\t\n]|$)", line)) >= 9
+    is_comment_or_empty = line.lstrip()[:1] in "!#%"
+    return not is_comment_or_empty and len(_SEPARATED_NUMBER.findall(line)) >= TWO_PORT_ROW_LENGTH
 
 
-def _is_title(line: str) -> bool:
-    """One that starts with a date."""
+def _starts_with_date(line: str) -> bool:
     return bool(re.match(r'[\s"]*(\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4})\b', line))
 
 
 def find_heading(above: list[str]) -> Heading | None:
-    """The last line above the data that names columns; with the line below it, if that holds their parts or units."""
+    """Find the last line above the data that names columns. The line below joins it if that holds parts or units."""
     for number in reversed(range(len(above))):
         text = re.sub(r"^[ ]*[!#%/]+[ ]*(data\b *)?", "", above[number], flags=re.IGNORECASE)
         if not _PARAMETER.search(text.lower()):
             continue
         for separator, cells in _splits(text):
             heading = Heading(number + 1, [describe_column(cell) for cell in cells], separator)
-            heading = _with_line_below(heading, above[number + 1]) if number + 1 < len(above) else heading
+            if number + 1 < len(above):
+                heading = _with_line_below(heading, above[number + 1])
             if _is_heading(heading):
                 return heading
     return None
 
 
 def _is_heading(heading: Heading) -> bool:
+    """A heading names a parameter and the frequency; or nothing but four or more parameters; or eight parts."""
     named = [column for column in heading.columns if column.parameter]
+    if not named:
+        return False
+    # A cell with many parameters is a list that was split at the wrong separator.
     if any(len(set(_PARAMETER.findall(column.name.lower()))) > 2 for column in named):
         return False
-    has_frequency = any(column.part == "frequency" for column in heading.columns)
     if heading.separator is None:  # a sentence may mention a frequency and a parameter too
         has_frequency = heading.columns[0].part == "frequency"
-    only_names = (
-        len(named) >= 4 and all(len(column.name) < 16 for column in named) and len(heading.values) == len(named)
+    else:
+        has_frequency = any(column.part == "frequency" for column in heading.columns)
+    has_only_names = (
+        len(named) >= _TWO_PORT_PARAMETERS
+        and len(named) == len(heading.values)
+        and all(len(column.name) <= _LONGEST_BARE_NAME for column in named)
     )
-    return bool(named) and (has_frequency or only_names or sum(bool(column.part) for column in named) >= 8)
+    has_all_parts = len([column for column in named if column.part]) >= TWO_PORT_PARTS
+    return has_frequency or has_only_names or has_all_parts
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
@@ -131,6 +161,7 @@ def split_cells(line: str, separator: str | None) -> list[str]:
 
 
 def _splits(text: str) -> Iterator[tuple[str | None, list[str]]]:
+    """Yield each separator that could part this line, with its cells. None stands for spaces, and comes last."""
     guarded = re.sub(r"(?i)(s[\[(]?\d),(\d)", r"\1_\2", text)  # the comma of S2,1
     for separator in ";\t,":
         cells = split_cells(guarded, separator)
@@ -142,15 +173,16 @@ def _splits(text: str) -> Iterator[tuple[str | None, list[str]]]:
 
 
 def _grouped(words: list[str]) -> list[str]:
-    """Names of several words, as in "Re S21" or "S21 Mag", when only spaces part the columns."""
-    loose = [describe_column(f"{word} S11").part is not None and not describe_column(word).parameter for word in words]
-    first = next((place for place, word in enumerate(words) if describe_column(word).parameter), 0)
-    parts_lead, pending = first > 0 and loose[first - 1], ""
+    """Join names of several words, as in "Re S21" or "S21 Mag", when only spaces part the columns."""
+    first_parameter = next((place for place, word in enumerate(words) if describe_column(word).parameter), 0)
+    parts_come_first = first_parameter > 0 and _is_bare_part(words[first_parameter - 1])
+    pending = ""
     cells: list[str] = []
-    for word, is_loose in zip(words, loose, strict=True):
-        if is_loose and parts_lead:
+    for word in words:
+        is_part = _is_bare_part(word)
+        if is_part and parts_come_first:
             pending += word + " "
-        elif cells and (is_loose or word.lower() in UNITS):
+        elif cells and (is_part or word.lower() in UNITS):
             cells[-1] += " " + word
         else:
             cells.append(pending + word)
@@ -158,15 +190,26 @@ def _grouped(words: list[str]) -> list[str]:
     return cells
 
 
+def _is_bare_part(word: str) -> bool:
+    """A word such as "Re" or "dB" names a part, but not of which parameter."""
+    return describe_column(f"{word} S11").part is not None and not describe_column(word).parameter
+
+
 def _with_line_below(heading: Heading, below: str) -> Heading:
     """A spreadsheet may have each name over two columns, and Re and Im or the units in a row of their own."""
     cells = split_cells(below.lstrip("!%"), heading.separator)
     names = [column.name for column in heading.columns]
     parts = [describe_column(f"S11 {cell}").part for cell in cells]
-    if below.lstrip().startswith("#") or sum(map(bool, parts)) < 2 or not len(names) <= len(cells) <= len(names) + 1:
+    is_option_line = below.lstrip().startswith("#")
+    has_two_parts = len([part for part in parts if part]) >= 2
+    # The last name may span two columns, and leave no empty cell behind it.
+    lines_up = len(names) <= len(cells) <= len(names) + 1
+    if is_option_line or not has_two_parts or not lines_up:
         return heading
-    merged, last = [], ""
+    merged = []
+    name_above = ""
     for name, cell, part in zip([*names, ""], cells, parts, strict=False):
-        last = name or (last if part else "")
-        merged.append(describe_column(f"{last} {cell}".strip()))
+        if name or not part:
+            name_above = name
+        merged.append(describe_column(f"{name_above} {cell}".strip()))
     return replace(heading, line=heading.line + 1, columns=merged)

@@ -43,6 +43,7 @@ def reason(error: Exception) -> str:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn any OSError within into a StorageError that names the path."""
     try:
         yield
     except OSError as error:
@@ -79,7 +80,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def inside(folder: Path, name: str) -> Path:
-    """A file that a run names, refused if the name or a link leads out of the run."""
+    """Return the path of a file that a run names. It is refused if the name or a link leads out of the run."""
     with suppress(OSError, ValueError, RuntimeError):
         path = folder / name
         if not re.search(r"[\\:]", name) and path.resolve().is_relative_to(folder.resolve()):

@@ -1,6 +1,7 @@
-"""From columns that are known by name to S-parameters. What is lacking is named."""
+"""S-parameters are built here from columns that are known by name. An error names all that is lacking."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -10,43 +11,59 @@ from unfixture.formats.sweep import Ports, chosen_ports
 from unfixture.formats.text import FormatError
 from unfixture.twoport.matrix import Array
 
+_PHASE = "phase"
 _FIELDFOX = "On a FieldFox, choose Save/Recall, File Type, Data (S2P), and Save."
 
 PartNames = Mapping[Parameter, Sequence[str]]
 
 
 def choose_parts(parts: PartNames, count: int, ports: Ports) -> dict[Parameter, tuple[str, str]]:
-    """For each parameter that is needed, row by row, the two parts to build it from."""
+    """Choose, for each parameter that is needed and row by row, the two parts to build it from."""
     present = {port for parameter in parts for port in parameter}
     if len(present) < count and present <= {1, 2}:
-        present = {1, 2}
+        present = {1, 2}  # so that the error names the parameters that are lacking, and not the number of ports
     taken = chosen_ports(present, count, ports)
-    wanted = [(i, j) for i in taken for j in taken]
-    lacking = [f"S{i}{j}" for i, j in wanted if (i, j) not in parts]
     chosen = {}
-    halves: dict[str, list[str]] = {}
-    for i, j in (parameter for parameter in wanted if parameter in parts):
-        have = parts[i, j]
-        size, angle = (next((part for part in kinds if part in have), None) for kinds in (("mag", "db"), ANGLES))
-        if "re" in have and "im" in have:
-            chosen[i, j] = ("re", "im")
-        elif size and angle:
-            chosen[i, j] = (size, angle)
+    absent = []
+    incomplete: dict[str, list[str]] = {}
+    for i, j in product(taken, taken):
+        if (i, j) not in parts:
+            absent.append(f"S{i}{j}")
+        elif pair := _complete_pair(parts[i, j]):
+            chosen[i, j] = pair
         else:
-            half = (
-                "imaginary part" if "re" in have else "real part" if "im" in have else "magnitude" if angle else "phase"
-            )
-            halves.setdefault(half, []).append(f"S{i}{j}")
-    lacking = [*(f"the {half} of {', '.join(names)}" for half, names in halves.items()), *lacking]
-    if lacking:
+            incomplete.setdefault(_missing_part(parts[i, j]), []).append(f"S{i}{j}")
+    if absent or incomplete:
+        lacking = [f"the {part} of {', '.join(names)}" for part, names in incomplete.items()] + absent
         cure = "Export all four S-parameters, as real and imaginary part or as magnitude and phase."
-        raise FormatError(f"the table lacks {' and '.join(lacking)}. {cure} {_FIELDFOX * ('phase' in halves)}".strip())
+        if _PHASE in incomplete:
+            cure += f" {_FIELDFOX}"
+        raise FormatError(f"the table lacks {' and '.join(lacking)}. {cure}")
     return chosen
+
+
+def _complete_pair(available: Sequence[str]) -> tuple[str, str] | None:
+    if "re" in available and "im" in available:
+        return "re", "im"
+    magnitude = next((part for part in ("mag", "db") if part in available), None)
+    angle = next((part for part in ANGLES if part in available), None)
+    return (magnitude, angle) if magnitude and angle else None
+
+
+def _missing_part(available: Sequence[str]) -> str:
+    if "re" in available:
+        return "imaginary part"
+    if "im" in available:
+        return "real part"
+    if any(angle in available for angle in ANGLES):
+        return "magnitude"
+    return _PHASE
 
 
 def assemble(
     chosen: Mapping[Parameter, tuple[str, str]], values: Mapping[tuple[Parameter, str], Array], lines: Sequence[int]
 ) -> Array:
+    """Build the matrices. An angle without a unit is in degrees if it ever exceeds 2π, and is otherwise refused."""
     unitless = [values[parameter, "angle"] for parameter, (_, angle) in chosen.items() if angle == "angle"]
     if unitless and 0 < np.nan_to_num(np.abs(unitless)).max() <= 2 * np.pi:
         raise FormatError("the phases could be degrees or radians. Add (deg) or (rad) to the names of their columns.")

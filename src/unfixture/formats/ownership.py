@@ -23,16 +23,18 @@ _BEGINNINGS = {
     ".html": _PAGE,
     ".htm": _PAGE,
 }
+_HEAD_BYTES = 4096
+"""A file is recognised by this much of its beginning, which must reach to the end of a report's title."""
 _TRANSCRIPT = rb"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3} (open|>|<|!) "
 
 
 def _begins_with(path: Path, pattern: bytes | None) -> bool:
-    """True too where there is nothing to lose. If the file cannot be read, writing it will say why."""
+    """Tell whether the file begins so, or there is nothing to lose. If it cannot be read, writing it will say why."""
     try:
         if not path.is_file():
             return not path.is_dir()
         with path.open("rb") as file:
-            head = file.read(4096)
+            head = file.read(_HEAD_BYTES)
     except OSError as error:
         return not isinstance(error, PermissionError)
     return not head or bool(pattern and re.match(pattern, head))
@@ -48,7 +50,8 @@ def is_result_table(path: Path) -> bool:
 
 def require_replaceable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
     """Call it with all that is to be written, so that nothing is if any of it cannot be."""
-    inputs, seen = list(inputs), set()
+    inputs = list(inputs)
+    seen = set()
     for path in paths:
         if any(_is_same_file(path, given) for given in inputs):
             raise InputError(f"{path} is one of the sweeps or other inputs, and would be lost. Choose another --out.")

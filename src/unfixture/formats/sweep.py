@@ -12,6 +12,7 @@ from unfixture.twoport.matrix import Array
 
 NOMINAL_OHM = 50.0
 MOST_COMMENTS = 200
+"""Later comments are dropped. The tags that are checked stand at the top, and some simulators comment on every row."""
 
 Ports = tuple[int, int] | None
 """Two ports of a larger file, counted from 1."""
@@ -31,10 +32,14 @@ def make_network(frequency_hz: Array, s: Array, reference_ohm: ArrayLike = NOMIN
         return skrf.Network(frequency=skrf.Frequency.from_f(frequency_hz, unit="Hz"), s=s, z0=reference_ohm)
 
 
-def wrong_ports(found: int, wanted: int) -> str:
+def wrong_ports(present: int, wanted: int) -> str:
+    """Word the error for a file with another number of ports."""
     words = {1: "one", 2: "two", 3: "three", 4: "four"}
-    cure = "Choose two of its ports, like --ports 1,3." if found > wanted == 2 else f"Save it as .s{wanted}p."
-    return f"this is a {words.get(found, found)}-port file, where a {words.get(wanted, wanted)}-port is needed. {cure}"
+    can_choose = wanted == 2 and present > wanted
+    cure = "Choose two of its ports, like --ports 1,3." if can_choose else f"Save it as .s{wanted}p."
+    return (
+        f"this is a {words.get(present, present)}-port file, where a {words.get(wanted, wanted)}-port is needed. {cure}"
+    )
 
 
 def chosen_ports(present: Collection[int], count: int, ports: Ports) -> list[int]:

@@ -12,8 +12,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD_BYTES = 200
+"""UTF-16 without a byte order mark is recognised by the zero bytes among this many."""
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
 _WESTERN_RUN = re.compile(r"[À-ÿµ°±²³×–—‘’“”…€œŒšŠžŽ§©®\xa0]{1,2}")
+"""Western text has at most about two such characters in a row. Other scripts, read as Windows-1252, give long runs."""
 _OTHER_CODE_PAGES = {"shift_jis": "Shift-JIS", "gbk": "GBK", "euc_kr": "EUC-KR"}
 
 
@@ -26,9 +29,10 @@ class FormatError(Exception):
 
 
 def decode(data: bytes, source: str) -> str:
-    """Text with LF line ends, from any encoding that instruments and Windows editors write."""
+    """Return the text with LF line ends, from any encoding that instruments and Windows editors write."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:200]
+    head = data[:_HEAD_BYTES]
+    # In UTF-16 every other byte of ASCII text is zero. A third leaves room for some other characters.
     if encoding == "utf-8" and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -42,17 +46,19 @@ def decode(data: bytes, source: str) -> str:
     if not text.isascii():
         for typed, plain in _TYPOGRAPHY.items():
             text = text.replace(typed, plain)
-    return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a")  # DOS marks the end of a file so
 
 
 def each_line(text: str) -> Iterator[re.Match[str]]:
-    """One at a time, with its line end, so that a large file is never split whole."""
+    """Yield one line at a time, with its line end, so that a large file is never split whole."""
     return re.finditer(r"[^\n]*\n|[^\n]+", text)
 
 
 def refuse_other_code_pages(data: bytes, source: str) -> None:
     """What is not Unicode is read as Windows-1252. Outside `#` comments, it must then look like Western text."""
-    if b"\0" in data[:200] or _decodes(data, "utf-8"):
+    if b"\0" in data[:_HEAD_BYTES] or _decodes(data, "utf-8"):
         return
     for number, line in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(), start=1):
         text = re.sub(rb"(^|\s)#.*", b"", line).decode("cp1252", errors="replace")

@@ -10,7 +10,7 @@ from unfixture.formats.numbers import format_rows, in_hertz, refuse_first, to_co
 from unfixture.formats.sweep import NOMINAL_OHM, Ports, SweepFile, chosen_ports, wrong_ports
 from unfixture.formats.text import FormatError
 from unfixture.formats.touchstone_header import TouchstoneHeader
-from unfixture.formats.touchstone_rows import tidy
+from unfixture.formats.touchstone_rows import read_rows
 from unfixture.twoport.matrix import Array
 
 
@@ -19,12 +19,11 @@ def read_touchstone(text: str, suffix: str, count: int, ports: Ports, heading: H
     size = int(named[1]) if named else count
     if size != count and not (ports and size > count):
         raise FormatError(wrong_ports(size, count))
-    table = tidy(text, TouchstoneHeader(size, may_be_larger=bool(ports) and not named))
-    header, rows = table.header, table.rows
-    frequency_hz, form = (
-        in_hertz(rows[:, 0], header.options.get("unit"), table.lines),
-        header.options.get("format", "ma"),
-    )
+    table = read_rows(text, TouchstoneHeader(size, may_be_larger=bool(ports) and not named))
+    header = table.header
+    rows = table.rows
+    frequency_hz = in_hertz(rows[:, 0], header.options.get("unit"), table.lines)
+    form = header.options.get("format", "ma")
     if form == "ma":
         refuse_first(
             np.fmin.reduce(rows[:, 1::2], axis=1) < 0,
@@ -34,6 +33,7 @@ def read_touchstone(text: str, suffix: str, count: int, ports: Ports, heading: H
         )
     place = {parameter: 1 + 2 * number for number, parameter in enumerate(_order(header, heading))}
     taken = chosen_ports(range(1, header.ports + 1), count, ports)
+    # A triangular matrix lacks half of the parameters, and their mirror images stand for them.
     columns = np.array([[place.get((i, j)) or place[j, i] for j in taken] for i in taken])
     ohms = header.references or [float(ohm) for ohm in header.options.get("reference", str(NOMINAL_OHM)).split()]
     if len(ohms) not in (1, header.ports):
@@ -41,14 +41,19 @@ def read_touchstone(text: str, suffix: str, count: int, ports: Ports, heading: H
             f"the option line has {len(ohms)} impedances for {header.ports} ports. Correct it.", header.option_line
         )
     s = to_complex(rows[:, columns], rows[:, columns + 1], form)
-    return SweepFile(frequency_hz, s, table.comments, [ohms[(port - 1) % len(ohms)] for port in taken])
+    if len(ohms) == 1:
+        ohms = ohms * header.ports
+    return SweepFile(frequency_hz, s, table.comments, [ohms[port - 1] for port in taken])
 
 
 def _order(header: TouchstoneHeader, heading: Heading | None) -> list[Parameter]:
+    """List the parameters as a row holds them: row by row, but in a full two-port S21 usually comes before S12."""
     ports = range(1, header.ports + 1)
-    order = [
-        (i, j) for i in ports for j in ports if {"lower": j <= i, "upper": j >= i}.get(header.triangle or "", True)
-    ]
+    order = [(i, j) for i in ports for j in ports]
+    if header.triangle == "lower":
+        order = [(i, j) for i, j in order if j <= i]
+    elif header.triangle == "upper":
+        order = [(i, j) for i, j in order if j >= i]
     if len(order) != 4:
         return order
     if not header.s12_first:

@@ -8,6 +8,12 @@ from unfixture.formats.sweep import wrong_ports
 from unfixture.formats.text import FormatError
 
 _KINDS = {"unit": UNITS, "format": ("ri", "ma", "db"), "parameter": ("s", "y", "z", "g", "h")}
+_MOST_PORTS = 99
+"""[Number of Ports] may go as high as the two digits of an extension like .s12p, or of --ports."""
+_HIGHEST_OHM = 1e9
+"""A number this large is no reference impedance."""
+_FEWEST_OPTIONS = 2
+"""A `#` line with this many options and an unknown word is a damaged option line. With fewer it is a comment."""
 
 
 @dataclass
@@ -29,29 +35,33 @@ class TouchstoneHeader:
 
     @property
     def row_length(self) -> int:
-        return 1 + (self.ports * (self.ports + 1) if self.triangle else 2 * self.ports**2)
+        """A row holds the frequency, and two numbers for each parameter."""
+        parameters = self.ports * (self.ports + 1) // 2 if self.triangle else self.ports**2
+        return 1 + 2 * parameters
 
     def read_hash_line(self, text: str, line: int) -> bool:
-        """Whether the line is an option line, rather than a comment that starts with `#`."""
+        """Take up an option line. Return False if it is only a comment that starts with `#`."""
         spaced = re.sub(r"\br\s?=?\s?(?=\d)", "r ", text.lower().replace(";", " "), count=1)
         tokens = [token.strip(",") for token in spaced.split() if token.strip(",")]
-        options, strange = _parse_options(tokens)
-        if strange or not options:
-            if len(options) >= 2 and self.near_option_line is None:
+        options, unknown = _parse_options(tokens)
+        if unknown or not options:
+            if len(options) >= _FEWEST_OPTIONS and self.near_option_line is None:
                 cure = "It should read like '# Hz S RI R 50'."
-                self.near_option_line = FormatError(f"the option line holds {strange[0][:20]!r}. {cure}", line)
+                self.near_option_line = FormatError(f"the option line holds {unknown[0][:20]!r}. {cure}", line)
             return False
         if self.options and options != self.options:
             raise FormatError(f"this option line contradicts that of line {self.option_line}. Delete the wrong one.")
         if options.get("parameter", "s") != "s":
             raise FormatError(f"the file holds {options['parameter'].upper()}-parameters. Export S-parameters.")
-        self.options, self.option_line = options, line
+        self.options = options
+        self.option_line = line
         return True
 
     def read_keyword(self, text: str) -> bool:
-        """Whether the line is a keyword that is known."""
+        """Take up a keyword. Return False if it is not known."""
         name, _, value = text[1:].lower().partition("]")
-        name, value = re.sub(r"[^a-z0-9]", "", name), value.strip()
+        name = re.sub(r"[^a-z0-9]", "", name)
+        value = value.strip()
         if name in ("twoportdataorder", "twoportorder"):
             order = re.sub(r"\D", "", value)
             if order not in ("1221", "2112"):
@@ -59,13 +69,16 @@ class TouchstoneHeader:
             self.s12_first = order == "1221"
         elif name == "numberofports":
             ports = _count(value)
-            if ports != self.ports and not (self.may_be_larger and self.ports < ports < 100):
+            if ports != self.ports and not (self.may_be_larger and self.ports < ports <= _MOST_PORTS):
                 raise FormatError(wrong_ports(ports, self.ports))
-            self.ports, self.states_ports, self.may_be_larger = ports, True, False
+            self.ports = ports
+            self.states_ports = True
+            self.may_be_larger = False
         elif name == "numberoffrequencies":
             self.points = _count(value)
         elif name == "reference":
-            self.references, self.references_due = [], self.ports
+            self.references = []
+            self.references_due = self.ports
             self.read_references(value)
         elif name == "matrixformat":
             if value not in ("full", "lower", "upper"):
@@ -90,18 +103,21 @@ class TouchstoneHeader:
 
 
 def _parse_options(tokens: list[str]) -> tuple[dict[str, str], list[str]]:
+    """Sort the tokens into options by their kind, and words that are unknown."""
     options: dict[str, str] = {}
-    strange = []
+    unknown = []
     for previous, token in zip(["", *tokens], tokens, strict=False):
         kind = next((kind for kind, words in _KINDS.items() if token in words), None)
         # Version 1.1 may give one impedance for each port.
-        if (previous == "r" or ("reference" in options and _impedance(previous))) and (ohms := _impedance(token)):
+        follows_impedance = "reference" in options and _impedance(previous)
+        ohms = _impedance(token)
+        if ohms and (previous == "r" or follows_impedance):
             options["reference"] = f"{options.get('reference', '')} {ohms!r}".strip()
         elif kind and kind not in options:
             options[kind] = token
         elif token not in ("r", "ohm", "ohms"):
-            strange.append(token)
-    return options, strange
+            unknown.append(token)
+    return options, unknown
 
 
 def _impedance(token: str) -> float | None:
@@ -109,7 +125,7 @@ def _impedance(token: str) -> float | None:
         ohms = float(token.replace(",", "."))
     except ValueError:
         return None
-    return ohms if 0 < ohms < 1e9 else None
+    return ohms if 0 < ohms < _HIGHEST_OHM else None
 
 
 def _count(value: str) -> int:

@@ -13,12 +13,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from unfixture.formats import numbers as limits
-from unfixture.formats.numbers import LONGEST_LINE, clean_rows, is_cut_short, line_too_long, too_many_points
+from unfixture.formats.columns import TWO_PORT_ROW_LENGTH
+from unfixture.formats.numbers import (
+    LONGEST_LINE,
+    NUMBERS_TO_COMPARE,
+    clean_rows,
+    is_cut_short,
+    line_too_long,
+    too_many_points,
+)
 from unfixture.formats.sweep import MOST_COMMENTS, wrong_ports
 from unfixture.formats.text import FormatError, each_line
 from unfixture.formats.touchstone_header import TouchstoneHeader
 
 _NOISE_ROW_LENGTH = 5
+_ONE_PORT_ROW_LENGTH = 3
+_PORTS_BY_LINE_LENGTHS: dict[tuple[int, ...], int] = {
+    (3,): 1,
+    (3, 3): 1,
+    (9,): 2,
+    (7, 6): 3,
+    (19,): 3,
+    (8, 8): 4,
+    (33,): 4,
+}
+"""A row that does not fit shows the file's true number of ports by the count of numbers on its lines."""
+_ROWS_THAT_SHOW_PORTS = 2
+"""Another number of ports shows within these first rows. A later row that does not fit is damaged."""
 _STARTS_LIKE_A_ROW = re.compile(r"[+\-]?[.,]?\d")
 _C_RUNTIME_NAN = re.compile(r"1[.,]#(?:QNAN|SNAN|IND|INF)\d*|nan\(\w*\)", re.IGNORECASE)
 
@@ -27,37 +48,42 @@ _C_RUNTIME_NAN = re.compile(r"1[.,]#(?:QNAN|SNAN|IND|INF)\d*|nan\(\w*\)", re.IGN
 class Table:
     header: TouchstoneHeader
     rows: np.ndarray
-    """As in the file: its frequency unit, its format and its column order."""
+    """The numbers keep the file's frequency unit, format and column order."""
     comments: list[str]
     lines: Sequence[int]
     """Where each row starts."""
 
 
-def tidy(text: str, header: TouchstoneHeader) -> Table:
-    reader, is_first_row = _Reader(header), True
-    for reader.line, found in enumerate(each_line(text), start=1):
+def read_rows(text: str, header: TouchstoneHeader) -> Table:
+    """Read line by line up to the first row. The rest is then read at once if it is clean, which is much faster."""
+    reader = _Reader(header)
+    has_tried_at_once = False
+    for number, match in enumerate(each_line(text), start=1):
+        reader.line = number
         try:
-            reader.read(found[0])
+            reader.read(match[0])
         except FormatError as problem:
-            problem.line = problem.line or reader.line
+            problem.line = problem.line or number
             raise
-        if is_first_row and reader.has_rows:
-            is_first_row = False
-            if reader.read_clean_rest(text[found.end() :]):
+        if reader.has_rows and not has_tried_at_once:
+            has_tried_at_once = True
+            if reader.read_clean_rest(text[match.end() :]):
                 break
     return reader.finish(ends_in_mid_line=not text[-1:].isspace())
 
 
 class _Reader:
     def __init__(self, header: TouchstoneHeader) -> None:
-        self.header, self.line = header, 0
+        self.header = header
+        self.line = 0
         self._comments: list[str] = []
         self._numbers = array("d")
         self._row_lines = array("q")
         self._row: list[float] = []
         self._line_lengths: list[int] = []
-        self._last_numbers: deque[str] = deque(maxlen=12)
-        self._last_data_line = self._row_length = 0
+        self._last_numbers: deque[str] = deque(maxlen=NUMBERS_TO_COMPARE)
+        self._last_data_line = 0
+        self._row_length = 0
         self._decimal_marks: set[str] = set()
         self._in_noise_block = False
 
@@ -66,24 +92,30 @@ class _Reader:
         return bool(self._row_lines)
 
     def read_clean_rest(self, text: str) -> bool:
-        """At once, if it is nothing but whole rows, one a line. Otherwise nothing is taken."""
+        """Take the text at once if it is nothing but whole rows, one a line. Otherwise take none of it."""
         block = text.rstrip()
-        if ends_by_keyword := block[-5:].lower() == "[end]":
-            block = block[:-5].rstrip()
-        is_plain = not self._row and "," not in self._decimal_marks and (ends_by_keyword or text[-1:].isspace())
-        rows = clean_rows(block) if is_plain else None
+        ends_by_keyword = block[-len("[end]") :].lower() == "[end]"
+        if ends_by_keyword:
+            block = block[: -len("[end]")].rstrip()
+        may_be_cut_short = not ends_by_keyword and not text[-1:].isspace()
+        if self._row or "," in self._decimal_marks or may_be_cut_short:
+            return False
+        rows = clean_rows(block)
         if rows is None or rows.shape != (block.count("\n") + 1, self.header.row_length):
             return False
         if len(rows) >= limits.MOST_POINTS:
             return False
         self._numbers.frombytes(rows.tobytes())
         self._row_lines.extend(range(self.line + 1, self.line + 1 + len(rows)))
-        self.line += len(rows) + ends_by_keyword
+        self.line += len(rows)
+        if ends_by_keyword:
+            self.line += 1
         return True
 
     def read(self, raw: str) -> None:
         text, bang, comment = raw.partition("!")
-        text, header = text.strip().strip('"'), self.header
+        text = text.strip().strip('"')
+        header = self.header
         if len(text) > LONGEST_LINE:
             raise line_too_long()
         if not text.strip(",;"):
@@ -102,7 +134,7 @@ class _Reader:
             if _STARTS_LIKE_A_ROW.match(text):
                 raise FormatError("data follow [End]. Keep one sweep in a file.")
         elif header.section != "network":
-            pass
+            pass  # noise data and information are skipped
         elif header.references_due:
             header.read_references(text)
         elif self._is_title(text):
@@ -115,18 +147,21 @@ class _Reader:
             self._comments.append(text.strip()[:LONGEST_LINE])
 
     def _is_title(self, text: str) -> bool:
-        """Words above the first row: a title, or the names of the columns."""
+        """Tell whether this line above the first row is mostly words: a title, or the names of the columns."""
         if self._row_lines:
             return False
         words = re.split(r"[\s;]+|,(?!\d)", text)
         numeric = sum(bool(re.fullmatch(r"[+\-.,\deE]*\d\.?", word)) for word in words)
         if self.header.options:
             return text[0] != "[" and not _STARTS_LIKE_A_ROW.match(text) and 2 * numeric < len(words)
-        return (numeric < 3 or 2 * numeric <= len(words)) and text.count(",") < 8
+        # Before the option line a title may start with a number, so it is enough that the line can be no row.
+        has_commas_of_row = text.count(",") >= TWO_PORT_ROW_LENGTH - 1
+        return (numeric < _ONE_PORT_ROW_LENGTH or 2 * numeric <= len(words)) and not has_commas_of_row
 
     def _read_numbers(self, text: str) -> None:
         tokens = self._tokens(text)
         try:
+            # Python's float() would take 1_000, and the digits of other scripts.
             if "_" in text or not text.isascii():
                 raise ValueError
             numbers = list(map(float, tokens))
@@ -147,6 +182,7 @@ class _Reader:
         self._row += numbers
         self._line_lengths.append(len(numbers))
         self._last_data_line = self.line
+        # Three rows of a one-port would otherwise pass for one wrapped row of a two-port.
         seems_one_port = self._line_lengths == [3, 3] and not self.header.states_ports
         if len(self._row) > self.header.row_length or seems_one_port:
             raise self._wrong_row_length()
@@ -156,6 +192,7 @@ class _Reader:
             self._last_numbers.append(tokens[-1])
 
     def _tokens(self, text: str) -> list[str]:
+        """Split a line into numbers with decimal points. A comma may part the numbers, or be their decimal mark."""
         if "#" in text or "(" in text:
             text = _C_RUNTIME_NAN.sub("nan", text).partition("#")[0]
         text = text.replace(";", " ").replace('"', " ")
@@ -183,30 +220,21 @@ class _Reader:
     def _is_noise_row(self, numbers: list[float]) -> bool:
         """Version 1 marks its noise block only by five columns and a frequency that falls back."""
         if len(numbers) == _NOISE_ROW_LENGTH and self.header.ports == 2 and self._numbers:
-            self._in_noise_block |= numbers[0] <= self._numbers[-self.header.row_length] and (
-                self._line_lengths[0] != _NOISE_ROW_LENGTH
-            )
+            falls_back = numbers[0] <= self._numbers[-self.header.row_length]
+            rows_wrap_after_five = self._line_lengths[0] == _NOISE_ROW_LENGTH
+            if falls_back and not rows_wrap_after_five:
+                self._in_noise_block = True
         elif self._in_noise_block:
             raise FormatError("a row above has five numbers, as a noise block has, but data go on. Correct that row.")
         return self._in_noise_block
 
     def _wrong_row_length(self) -> FormatError:
-        shapes: dict[tuple[int, ...], int] = {
-            (3,): 1,
-            (3, 3): 1,
-            (9,): 2,
-            (7, 6): 3,
-            (19,): 3,
-            (8, 8): 4,
-            (33,): 4,
-        }
-        ports = shapes.get(tuple(self._line_lengths))
-        if ports and ports != self.header.ports and len(self._row_lines) <= 2:
+        ports = _PORTS_BY_LINE_LENGTHS.get(tuple(self._line_lengths))
+        if ports and ports != self.header.ports and len(self._row_lines) <= _ROWS_THAT_SHOW_PORTS:
             return FormatError(wrong_ports(ports, self.header.ports), self._row_lines[-1])
-        count, wanted = self._line_lengths[0], self.header.row_length
         return FormatError(
-            f"the row has {count} numbers instead of {wanted}: the file is truncated or damaged. "
-            "Save or copy it again.",
+            f"the row has {self._line_lengths[0]} numbers instead of {self.header.row_length}: the file is truncated "
+            "or damaged. Save or copy it again.",
             self._row_lines[-1],
         )
 
@@ -219,8 +247,8 @@ class _Reader:
         if not self._row_lines:
             raise FormatError("no data: the file is empty, truncated or not Touchstone. Save the sweep as .s2p.")
         if header.points not in (None, len(self._row_lines)):
-            found = f"{len(self._row_lines)} points, where its header announces {header.points}"
-            raise FormatError(f"the file has {found}: it is truncated or edited. Copy it again.", self.line)
+            counts = f"{len(self._row_lines)} points, where its header announces {header.points}"
+            raise FormatError(f"the file has {counts}: it is truncated or edited. Copy it again.", self.line)
         if ends_in_mid_line and self._last_data_line == self.line and is_cut_short(list(self._last_numbers)):
             raise FormatError("the file is truncated within its last number. Save or copy it again.", self.line)
         rows = np.frombuffer(self._numbers).reshape(-1, header.row_length)

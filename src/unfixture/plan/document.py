@@ -11,7 +11,14 @@ from typing import Any
 import yaml
 
 KeyPath = tuple[str | int, ...]
-_MOST_NODES, _DEEPEST = 2000, 12
+
+# A document beyond these limits is refused. A real plan stays far below both.
+_MOST_NODES = 2000
+"""Aliases count as expanded, since a few nested ones can stand for millions of values."""
+_DEEPEST = 12
+"""The builder recurses at each level. The deepest key of a plan is at level 4."""
+
+_STRAIGHT_QUOTES = str.maketrans("“”‘’", "\"\"''")
 
 
 class Unreadable(Exception):
@@ -27,12 +34,14 @@ class Document:
     problems: list[tuple[int, str]] = field(default_factory=list)
 
     def line_of(self, path: KeyPath) -> int:
-        """Of the key, or of the nearest section around a key that is missing."""
-        return next((self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines), 1)
+        """Return the line of the key, or of the nearest section around a key that is missing."""
+        while path and path not in self.lines:
+            path = path[:-1]
+        return self.lines[path] if path else 1
 
 
 def parse_document(text: str) -> Document:
-    text = text.expandtabs(2).translate({0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"})
+    text = text.expandtabs(2).translate(_STRAIGHT_QUOTES)
     try:
         return _Builder(yaml.parse(text, Loader=yaml.BaseLoader)).build()
     except yaml.MarkedYAMLError as error:
@@ -64,7 +73,8 @@ class _Builder:
         return self._document
 
     def _node(self, event: Any, path: KeyPath) -> Any:
-        before, value = self._nodes, None
+        nodes_before = self._nodes
+        value = None
         self._nodes += 1
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
@@ -81,7 +91,7 @@ class _Builder:
         elif isinstance(event, yaml.MappingStartEvent):
             value = self._mapping(path)
         if event.anchor and not isinstance(event, yaml.AliasEvent):
-            self._anchors[event.anchor] = (value, self._nodes - before)
+            self._anchors[event.anchor] = (value, self._nodes - nodes_before)
         return value
 
     def _members(self) -> Iterator[Any]:
@@ -103,7 +113,8 @@ class _Builder:
 
     def _mapping(self, path: KeyPath) -> dict[str, Any]:
         values: dict[str, Any] = {}
-        previous, previous_key = None, ""
+        previous = None
+        previous_key = ""
         for key_event in self._members():
             typed = str(self._node(key_event, (*path, "")))
             key = re.sub(r"[\s\-]+", "_", typed.strip().lower())[:60]
@@ -116,8 +127,11 @@ class _Builder:
                 message = f"{key}: duplicate key, already given on line {first}. Delete one of them"
                 self._document.problems.append((_line(key_event), message))
             else:
-                values[key], self._document.lines[(*path, key)] = value, _line(key_event)
-            previous, previous_key = value_event, key if key in values else previous_key
+                values[key] = value
+                self._document.lines[(*path, key)] = _line(key_event)
+            previous = value_event
+            if key in values:
+                previous_key = key
         return values
 
 

@@ -1,4 +1,7 @@
-"""The kinds of value that a plan holds: how each is read, bounded and written back."""
+"""The kinds of value that a plan holds: how each is read, bounded and written back.
+
+The bounds here are wide, and refuse only what no bench could mean. An instrument's own limits are its driver's.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +11,7 @@ from pydantic import BeforeValidator, PlainSerializer, PlainValidator, Validatio
 
 from unfixture.errors import InputError
 from unfixture.formats.files import inside
+from unfixture.formats.numbers import MOST_POINTS
 from unfixture.formats.reading import as_ports
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER, POWER, Dimension, parse_count
@@ -29,7 +33,8 @@ def _written_as(dimension: Dimension) -> PlainSerializer:
 
 def _count(least: int, most: int) -> BeforeValidator:
     def parse(value: object) -> int:
-        if not least <= (count := parse_count(value)) <= most:
+        count = parse_count(value)
+        if not least <= count <= most:
             raise ValueError(f"{value} is out of range. Give {least} to {most}")
         return count
 
@@ -37,18 +42,25 @@ def _count(least: int, most: int) -> BeforeValidator:
 
 
 def word(value: object) -> object:
-    """Any case, and `off` for none."""
+    """Read a word in any case. `off`, `false` and `no` all mean none."""
     text = str(value).strip().lower()
     return "none" if text in ("off", "false", "no") else text
 
 
 def as_list(value: object) -> object:
-    return [] if word(value) == "none" else [value] if isinstance(value, str) else value
+    """A single value stands for a list of one, and none for an empty list."""
+    if word(value) == "none":
+        return []
+    if isinstance(value, str):
+        return [value]
+    return value
 
 
 def _port_pair(value: object) -> object:
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]  # the comma of [1,3] was taken for a decimal one, which left the one entry "1,3"
     try:
-        return as_ports(value[0] if isinstance(value, list) and len(value) == 1 else value)  # [1,3] reads as 1.3
+        return as_ports(value)
     except InputError as error:
         raise ValueError(str(error).removesuffix(".")) from None
 
@@ -58,9 +70,11 @@ def _file_reader(ports: int) -> Callable[[Any, ValidationInfo], NetworkFile]:
         if not isinstance(value, str):
             raise ValueError("should be the name of a Touchstone file")
         context = info.context or {}
-        folder, name = context.get("folder", Path()), value.replace("\\", "/")
+        folder = context.get("folder", Path())
+        name = value.replace("\\", "/")
         try:
-            return NetworkFile.read(inside(folder, name) if context.get("confined") else folder / name, ports)
+            path = inside(folder, name) if context.get("confined") else folder / name
+            return NetworkFile.read(path, ports)
         except InputError as error:
             raise ValueError(str(error).removesuffix(".")) from None
 
@@ -85,8 +99,8 @@ Dbm = Annotated[float, _within(POWER, -150, 50), _written_as(POWER)]
 Permittivity = Annotated[float, _within(NUMBER, 1, 1e4)]
 Amount = Annotated[float, _within(NUMBER, 0, 1e4)]
 Fraction = Annotated[float, _within(NUMBER, 0, 1)]
-Points = Annotated[int, _count(2, 1_000_001)]
-Averages = Annotated[int, _count(1, 65_536)]
+Points = Annotated[int, _count(2, MOST_POINTS)]  # a longer sweep could not be read back
+Averages = Annotated[int, _count(1, 65_536)]  # a PNA takes this many
 Window = Annotated[int, _count(0, 1001), BeforeValidator(lambda value: 0 if word(value) == "none" else value)]
 OnePortFile = Annotated[NetworkFile, PlainValidator(_file_reader(1)), PlainSerializer(_stored_name)]
 TwoPortFile = Annotated[NetworkFile, PlainValidator(_file_reader(2)), PlainSerializer(_stored_name)]

@@ -7,7 +7,7 @@ the errors of single keys.
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from unfixture.plan.document import KeyPath
 from unfixture.plan.fields import word
@@ -16,25 +16,42 @@ from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER
 Problems = Iterator[tuple[KeyPath, str]]
 _LIGHT_M_PER_S = 299_792_458.0
 
-# For each medium and section: the keys that it needs, and those that mean nothing there.
+
+class _SectionKeys(NamedTuple):
+    """The keys that a section needs in one medium, and those that mean nothing there."""
+
+    needed: tuple[str, ...] = ()
+    meaningless: tuple[str, ...] = ()
+
+
 _KEYS = {
     "microstrip": {
-        "medium": ("height permittivity", "width"),
-        "line": ("width", "impedance"),
-        "reflecting_line": ("length width", "impedance permittivity loss_tangent"),
+        "medium": _SectionKeys(needed=("height", "permittivity"), meaningless=("width",)),
+        "line": _SectionKeys(needed=("width",), meaningless=("impedance",)),
+        "reflecting_line": _SectionKeys(
+            needed=("length", "width"), meaningless=("impedance", "permittivity", "loss_tangent")
+        ),
     },
     "waveguide": {
-        "medium": ("width height", "thickness"),
-        "line": ("", "width impedance"),
-        "reflecting_line": ("length permittivity", "width impedance"),
+        "medium": _SectionKeys(needed=("width", "height"), meaningless=("thickness",)),
+        "line": _SectionKeys(meaningless=("width", "impedance")),
+        "reflecting_line": _SectionKeys(needed=("length", "permittivity"), meaningless=("width", "impedance")),
     },
     "tem": {
-        "medium": ("permittivity", "width height thickness"),
-        "line": ("", "width"),
-        "reflecting_line": ("length", "width"),
+        "medium": _SectionKeys(needed=("permittivity",), meaningless=("width", "height", "thickness")),
+        "line": _SectionKeys(meaningless=("width",)),
+        "reflecting_line": _SectionKeys(needed=("length",), meaningless=("width",)),
     },
 }
-_MODEL_KEYS = "length width impedance permittivity loss_tangent"
+# The keys of the R-line's tolerance that mean nothing in each medium.
+_MEANINGLESS_TOLERANCES = {
+    "microstrip": ("impedance",),
+    "waveguide": ("width", "impedance", "height", "steps"),
+    "tem": ("width", "height", "steps"),
+}
+# A file takes the place of the R-line's model, and so of these keys and of the model's tolerances.
+_MODEL_KEYS = ("length", "width", "impedance", "permittivity", "loss_tangent")
+_MODEL_TOLERANCES = (*_MODEL_KEYS, "height", "steps")
 
 
 def broken_rules(tree: dict[str, Any]) -> Problems:
@@ -55,8 +72,9 @@ def _get(tree: Any, dotted: str) -> Any:
 
 
 def _number(tree: Any, dotted: str, parse: Callable[[object], float], default: float = math.nan) -> float:
-    """NaN, which breaks no rule, where the value does not parse."""
-    if (value := _get(tree, dotted)) is None:
+    """Read a number. One that does not parse becomes NaN, which breaks no rule."""
+    value = _get(tree, dotted)
+    if value is None:
         return default
     with suppress(ValueError):
         return parse(value)
@@ -65,25 +83,24 @@ def _number(tree: Any, dotted: str, parse: Callable[[object], float], default: f
 
 def _keys_of_medium(tree: dict[str, Any]) -> Problems:
     medium = str(word(_get(tree, "kit.medium.type")))
-    for section, (needed, meaningless) in _KEYS.get(medium, {}).items():
-        given, where = _get(tree, f"kit.{section}"), f"in a {medium} kit"
+    for section, keys in _KEYS.get(medium, {}).items():
+        given = _get(tree, f"kit.{section}")
         if not isinstance(given, dict):
             continue
+        where = f"in a {medium} kit"
         if section == "reflecting_line":
-            tolerable = "offset anchor"
-            if given.get("file") is None:
-                tolerable += " height steps" * (medium == "microstrip")
-                tolerable += " " + " ".join(set(_MODEL_KEYS.split()) - set(meaningless.split()))
-                tolerable += " permittivity loss_tangent"
-            else:
-                needed, meaningless, where = "", _MODEL_KEYS, "beside file"
-            for key in {*_MODEL_KEYS.split(), "height", "steps"} - set(tolerable.split()):
+            meaningless_tolerances: tuple[str, ...] = _MEANINGLESS_TOLERANCES[medium]
+            if given.get("file") is not None:
+                keys = _SectionKeys(meaningless=_MODEL_KEYS)
+                meaningless_tolerances = _MODEL_TOLERANCES
+                where = "beside file"
+            for key in meaningless_tolerances:
                 if _get(given, f"tolerance.{key}") is not None:
                     yield ("kit", section, "tolerance", key), f"means nothing {where}. Remove it"
-        for key in needed.split():
+        for key in keys.needed:
             if given.get(key) is None:
                 yield ("kit", section, key), f"is missing, and needed {where}. Add it"
-        for key in meaningless.split():
+        for key in keys.meaningless:
             if given.get(key) is not None:
                 yield ("kit", section, key), f"means nothing {where}. Remove it"
 
@@ -99,10 +116,15 @@ def _r_line_reflects(tree: dict[str, Any]) -> Problems:
         key = "width"
         same = _number(kit, "line.width", LENGTH.parse) == _number(kit, "reflecting_line.width", LENGTH.parse)
     elif medium == "tem" and _get(kit, "reflecting_line.impedance") is not None:
-        key, same = "impedance", impedance == _number(kit, "reflecting_line.impedance", IMPEDANCE.parse)
+        key = "impedance"
+        same = impedance == _number(kit, "reflecting_line.impedance", IMPEDANCE.parse)
+    elif medium == "tem":
+        # Without an impedance of its own, only another filling can make the R-line reflect.
+        key = "impedance"
+        same = permittivity == _number(kit, "reflecting_line.permittivity", NUMBER.parse, permittivity)
     else:
-        key, default = ("impedance", permittivity) if medium == "tem" else ("permittivity", math.nan)
-        same = permittivity == _number(kit, "reflecting_line.permittivity", NUMBER.parse, default)
+        key = "permittivity"
+        same = permittivity == _number(kit, "reflecting_line.permittivity", NUMBER.parse)
     if same:
         yield ("kit", "reflecting_line", key), "must differ from the line's, or the R-line reflects nothing"
 
@@ -113,7 +135,7 @@ def _thru_differs_from_lines(tree: dict[str, Any]) -> Problems:
 
 
 def cutoff_hz(width_m: float, permittivity: float) -> float:
-    """Of a rectangular waveguide's TE10 mode."""
+    """Return the cutoff of a rectangular waveguide's TE10 mode."""
     return _LIGHT_M_PER_S / (2 * width_m * math.sqrt(permittivity))
 
 

@@ -35,7 +35,7 @@ class NetworkFile:
             )
 
     def on(self, frequency_hz: np.ndarray) -> np.ndarray:
-        """Interpolated onto a sweep. NaN for a DC row outside the file's band, and where the file is too coarse."""
+        """Interpolate onto a sweep. A DC row outside the file's band is NaN, as are points where it is too coarse."""
         if same_grid(self.frequency_hz, frequency_hz):
             return self.s
         above_dc = frequency_hz[frequency_hz > 0]

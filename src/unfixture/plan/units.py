@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 _MOST_RANGES = 6
+"""A message lists this many bands, and only counts the rest."""
 
 _NUMBER = re.compile(r"([+\-]?) ?(\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(e[+\-]?\d{1,2})? ?(.*)")
 
@@ -34,12 +35,13 @@ class Dimension:
         return float(Decimal(sign + digits.replace(",", ".") + exponent) * Decimal(self.units[unit]))
 
     def format(self, value: float, digits: int | None = None) -> str:
-        """Exactly, or rounded to `digits` significant ones for reading."""
+        """Write the value exactly, or rounded to `digits` significant ones for reading."""
         exact = Decimal(repr(float(value)) if digits is None else f"{value:.{digits}g}")
         fitting = (unit for unit in self.written if abs(exact) >= Decimal(self.units[unit.lower()]))
         unit = next(fitting, self.written[-1])
         number = (exact / Decimal(self.units[unit.lower()])).normalize()
-        return f"{number:{'f' if -9 < number.adjusted() < 16 else 'e'}} {unit}".strip()
+        notation = "f" if -9 < number.adjusted() < 16 else "e"
+        return f"{number:{notation}} {unit}".strip()
 
 
 FREQUENCY = Dimension(
@@ -65,8 +67,9 @@ def parse_count(value: object) -> int:
     text = str(value).strip()
     if re.fullmatch(r"[1-9]\d{0,2}([, ']\d{3})+", text):
         text = re.sub(r"\D", "", text)
-    number = NUMBER.parse(text) if _NUMBER.fullmatch(text.lower()) else 0.5
-    if not number.is_integer() or re.fullmatch(r"\d+\.\d{3}", text):
+    number = NUMBER.parse(text) if _NUMBER.fullmatch(text.lower()) else None
+    is_ambiguous = re.fullmatch(r"\d+\.\d{3}", text)  # 10.000 is ten, or in some countries ten thousand
+    if number is None or not number.is_integer() or is_ambiguous:
         raise ValueError(f"{text[:40]!r} is not a whole number. Write it like 1001")
     return int(number)
 
@@ -77,5 +80,9 @@ def format_band(low_hz: float, high_hz: float) -> str:
 
 
 def describe_bands(bands: list[tuple[float, float]]) -> str:
-    more = f" and {len(bands) - _MOST_RANGES} more" if len(bands) > _MOST_RANGES else ""
-    return ", ".join(format_band(*band) for band in bands[:_MOST_RANGES]) + more if bands else "none"
+    if not bands:
+        return "none"
+    text = ", ".join(format_band(*band) for band in bands[:_MOST_RANGES])
+    if len(bands) > _MOST_RANGES:
+        text += f" and {len(bands) - _MOST_RANGES} more"
+    return text

@@ -32,6 +32,10 @@ from unfixture.twoport.matrix import Matrix
 
 JOURNAL_FILE = "journal.jsonl"
 _TAKE_MARK = "unfixture take "
+_BYTES_PER_POINT = 200
+"""A stored row has nine numbers at full precision, of about 20 characters each."""
+_SPARE_BYTES = 65536
+"""This allows for a take's comments, its journal entry and the file system's blocks."""
 
 Slot = tuple[str | None, str]
 """A device's name, or None for a standard, and a step."""
@@ -40,9 +44,9 @@ Slot = tuple[str | None, str]
 class Reading(NamedTuple):
     frequency_hz: np.ndarray
     s: np.ndarray
-    """Shape (points, 2, 2)."""
+    """The shape is (points, 2, 2)."""
     settings: Settings
-    """As read back with this sweep."""
+    """The settings as they were read back with this sweep."""
     switch_terms: tuple[np.ndarray, np.ndarray] | None = None
     """a2/b2 while port 1 drives and a1/b1 while port 2 does, if measured under the same correction."""
     comments: tuple[str, ...] = ()
@@ -79,7 +83,7 @@ def create_run(folder: Path, files: Mapping[str, bytes], entries: Sequence[Entry
 
 @contextmanager
 def locked_run(folder: Path) -> Iterator[Run]:
-    """The run, for writing. The system drops the lock when the process dies."""
+    """Open the run for writing. The system drops the lock when the process dies."""
     _require_run(folder)
     lock = filelock.FileLock(inside(folder, ".lock"), timeout=0)
     with writing(folder):
@@ -110,7 +114,7 @@ class Run:
         self._parsed: dict[tuple[str, str], skrf.Network] = {}
         self._verified: set[tuple[str, str]] = set()
         check_device_names(self.named_devices)
-        self.current_takes()
+        self.current_takes()  # refuses a journal that relabels a file that is no take
 
     @property
     def start(self) -> Start:
@@ -118,11 +122,14 @@ class Run:
 
     @property
     def devices(self) -> list[str]:
-        """Those that are not dropped, in the order of their first naming."""
-        kept = {
-            entry.name: isinstance(entry, Device) for entry in self.journal.entries if isinstance(entry, Device | Drop)
-        }
-        return [name for name, is_kept in kept.items() if is_kept]
+        """The devices that are not dropped, in the order of their first naming."""
+        is_kept = {}
+        for entry in self.journal.entries:
+            if isinstance(entry, Device):
+                is_kept[entry.name] = True
+            elif isinstance(entry, Drop):
+                is_kept[entry.name] = False
+        return [name for name in is_kept if is_kept[name]]
 
     @property
     def named_devices(self) -> list[str]:
@@ -134,7 +141,7 @@ class Run:
 
     @property
     def had_ideal_boards(self) -> bool:
-        """The simulator that wrote format 1 had no other."""
+        """The simulator that wrote format 1 had only ideal boards."""
         return self.start.format == 1 and self.is_simulated
 
     @property
@@ -150,7 +157,7 @@ class Run:
         return inside(self.folder, "results")
 
     def current_takes(self) -> dict[Slot, Take]:
-        """The take that stands for each step: the latest, after any relabelling or omission."""
+        """Return the take that stands for each step: the latest, after any relabelling or omission."""
         current: dict[Slot, Take] = {}
         for entry in self.journal.entries:
             if isinstance(entry, Take):
@@ -167,12 +174,13 @@ class Run:
         return current
 
     def settled_slots(self) -> set[Slot]:
-        """Those that have a take, or are to go without."""
-        omitted = {(one.device, step) for one in self.decisions if one.action == "omit" for step in one.takes}
+        """Return the slots that have a take, or are to go without."""
+        omissions = [decision for decision in self.decisions if decision.action == "omit"]
+        omitted = {(omission.device, step) for omission in omissions for step in omission.takes}
         return omitted | self.current_takes().keys()
 
     def takes_for(self, device: str | None) -> dict[str, Take]:
-        """The standards' takes and this device's, by step."""
+        """Return the standards' takes and this device's, by step."""
         return {step: take for (owner, step), take in self.current_takes().items() if owner in (None, device)}
 
     def files_in_question(self, finding: Finding) -> dict[str, str]:
@@ -180,8 +188,12 @@ class Run:
         return {step: takes[step].file for step in finding.steps}
 
     def is_accepted(self, finding: Finding) -> bool:
-        wanted = ("accept", finding.check, self.files_in_question(finding))
-        return any((one.action, one.check, one.takes) == wanted for one in self.decisions)
+        """An acceptance holds only for the very files that it was given for, so a retake ends it."""
+        files = self.files_in_question(finding)
+        return any(
+            decision.action == "accept" and decision.check == finding.check and decision.takes == files
+            for decision in self.decisions
+        )
 
     def record(self, entry: Entry) -> None:
         self.journal.append(entry)
@@ -203,11 +215,12 @@ class Run:
         return data
 
     def verify_takes(self) -> None:
-        """Those that were already read are not read again."""
+        """Check the hash of each take's files, but for those that were already read."""
         for take in self.takes:
-            for stored in filter(None, ((take.file, take.sha256), take.switch_terms)):
-                if stored not in self._verified:
-                    self.verified_bytes(*stored)
+            if (take.file, take.sha256) not in self._verified:
+                self.verified_bytes(take.file, take.sha256)
+            if take.switch_terms and take.switch_terms not in self._verified:
+                self.verified_bytes(*take.switch_terms)
 
     def sweep(self, name: str, expected_sha256: str) -> skrf.Network:
         if (name, expected_sha256) not in self._parsed:
@@ -217,18 +230,17 @@ class Run:
         return self._parsed[name, expected_sha256]
 
     def require_room(self, points: int) -> None:
-        """Before a sweep, so that none is taken that cannot be kept."""
+        """Call this before a sweep, so that none is taken that cannot be kept."""
         with writing(self.folder):
-            if shutil.disk_usage(self.folder).free < 200 * points + 65536:
+            if shutil.disk_usage(self.folder).free < _BYTES_PER_POINT * points + _SPARE_BYTES:
                 raise StorageError(f"The disk that holds {self.folder} is full. Free some space, then resume.")
 
     def add_take(self, slot: Slot, reading: Reading) -> None:
+        """Store a sweep, and then journal it. Switch terms are kept only with the standards."""
         device, step = slot
-        raw = inside(self.folder, "raw")
-        numbers = [int(found[0]) for path in raw.glob("*") if (found := re.match(r"\d{1,9}(?=_)", path.name))]
-        label = step if device is None else f"{step}_{file_stem(device)}"
-        path = raw / f"{max([*numbers, len(self.takes)]) + 1:03d}_{label}.s2p"
-        files, switch_terms = {}, None
+        path = self._next_take_path(slot)
+        files = {}
+        switch_terms = None
         if reading.switch_terms and device is None:
             forward, reverse = reading.switch_terms
             terms = Matrix(0 * forward, reverse, forward, 0 * forward).stacked()
@@ -245,10 +257,7 @@ class Run:
             settings=reading.settings,
             switch_terms=switch_terms,
         )
-        header = take.model_dump(mode="json", exclude={"event", "file", "sha256", "copied_from"})
-        comments = [_TAKE_MARK + json.dumps({"run_id": self.start.run_id, **header}), *reading.comments]
-        comments += [f"Correction: {reading.settings['correction']}"] if "correction" in reading.settings else []
-        comments += [SIMULATED_MARK] * self.is_simulated
+        comments = self._take_comments(take, reading)
         files[path] = format_touchstone(reading.frequency_hz, reading.s, comments, reading.reference_ohm)
         try:
             for file, data in files.items():
@@ -262,28 +271,51 @@ class Run:
         except StorageError as error:
             raise StorageError(f"{error} The sweep is safe in {path}, and 'resume' will take it up.") from error
 
+    def _next_take_path(self, slot: Slot) -> Path:
+        """The number lies beyond both the files' and the journal's, so no name is ever used twice."""
+        device, step = slot
+        raw = inside(self.folder, "raw")
+        last_number = len(self.takes)
+        for path in raw.glob("*"):
+            if match := re.match(r"\d{1,9}(?=_)", path.name):
+                last_number = max(last_number, int(match[0]))
+        label = step if device is None else f"{step}_{file_stem(device)}"
+        return raw / f"{last_number + 1:03d}_{label}.s2p"
+
+    def _take_comments(self, take: Take, reading: Reading) -> list[str]:
+        """The first comment repeats the journal entry, which `_stray_take` reads back."""
+        header = take.model_dump(mode="json", exclude={"event", "file", "sha256", "copied_from"})
+        comments = [_TAKE_MARK + json.dumps({"run_id": self.start.run_id, **header}), *reading.comments]
+        if "correction" in reading.settings:
+            comments.append(f"Correction: {reading.settings['correction']}")
+        if self.is_simulated:
+            comments.append(SIMULATED_MARK)
+        return comments
+
     def adopt_stray_takes(self) -> None:
         known = {take.file for take in self.takes}
         for path in sorted(inside(self.folder, "raw").glob("*.s2p")):
-            if (name := f"raw/{path.name}") not in known and (take := self._stray_take(name)):
+            name = f"raw/{path.name}"
+            if name not in known and (take := self._stray_take(name)):
                 self.note(f"Recovered {name}, which was stored but not yet journaled.")
                 self.record(take)
 
     def _stray_take(self, name: str) -> Take | None:
+        """Return the entry in a file's header, if the file is whole, of this run, and no copy of a known take."""
         with suppress(UnfixtureError, ValueError, TypeError, KeyError, RecursionError):
             data = read_bytes(inside(self.folder, name), LARGEST_SWEEP)
             network = parse_sweep(data, Path(name))
             header = json.loads(network.comments.partition("\n")[0].removeprefix(_TAKE_MARK))
             take = Take.model_validate({**header, "file": name, "sha256": sha256(data)})
-            whole = len(network.f) == take.settings.get("points", len(network.f))
+            is_whole = len(network.f) == take.settings.get("points", len(network.f))
             is_copy = any(take.sha256 == other.sha256 for other in self.takes)
-            if header["run_id"] == self.start.run_id and whole and not is_copy:
+            if header["run_id"] == self.start.run_id and is_whole and not is_copy:
                 return take
         return None
 
 
 def _rescue(files: Mapping[Path, bytes], step: str) -> str:
-    """Whole copies in the temporary folder, or none at all."""
+    """Save whole copies in the temporary folder, or none at all, and return the words that say which."""
     spare = None
     try:
         spare = Path(tempfile.mkdtemp(prefix="unfixture-rescued-"))

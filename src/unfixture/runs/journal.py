@@ -13,7 +13,8 @@ from unfixture.formats.files import MEGABYTE, read_bytes, writing
 
 FORMAT = 2
 """Format 1 is format 2 without drops, omissions and measured switch terms, so one reader serves both."""
-_LARGEST = 64 * MEGABYTE
+_LARGEST_JOURNAL = 64 * MEGABYTE
+"""A larger file is refused, which bounds the memory. An entry takes well under a kilobyte."""
 
 Action = Literal["accept", "retake", "relabel", "stop", "omit"]
 Settings = dict[str, str | float]
@@ -73,7 +74,7 @@ class Take(_Event):
     settings: Settings
     copied_from: str | None = None
     switch_terms: tuple[str, str] | None = None
-    """The file of those that were measured with it, and its SHA-256."""
+    """The file of the switch terms that were measured with it, and its SHA-256."""
 
 
 class Decision(_Event):
@@ -104,12 +105,13 @@ def encode(entry: Entry) -> bytes:
 class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
-        data = read_bytes(path, _LARGEST)
+        data = read_bytes(path, _LARGEST_JOURNAL)
         *lines, tail = data.removeprefix(b"\xef\xbb\xbf").split(b"\n")
-        self._ends_open = _parse_json(tail) is not None
-        self._torn = b"" if self._ends_open else tail
+        # What follows the last line end is a whole entry that lacks only that, or else a line torn by a crash.
+        self._lacks_line_end = _parse_json(tail) is not None
+        self._torn = b"" if self._lacks_line_end else tail
         self._intact_size = len(data) - len(self._torn)
-        if self._ends_open:
+        if self._lacks_line_end:
             lines.append(tail)
         self.entries = [self._entry(line, number) for number, line in enumerate(lines, start=1) if line.strip()]
         if not self.entries or not isinstance(self.entries[0], Start):
@@ -138,11 +140,13 @@ class Journal:
         )
 
     def append(self, entry: Entry) -> None:
-        """Durable on return. A line torn by a crash makes way, and is kept in a note."""
+        """Add an entry, which is on the disk on return. A line torn by a crash makes way, and is kept in a note."""
         entries = [entry]
         if self._torn.strip():
             entries.insert(0, Note(message=f"Removed a torn line: {self._torn.decode('latin-1')[:2000]}"))
-        data = b"\n" * self._ends_open + b"".join(map(encode, entries))
+        data = b"".join(map(encode, entries))
+        if self._lacks_line_end:
+            data = b"\n" + data
         with writing(self.path), self.path.open("r+b") as file:
             file.truncate(self._intact_size)
             file.seek(self._intact_size)
@@ -150,7 +154,8 @@ class Journal:
             file.flush()
             os.fsync(file.fileno())
         self._intact_size += len(data)
-        self._ends_open, self._torn = False, b""
+        self._lacks_line_end = False
+        self._torn = b""
         self.entries += entries
 
 

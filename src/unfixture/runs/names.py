@@ -6,36 +6,42 @@ from collections.abc import Iterable, Sequence
 
 from unfixture.errors import InputError
 
-_LONGEST = 80
+_LONGEST_NAME = 80
+"""A device's name is refused beyond this many characters, which is a line of a terminal."""
+_LONGEST_STEM_BYTES = 160
+"""A file's name may have 255 bytes on common systems. This leaves room for the take's number, step and extension."""
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³])(?=\.|$)", re.IGNORECASE)
 
 
 def file_stem(name: str) -> str:
     """Letters, digits and inner dots and hyphens stay; all else becomes an underscore."""
     stem = re.sub(r"[^\w.\-]|^[.\-]|\.(?=\.|$)", "_", unicodedata.normalize("NFC", name))
-    stem = stem.encode()[:160].decode(errors="ignore")
+    stem = stem.encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
     return f"_{stem}" if _RESERVED_ON_WINDOWS.match(stem) else stem
 
 
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     """A name that an earlier one has taken, but for case, gets a number."""
-    used, found = {name.casefold() for name in taken}, []
+    used = {name.casefold() for name in taken}
+    distinct_names = []
     for name in names:
-        free, number = name, 1
-        while free.casefold() in used:
+        candidate = name
+        number = 1
+        while candidate.casefold() in used:
             number += 1
-            free = f"{name}-{number}"
-        used.add(free.casefold())
-        found.append(free)
-    return found
+            candidate = f"{name}-{number}"
+        used.add(candidate.casefold())
+        distinct_names.append(candidate)
+    return distinct_names
 
 
 def check_device_names(names: Sequence[str]) -> None:
     taken: dict[str, str] = {}
     for name in names:
-        if not isinstance(name, str) or not name.strip() or len(name) > _LONGEST or not name.isprintable():
+        if not isinstance(name, str) or not name.strip() or len(name) > _LONGEST_NAME or not name.isprintable():
             raise InputError(
-                f"{str(name)[:_LONGEST]!r} cannot name a device. Use 1 to {_LONGEST} printable characters on one line."
+                f"{str(name)[:_LONGEST_NAME]!r} cannot name a device. "
+                f"Use 1 to {_LONGEST_NAME} printable characters on one line."
             )
         key = unicodedata.normalize("NFC", name).casefold()
         if taken.get(key) == name:

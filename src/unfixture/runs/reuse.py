@@ -24,33 +24,39 @@ def setting_differences(then: Settings, now: Settings) -> str:
 
 
 def copy_standards(source: Run, steps: list[str]) -> tuple[list[Take], dict[str, bytes]]:
-    """Journal entries and files for a new run. The takes keep the time at which they were measured."""
+    """Return journal entries and files for a new run. The takes keep the time at which they were measured."""
     stored = source.takes_for(None)
-    if not any(step in stored for step in steps):
+    available = [step for step in steps if step in stored]
+    if not available:
         raise InputError(f"{source.folder} holds none of the steps {', '.join(steps)}. Give another run.")
-    takes, files = [], {}
-    for number, step in enumerate((step for step in steps if step in stored), start=1):
-        take, name = stored[step], f"raw/{number:03d}_{step}.s2p"
+    takes = []
+    files = {}
+    for number, step in enumerate(available, start=1):
+        take = stored[step]
+        name = f"raw/{number:03d}_{step}.s2p"
         files[name] = source.verified_bytes(take.file, take.sha256)
-        terms = take.switch_terms and (f"raw/{number:03d}_{step}.switch.s2p", take.switch_terms[1])
-        if terms and take.switch_terms:
-            files[terms[0]] = source.verified_bytes(*take.switch_terms)
-        takes.append(
-            take.model_copy(
-                update={
-                    "step": step,
-                    "device": None,
-                    "file": name,
-                    "copied_from": source.folder.resolve().name,
-                    "switch_terms": terms,
-                }
-            )
-        )
+        switch_terms = None
+        if take.switch_terms:
+            old_name, checksum = take.switch_terms
+            new_name = f"raw/{number:03d}_{step}.switch.s2p"
+            files[new_name] = source.verified_bytes(old_name, checksum)
+            switch_terms = (new_name, checksum)
+        changes = {
+            "step": step,
+            "device": None,
+            "file": name,
+            "copied_from": source.folder.resolve().name,
+            "switch_terms": switch_terms,
+        }
+        takes.append(take.model_copy(update=changes))
     return takes, files
 
 
 def age(take: Take, at: datetime) -> str:
+    """Word a take's age in the largest unit of which it has at least two."""
     minutes = (at - take.time).total_seconds() / 60
-    if minutes < 120:
+    if minutes < 2 * 60:
         return f"{minutes:.0f} min"
-    return f"{minutes / 60:.0f} h" if minutes < 2880 else f"{minutes / 1440:.0f} days"
+    if minutes < 2 * 24 * 60:
+        return f"{minutes / 60:.0f} h"
+    return f"{minutes / (24 * 60):.0f} days"

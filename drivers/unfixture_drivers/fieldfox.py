@@ -5,10 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from unfixture.bench.protocols import CommandTrial, InstrumentError, Reading, Settings, Sweep
-from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
-from unfixture_drivers.settings import Limits, Setting, band_settings, parameters
+from unfixture_drivers.scpi_analyzer import SET_UP_TIMEOUT_S, ScpiAnalyzer
+from unfixture_drivers.settings import POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
 _LOW_BATTERY_PERCENT = 20
+"""Below this charge the user is warned, once. It is a judgement of what leaves time to fetch the charger."""
+_BAND_TOLERANCE_HZ = 9
+"""The source moves in steps of up to 8.04 Hz, so the ends of the band may read back this far from those set."""
 _BATTERY = "SYST:BATT:ABSC?"
 _BANDWIDTHS_HZ = (10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
 _LIMITS = {
@@ -35,7 +38,9 @@ _NEUTRAL_PER_TRACE: dict[str, str | float] = {
 
 
 class FieldFox(ScpiAnalyzer):
-    FAMILY, MODELS, TO_LOCAL = "FieldFox", "N99", "INST:GTL"
+    FAMILY = "FieldFox"
+    MODELS = "N99"
+    TO_LOCAL = "INST:GTL"
     _told_of_battery = False
 
     def _options(self) -> tuple[str, ...]:
@@ -46,7 +51,8 @@ class FieldFox(ScpiAnalyzer):
         return {option: use for option, use in _OPTIONS.get(self._model, {}).items() if option not in installed}
 
     def configure(self, sweep: Sweep) -> Settings:
-        for option, purpose in self._lacking_options().items():
+        if lacking := self._lacking_options():
+            option, purpose = next(iter(lacking.items()))
             raise InstrumentError(
                 f"The {self._identity} lacks option {option} ({purpose}). All four S-parameters are "
                 "needed: install the option, or use another instrument."
@@ -56,6 +62,7 @@ class FieldFox(ScpiAnalyzer):
         return settings
 
     def expected_sweep_s(self) -> float:
+        """A point takes 5 to 6 periods of the IF bandwidth, and 0.43 ms at best."""
         return self._sweep.averages * self._sweep.points * max(5.5 / self._sweep.if_bandwidth_hz, 0.43e-3)
 
     def _limits(self) -> Limits:
@@ -65,16 +72,18 @@ class FieldFox(ScpiAnalyzer):
         return self._link.query("INST?").strip('"')
 
     def _borrow(self) -> None:
-        is_first, mode = not self._undo, self._mode()
+        mode = self._mode()
         if mode != "NA":
-            self._undo |= {"mode": f'INST "{mode}";*OPC?'} if is_first else {}
-            self._require('INST "NA"', 60)
+            if not self._undo:  # later on, another mode comes from a preset and is not the user's
+                self._undo["mode"] = f'INST "{mode}";*OPC?'
+            self._require('INST "NA"', SET_UP_TIMEOUT_S)
             self._wait("*OPC?")
         self._undo.setdefault("sweeping", "INIT:CONT 1")
         if "all traces" not in self._undo:
             traces = self._ask_number("CALC:PAR:COUN?", 1)
             absent = tuple(f"CALC:PAR{trace}" for trace in range(int(traces) + 1, 5))
-            self._remember(*(setting for setting in self._settings()[1:] if not setting.query.startswith(absent)))
+            settings = [setting for setting in self._settings() if setting.header != "INIT:CONT"]  # noted above
+            self._remember(*(setting for setting in settings if not setting.query.startswith(absent)))
             self._undo["all traces"] = "CALC:PAR:COUN 4"  # each must exist to get its settings back
         self._link.command("TRIG:SOUR INT")  # or the wait below might never end
         self._require("INIT:CONT 0")
@@ -83,7 +92,9 @@ class FieldFox(ScpiAnalyzer):
     def _loss(self) -> str:
         if self._mode() != "NA":
             return "it left network-analyzer mode"
-        return "" if self._link.query("CALC:PAR:COUN?").lstrip("+") == "4" else "a trace is gone"
+        if self._link.query("CALC:PAR:COUN?").lstrip("+") != "4":
+            return "a trace is gone"
+        return ""
 
     def _settings(self) -> list[Setting]:
         sweep = self._sweep
@@ -95,11 +106,11 @@ class FieldFox(ScpiAnalyzer):
             Setting("INIT:CONT", 0),
             Setting("TRIG:SOUR", "INT", required=False),
             Setting("FORM", "REAL,64"),
-            *band_settings("FREQ:STAR", "FREQ:STOP", sweep, tolerance_hz=9),  # the source moves in steps of up to 8 Hz
+            *band_settings("FREQ:STAR", "FREQ:STOP", sweep, tolerance_hz=_BAND_TOLERANCE_HZ),
             Setting("SWE:POIN", sweep.points, key="points"),
             Setting("BWID", sweep.if_bandwidth_hz, key="if_bandwidth_hz"),
             Setting("SOUR:POW:ALC", "MAN"),
-            Setting("SOUR:POW", sweep.power_dbm, key="power_dbm", tolerance=0.051),
+            Setting("SOUR:POW", sweep.power_dbm, key="power_dbm", tolerance=POWER_TOLERANCE_DB),
             Setting("AVER:MODE", "SWE"),
             Setting("AVER:COUN", sweep.averages, key="averages"),
             Setting("CALC:PAR:COUN", 4),
@@ -122,11 +133,16 @@ class FieldFox(ScpiAnalyzer):
             "two-port option, or use another instrument."
         )
 
-    def _trigger(self) -> None:
+    def _warn_of_low_battery(self) -> None:
+        percent = self._ask_number(_BATTERY, 0)
         # Zero is what an instrument on mains without a battery would say.
-        if not self._told_of_battery and 0 < (percent := self._ask_number(_BATTERY, 0)) < _LOW_BATTERY_PERCENT:
+        if 0 < percent < _LOW_BATTERY_PERCENT:
             self._told_of_battery = True
             self._connection.notify(f"Warning: the battery is low ({percent:.0f} %). Connect the charger.")
+
+    def _trigger(self) -> None:
+        if not self._told_of_battery:
+            self._warn_of_low_battery()
         self._require("AVER:CLE")  # the running mean still holds the previous connection
         for _ in range(self._sweep.averages):
             self._sweep_and_wait("INIT;*OPC?")
@@ -141,8 +157,8 @@ class FieldFox(ScpiAnalyzer):
     def probe(self) -> list[CommandTrial]:
         lacking = self._lacking_options()
         options = [
-            CommandTrial(f"option {o}", True, "not installed" if o in lacking else None)
-            for o in _OPTIONS.get(self._model, {})
+            CommandTrial(f"option {option}", True, "not installed" if option in lacking else None)
+            for option in _OPTIONS.get(self._model, {})
         ]
         return options + super().probe()
 

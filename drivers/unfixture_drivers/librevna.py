@@ -9,9 +9,12 @@ import numpy as np
 from unfixture.bench.protocols import InstrumentError, Reading
 from unfixture_drivers.link import Link, LinkFault
 from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
-from unfixture_drivers.settings import Limits, Setting, band_settings, parameters
+from unfixture_drivers.settings import POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
 _ERROR_BITS = 0b111100
+"""These bits of *ESR? mark a query, device, execution or command error, by IEEE 488.2."""
+_MOST_HEADER_LINES = 100
+"""An empty line ends the traces. In case none comes, reading stops this many lines beyond the number of points."""
 
 
 class _LibreLink(Link):
@@ -21,7 +24,8 @@ class _LibreLink(Link):
         return self._failure(self.query(f"{message}\n*ESR?", timeout_s))
 
     def errors(self) -> list[str]:
-        return list(filter(None, [self._failure(self.query("*ESR?"))]))
+        failure = self._failure(self.query("*ESR?"))
+        return [failure] if failure else []
 
     def _failure(self, status: str) -> str | None:
         if not status.isdigit():
@@ -43,7 +47,9 @@ class _LibreLink(Link):
 
 
 class LibreVna(ScpiAnalyzer):
-    FAMILY, MODELS, LINK = "LibreVNA", "LibreVNA", _LibreLink
+    FAMILY = "LibreVNA"
+    MODELS = "LibreVNA"
+    LINK = _LibreLink
     _calibration = "None"
 
     def _limits(self) -> Limits:
@@ -52,9 +58,9 @@ class LibreVna(ScpiAnalyzer):
 
         self._require_device()
         return Limits(
-            (limit("MINF", 0), limit("MAXHARM", inf)),
-            limit("MAXP", inf),
-            (limit("MINPOW", -inf), limit("MAXPOW", inf)),
+            frequency_hz=(limit("MINF", 0), limit("MAXHARM", inf)),
+            points=limit("MAXP", inf),
+            power_dbm=(limit("MINPOW", -inf), limit("MAXPOW", inf)),
             ports=2,
             bandwidth_hz=(limit("MINIFBW", 0), limit("MAXIFBW", inf)),
         )
@@ -71,8 +77,11 @@ class LibreVna(ScpiAnalyzer):
         saved = f"unfixture-{datetime.now():%Y%m%d-%H%M%S-%f}"  # never over the one that a killed run left
         active = self._link.query("VNA:CAL:ACTIVE?")
         if not self._undo:
-            if self._link.command(f"DEV:SETUP:SAVE {saved}.setup"):
-                self._remember(Setting("VNA:ACQ:SINGLE", "TRUE"), *(one for one in self._settings() if not one.subject))
+            error = self._link.command(f"DEV:SETUP:SAVE {saved}.setup")
+            if error:
+                # The set-up cannot be saved, so each setting is noted, but for those of our own traces.
+                shared = [setting for setting in self._settings() if not setting.subject]
+                self._remember(Setting("VNA:ACQ:SINGLE", "TRUE"), *shared)
             else:
                 self._undo["set-up"] = f"DEV:SETUP:LOAD? {saved}.setup"
         self._require("DEV:MODE VNA")
@@ -106,9 +115,9 @@ class LibreVna(ScpiAnalyzer):
         if (active := self._link.query("VNA:CAL:ACTIVE?")) != self._calibration:
             return f"the calibration is {active}, not {self._calibration}"
         names = map(_trace_name, parameters(self._sweep))
-        return (
-            "" if all(self._ask_if_known(f"VNA:TRAC:PARAM? {name}") for name in names) else "one of our traces is gone"
-        )
+        if not all(self._ask_if_known(f"VNA:TRAC:PARAM? {name}") for name in names):
+            return "one of our traces is gone"
+        return ""
 
     def _settings(self) -> list[Setting]:
         sweep = self._sweep
@@ -120,7 +129,7 @@ class LibreVna(ScpiAnalyzer):
             Setting("VNA:ACQ:POINTS", sweep.points, key="points"),
             Setting("VNA:ACQ:IFBW", sweep.if_bandwidth_hz, key="if_bandwidth_hz", exact=False),
             Setting("VNA:ACQ:AVG", sweep.averages, key="averages"),
-            Setting("VNA:STIM:LVL", sweep.power_dbm, key="power_dbm", tolerance=0.051),
+            Setting("VNA:STIM:LVL", sweep.power_dbm, key="power_dbm", tolerance=POWER_TOLERANCE_DB),
             *(Setting("VNA:TRAC:PARAM", name, subject=_trace_name(name)) for name in parameters(sweep)),
             *(
                 Setting("VNA:TRAC:DEEMB:ACT", "FALSE", required=False, subject=_trace_name(name))
@@ -133,10 +142,10 @@ class LibreVna(ScpiAnalyzer):
         self._sweep_and_wait("VNA:ACQ:SINGLE TRUE\n*OPC?", self._sweep.averages)
 
     def _fetch(self) -> Reading:
-        """It takes the traces row by row, and answers in Touchstone's order."""
+        """The query takes the traces row by row, and answers in Touchstone's order."""
         s11, s21, s12, s22 = map(_trace_name, parameters(self._sweep))
         lines = [self._link.query(f"VNA:TRAC:TOUCHSTONE? {s11} {s12} {s21} {s22}")]
-        while lines[-1] and len(lines) < self._sweep.points + 100:
+        while lines[-1] and len(lines) < self._sweep.points + _MOST_HEADER_LINES:
             lines.append(self._link.read_line())
         try:
             rows = np.array([line.split() for line in lines if line and line[0] not in "#!"], dtype=float)

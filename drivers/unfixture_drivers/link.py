@@ -20,6 +20,9 @@ _log = logging.getLogger("unfixture.scpi")
 logging.getLogger("pyvisa").addHandler(logging.NullHandler())
 _ERROR_REPLY = re.compile(r'([+\-]?\d+),\s*"(.*)"')
 _MOST_QUEUED_ERRORS = 100
+"""Emptying the error queue ends here, in case an instrument repeats an error for ever."""
+_NUMBERS_PER_TIMEOUT = 20_000
+"""A block gets one more timeout for each so many numbers. At the default 3 s that allows a link of about 50 kB/s."""
 
 
 class LinkFault(InstrumentError):
@@ -82,13 +85,16 @@ class Link:
                 raise
 
     def close(self) -> None:
-        resource, self._resource, self._after_block = self._resource, None, False
+        resource = self._resource
+        self._resource = None
+        self._after_block = False
         if resource is not None:
             with suppress(Exception):
                 resource.close()
 
     @contextmanager
     def _guard(self, doing: str, timeout_s: float | None = None) -> Iterator[None]:
+        """Set the timeout. After a failure within, close the link and raise a LinkFault that names the action."""
         try:
             if self.is_open:
                 self._resource.timeout = 1000 * (timeout_s or self._connection.timeout_s)
@@ -100,9 +106,10 @@ class Link:
             self.close()
             # pyvisa-py raises OSError, ValueError, its RPC errors and plain Exception besides VISA errors.
             if isinstance(error, Exception) and not isinstance(error, LinkFault):
-                timed_out = getattr(error, "error_code", None) == pyvisa.constants.StatusCode.error_timeout
-                cause = "no reply in time" if timed_out else " ".join(str(error).split())[:300] or repr(error)
-                raise (NoReply if timed_out else LinkFault)(f"{cause}, while {doing}") from error
+                if getattr(error, "error_code", None) == pyvisa.constants.StatusCode.error_timeout:
+                    raise NoReply(f"no reply in time, while {doing}") from error
+                cause = " ".join(str(error).split())[:300] or repr(error)
+                raise LinkFault(f"{cause}, while {doing}") from error
             raise
 
     def write(self, message: str) -> None:
@@ -122,9 +129,9 @@ class Link:
         return reply
 
     def query_numbers(self, message: str, count: int) -> np.ndarray:
-        """A block of little-endian doubles."""
+        """Ask for a block of `count` little-endian doubles."""
         _log.debug("> %s", message)
-        with self._guard(f"asking {message[:40]}", self._connection.timeout_s * (1 + count / 20_000)):
+        with self._guard(f"asking {message[:40]}", self._connection.timeout_s * (1 + count / _NUMBERS_PER_TIMEOUT)):
             self._resource.write(message)
             values = np.frombuffer(self._read_block(), "<f8").copy()
             _log.debug("< block of %d numbers", values.size)
@@ -133,13 +140,14 @@ class Link:
         return values
 
     def _read_block(self) -> bytes:
-        """It may end in LF, CR LF or nothing."""
+        """Read a block: #, the count of digits in its length, that length, and the data. LF or CR LF may follow."""
         if self._is_socket:
             while (mark := self._resource.read_bytes(1)) in b"\r\n":
                 pass
             head = mark + self._resource.read_bytes(1)
             self._after_block = True
-            return bytes(self._resource.read_bytes(int(self._resource.read_bytes(_length_digits(head)))))
+            length = int(self._resource.read_bytes(_length_digits(head)))
+            return bytes(self._resource.read_bytes(length))
         self._resource.read_termination = None  # the message has an end of its own, and an LF may be data
         data = self._resource.read_raw()
         self._resource.read_termination = "\n"
@@ -147,24 +155,26 @@ class Link:
         return bytes(data[start : start + int(data[2:start])])
 
     def read_line(self) -> str:
-        """A further line of a reply that has several."""
+        """Read a further line of a reply that has several."""
         with self._guard("reading a reply"):
             line = str(self._resource.read()).strip()
         _log.debug("< %s", line)
         return line
 
     def query_all(self, units: Sequence[str]) -> list[str]:
-        """One reply for each query among the units."""
-        message, wanted = ";:".join(units), sum("?" in unit for unit in units)
-        if len(replies := self.query(message).split(";")) != wanted:
+        """Send the units as one message, and return a reply for each query among them."""
+        message = ";:".join(units)
+        queries = [unit for unit in units if "?" in unit]
+        replies = self.query(message).split(";")
+        if len(replies) != len(queries):
             raise self.out_of_step(";".join(replies), message)
         return replies
 
     def ask_if_known(self, query: str) -> str | None:
-        """None if it is refused. The error is asked for in the same message, since a queue may belong to its
-        connection.
+        """Return the reply, or None if the query is refused.
 
-        *OPC? goes first, so that there is a reply even from an instrument that drops the rest of a message at an error.
+        The error is asked for in the same message, since a queue may belong to its connection. *OPC? goes first, so
+        that there is a reply even from an instrument that drops the rest of a message at an error.
         """
         first, _, rest = self.query(f"*OPC?;:{query};:SYST:ERR?").partition(";")
         if first.lstrip("+") != "1":
@@ -172,11 +182,14 @@ class Link:
         if not rest or _ERROR_REPLY.fullmatch(rest):
             self.errors()
             return None
-        if not (match := re.fullmatch(rf"(.*?);({_ERROR_REPLY.pattern})", rest)):
+        match = re.fullmatch(rf"(.*?);{_ERROR_REPLY.pattern}", rest)
+        if not match:
             raise self.out_of_step(rest, query)
-        if int(match[3]):
+        reply, error_code, _ = match.groups()
+        if int(error_code):
             self.errors()
-        return None if int(match[3]) else match[1].strip()
+            return None
+        return reply.strip()
 
     def command(self, message: str, timeout_s: float | None = None) -> str | None:
         """Send a command, and return the error that it caused, if any.
@@ -190,14 +203,16 @@ class Link:
             self.write(message)
             reply = self.query("SYST:ERR?", timeout_s)
         first = self._parse_error(reply)
-        return first and "; ".join([first, *self.errors()])
+        if first is None:
+            return None
+        return "; ".join([first, *self.errors()])
 
     def errors(self) -> list[str]:
         """Empty the error queue."""
-        found: list[str] = []
-        while len(found) < _MOST_QUEUED_ERRORS and (error := self._parse_error(self.query("SYST:ERR?"))):
-            found.append(error)
-        return found
+        queued: list[str] = []
+        while len(queued) < _MOST_QUEUED_ERRORS and (error := self._parse_error(self.query("SYST:ERR?"))):
+            queued.append(error)
+        return queued
 
     def _parse_error(self, reply: str) -> str | None:
         match = _ERROR_REPLY.fullmatch(reply)
@@ -206,6 +221,7 @@ class Link:
         return reply if int(match[1]) else None
 
     def out_of_step(self, reply: str, query: str) -> LinkFault:
+        """Close the link, whose replies can no longer be trusted, and return the fault to raise."""
         self.close()
         return LinkFault(f"the reply {reply[:40]!r} does not answer {query[:40]}")
 

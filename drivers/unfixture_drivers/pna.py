@@ -8,7 +8,7 @@ import numpy as np
 from unfixture.bench.protocols import InstrumentError, Reading
 from unfixture_drivers.link import LinkFault
 from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
-from unfixture_drivers.settings import Limits, Setting, band_settings, parameters
+from unfixture_drivers.settings import MOST_PORTS, POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
 _FACTORY_CORRECTED = "E5080|P[59]|M9"
 """Unlike a PNA, these are not raw with correction off."""
@@ -27,16 +27,18 @@ _NEUTRAL_PER_TRACE: dict[str, str | float] = {
 
 
 class Pna(ScpiAnalyzer):
-    FAMILY, MODELS = "PNA, E5080 or Streamline", f"N52|E836|{_FACTORY_CORRECTED}"
+    FAMILY = "PNA, E5080 or Streamline"
+    MODELS = f"N52|E836|{_FACTORY_CORRECTED}"
     _channel = 0
     _traces: dict[str, int]
     """The number of our trace for each parameter."""
     _has_new_dialect = False
+    """Newer firmware addresses a trace by its number. Older firmware needs it selected first."""
     _calibration: str | None = None
 
     def _limits(self) -> Limits:
         band_hz = self._ask_number("SYST:CAP:FREQ:MIN?", 0), self._ask_number("SYST:CAP:FREQ:MAX?", inf)
-        ports = self._ask_number("SYST:CAP:HARD:PORT:COUN?", 9)
+        ports = self._ask_number("SYST:CAP:HARD:PORT:COUN?", MOST_PORTS)
         return Limits(band_hz, self._ask_number("SYST:CAP:POIN:MAX?", inf), averages=65_536, ports=ports)
 
     def _catalogue(self, query: str) -> list[int]:
@@ -57,7 +59,8 @@ class Pna(ScpiAnalyzer):
         for ours in ("channel", "window"):  # what is left of an earlier try
             if ours in self._undo:
                 self._link.command(self._undo.pop(ours))
-        channels, window = self._catalogue("SYST:CHAN:CAT?"), max(self._catalogue("SYST:WIND:CAT?"), default=0) + 1
+        channels = self._catalogue("SYST:CHAN:CAT?")
+        window = max(self._catalogue("SYST:WIND:CAT?"), default=0) + 1
         if self._sweep.correction == "user":
             self._find_calibration(channels)
         c = self._channel = max(channels, default=0) + 1
@@ -71,11 +74,13 @@ class Pna(ScpiAnalyzer):
         self._has_new_dialect = self._ask_if_known(f"CALC{c}:MEAS{min(self._traces.values())}:PAR?") is not None
         if self._is_raw() and not re.match(_WITHOUT_SWITCH_TERMS, self._model):
             for parameter in self._switch_terms():
-                if not self._link.command(f"CALC{c}:PAR:EXT {self._name(parameter)},'{parameter}'"):
+                error = self._link.command(f"CALC{c}:PAR:EXT {self._name(parameter)},'{parameter}'")
+                if not error:
                     self._note_number(parameter)
 
     def _note_number(self, parameter: str) -> None:
-        reply = self._link.query(message := f"{self._select(parameter)};:CALC{self._channel}:PAR:MNUM?")
+        message = f"{self._select(parameter)};:CALC{self._channel}:PAR:MNUM?"
+        reply = self._link.query(message)
         if not re.fullmatch(r"\+?\d+", reply):
             raise self._link.out_of_step(reply, message)
         self._traces[parameter] = int(reply)
@@ -84,10 +89,15 @@ class Pna(ScpiAnalyzer):
         return f"CALC{self._channel}:PAR:SEL {self._name(parameter)}"
 
     def _find_calibration(self, channels: list[int]) -> None:
-        active = [int(self._ask_number("SYST:ACT:CHAN?", 0))]
-        for channel in (channel for channel in (*active, *channels) if channel in channels and not self._calibration):
+        """Take the active channel's calibration, or else the first that any channel has. Once taken, it is kept."""
+        active = int(self._ask_number("SYST:ACT:CHAN?", 0))
+        candidates = [active, *channels] if active in channels else channels
+        for channel in candidates:
+            if self._calibration:
+                break
             name = (self._ask_if_known(f"SENS{channel}:CORR:CSET:ACT? NAME") or "").strip('"')
-            self._calibration = name if name and "no calset" not in name.lower() else None
+            if name and "no calset" not in name.lower():
+                self._calibration = name
         if not self._calibration:
             raise InstrumentError("No channel has a calibration on. Turn one on, or set the plan's correction to none.")
         self._recorded["calibration"] = self._calibration
@@ -104,19 +114,29 @@ class Pna(ScpiAnalyzer):
 
     def _is_raw(self) -> bool:
         """Ratios get no correction, so they are switch terms only of S-parameters that get none either."""
-        return self._sweep.correction != "user" and not any(
-            self._link.command(one.command) for one in self._factory_settings()[:1]
-        )
+        if self._sweep.correction == "user":
+            return False
+        factory_settings = self._factory_settings()
+        if not factory_settings:
+            return True
+        # The data are raw only if the instrument lets its factory correction be turned off.
+        error = self._link.command(factory_settings[0].command)
+        return not error
 
     def _loss(self) -> str:
         if self._channel not in self._catalogue("SYST:CHAN:CAT?"):
             self._undo.pop("channel", None)
             return "our channel is gone"
-        return "one of our traces is gone" if self._link.command(";:".join(map(self._select, self._traces))) else ""
+        error = self._link.command(";:".join(map(self._select, self._traces)))
+        return "one of our traces is gone" if error else ""
 
     def _settings(self) -> list[Setting]:
-        sweep, c = self._sweep, self._channel
-        calibrate = Setting(f"SENS{c}:CORR:CSET:ACT", f'"{self._calibration}",0', watched=False)  # 0 keeps our sweep
+        sweep = self._sweep
+        c = self._channel
+        calibration = []
+        if sweep.correction == "user":
+            # The 0 keeps our sweep in place of the calibration's.
+            calibration.append(Setting(f"SENS{c}:CORR:CSET:ACT", f'"{self._calibration}",0', watched=False))
         return [
             Setting(f"SENS{c}:SWE:MODE", "HOLD"),
             *_SHARED,
@@ -125,12 +145,12 @@ class Pna(ScpiAnalyzer):
             Setting(f"SENS{c}:SWE:POIN", sweep.points, key="points"),
             Setting(f"SENS{c}:BWID", sweep.if_bandwidth_hz, key="if_bandwidth_hz", exact=False),
             Setting(f"SOUR{c}:POW:COUP", 1, required=False),
-            Setting(f"SOUR{c}:POW", sweep.power_dbm, key="power_dbm", tolerance=0.051),
+            Setting(f"SOUR{c}:POW", sweep.power_dbm, key="power_dbm", tolerance=POWER_TOLERANCE_DB),
             Setting(f"SENS{c}:AVER:MODE", "SWE", required=False),
             Setting(f"SENS{c}:AVER:COUN", sweep.averages, key="averages"),
             Setting(f"SENS{c}:AVER", int(sweep.averages > 1)),
             Setting(f"SENS{c}:SWE:GRO:COUN", sweep.averages),
-            *[calibrate] * (sweep.correction == "user"),
+            *calibration,
             Setting(f"SENS{c}:CORR", int(sweep.correction == "user"), key="user_correction"),
             *self._factory_settings(),
             Setting(f"SENS{c}:CORR:EXT", 0, required=False),
@@ -143,7 +163,7 @@ class Pna(ScpiAnalyzer):
         ]
 
     def _address(self, parameter: str) -> tuple[str, str]:
-        """The start of a trace's headers, and the command that must come before them."""
+        """Return the start of a trace's headers, and the command that must come before them."""
         if self._has_new_dialect:
             return f"CALC{self._channel}:MEAS{self._traces[parameter]}", ""
         return f"CALC{self._channel}", self._select(parameter)
@@ -167,5 +187,7 @@ class Pna(ScpiAnalyzer):
         for parameter, (i, j) in parameters(self._sweep).items():
             s[:, i, j] = self._trace(parameter)
         forward, reverse = self._switch_terms()
-        measured = forward in self._traces and reverse in self._traces
-        return Reading(frequency_hz, s, {}, (self._trace(forward), self._trace(reverse)) if measured else None)
+        switch_terms = None
+        if forward in self._traces and reverse in self._traces:
+            switch_terms = (self._trace(forward), self._trace(reverse))
+        return Reading(frequency_hz, s, {}, switch_terms)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,19 +31,58 @@ from unfixture_drivers.settings import Limits, Setting
 
 T = TypeVar("T")
 
-_ATTEMPTS = 3
-_RETRY_PAUSE_S = 0.2
 _PROBE_SWEEP = {"start": "1 GHz", "stop": "2 GHz", "points": 11}
+
+# The counts and times below are judgements, since no driver has met hardware.
+_ATTEMPTS = 3
+"""This many failures in a row end the run."""
+_RETRY_PAUSE_S = 0.2
+"""The pause grows by this much with each attempt."""
+_HAND_BACK_ATTEMPTS = 2
+"""The first attempt may only find out that the link is dead. The second then has a new one."""
+_TIMEOUTS_PER_SETTING = 3
+"""A setting may take this many times as long as a plain reply."""
+SET_UP_TIMEOUT_S = 60.0
+"""A change of mode or of set-up may take this long."""
+
+# A sweep may take the least timeout, and for each point some periods of the IF bandwidth and an overhead. A FieldFox
+# needs 5 to 6 periods, and 0.43 ms at best.
 _LEAST_SWEEP_TIMEOUT_S = 10.0
-_SLOW_S = 60.0
-"""For a change of mode or of set-up."""
+_MOST_PERIODS_PER_POINT = 6
+_MOST_OVERHEAD_PER_POINT_S = 0.004
+
+# The frequencies that are read back may differ from those set by the sum of these two.
+_AXIS_TOLERANCE_HZ = 20
+"""A source moves in steps, which on a FieldFox are up to 8 Hz."""
+_AXIS_RELATIVE_TOLERANCE = 1e-7
+"""This covers the rounding of an axis that is kept in single precision."""
+_LARGEST_READING = 1e30
+"""SCPI's marks for an invalid number, 9.9e37 and 9.91e37, lie above this, and any real reading far below."""
+_MOST_MISMATCHES_NAMED = 3
 
 
 class _EndlessSweep(LinkFault):
-    pass
+    """A sweep did not end in time."""
+
+
+class _Refusal(Exception):
+    """This is the cause of a refused command's InstrumentError. The probe lists it alone, as the cure is to probe."""
+
+
+class _ReadBack(NamedTuple):
+    settings: Settings
+    """The settings that are recorded with a take."""
+    mismatch: str = ""
+    """This describes what is not as it should be, and is empty if all is well."""
+    concerns_correction: bool = False
+
+
+def _is_about_correction(command: str) -> bool:
+    return "CORR" in command
 
 
 def retrying(connection: Connection, link: Link, action: Callable[[], T], announce: bool) -> T:
+    """Run the action, and after a LinkFault run it again. Each fault closes the link, so the action must open it."""
     endless: LinkFault | None = None
     for attempt in range(1, _ATTEMPTS + 1):
         try:
@@ -51,7 +90,8 @@ def retrying(connection: Connection, link: Link, action: Callable[[], T], announ
         except LinkFault as latest:
             link.close()
             # A sweep that still waits blocks the later attempts in other ways, so it stays the cause.
-            endless = latest if isinstance(latest, _EndlessSweep) else endless
+            if isinstance(latest, _EndlessSweep):
+                endless = latest
             fault = endless or latest
             if attempt == _ATTEMPTS:
                 cure = "Check the address, the cable and the power, and that no other program is using the instrument."
@@ -85,7 +125,8 @@ class ScpiAnalyzer(ABC):
     """The command that frees the panel. It gets no reply, since any query would lock the panel again."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._link = connection, self.LINK(connection)
+        self._connection = connection
+        self._link = self.LINK(connection)
         self._identity: Identity | None = None
         self._sweep = Sweep.model_validate(_PROBE_SWEEP)
         self._watched: list[Setting] = []
@@ -108,18 +149,18 @@ class ScpiAnalyzer(ABC):
 
     @abstractmethod
     def _loss(self) -> str:
-        """How that room was lost, as by a preset; empty while it is there."""
+        """Say how that room was lost, as by a preset. The answer is empty while it is there."""
 
     @abstractmethod
     def _settings(self) -> list[Setting]:
-        """In the order of sending."""
+        """List the settings in the order of sending."""
 
     @abstractmethod
     def _trigger(self) -> None: ...
 
     @abstractmethod
     def _fetch(self) -> Reading:
-        """Its settings are filled in here."""
+        """Read the traces. The reading's settings may be left empty, since `_sweep_once` fills them in."""
 
     def _options(self) -> tuple[str, ...]:
         return ()
@@ -135,20 +176,23 @@ class ScpiAnalyzer(ABC):
         return retrying(self._connection, self._link, self._identify, announce=False)
 
     def configure(self, sweep: Sweep) -> Settings:
-        self._sweep, self._watched = sweep, []
+        self._sweep = sweep
+        self._watched = []
         if broken := list(self._retrying(self._limits).broken_by(sweep)):
             raise InputError("\n".join([f"The plan's sweep is beyond the limits of the {self._identity}:", *broken]))
         return self._retrying(self._apply_settings)
 
     def expected_sweep_s(self) -> float:
+        """Estimate the time of a sweep. Only the progress bar uses it."""
         return self._sweep.averages * self._sweep.points * max(2.5 / self._sweep.if_bandwidth_hz, 1e-4)
 
     def sweep(self) -> Reading:
         return self._retrying(self._sweep_once)
 
     def close(self) -> None:
-        commands, self._undo = list(self._undo.values())[::-1], {}
-        if commands and not any(self._hand_back(commands) for _ in range(2)):
+        commands = list(reversed(self._undo.values()))
+        self._undo = {}
+        if commands and not any(self._hand_back(commands) for _ in range(_HAND_BACK_ATTEMPTS)):
             self._connection.notify(
                 f"The {self.FAMILY} could not be handed back as it was. Check its set-up before you rely on it."
             )
@@ -158,10 +202,11 @@ class ScpiAnalyzer(ABC):
         self._link.close()
 
     def _hand_back(self, commands: list[str]) -> bool:
+        """Send the commands that restore the user's set-up. Return False if the link failed."""
         try:
             try:
                 if not self._link.is_open:
-                    self._identify()  # never a stranger's
+                    self._identify()  # so that no other instrument at this address gets them
             except NoReply:  # it may still be busy with an abandoned sweep, and will get to these afterwards
                 self._link.open()
                 self._link.write("\n".join([*commands, *filter(None, [self.TO_LOCAL])]))
@@ -170,8 +215,8 @@ class ScpiAnalyzer(ABC):
             self._link.errors()
             for command in commands:
                 if "?" not in command:
-                    self._link.command(command, 3 * self._connection.timeout_s)
-                elif self._link.query(command, _SLOW_S) == "FALSE":
+                    self._link.command(command, _TIMEOUTS_PER_SETTING * self._connection.timeout_s)
+                elif self._link.query(command, SET_UP_TIMEOUT_S) == "FALSE":
                     self._connection.notify(
                         f"The {self.FAMILY} could not do {command.replace('?', '')}. Load that file by hand."
                     )
@@ -188,21 +233,21 @@ class ScpiAnalyzer(ABC):
         return retrying(self._connection, self._link, connected, announce=True)
 
     def _identify(self) -> Identity:
-        found = ask_identity(self._link)
+        identity = ask_identity(self._link)
         try:
-            if not self.drives(found):
+            if not self.drives(identity):
                 raise InstrumentError(
-                    f"{self._connection.resource} is a {found.maker} {found.model}, not a {self.FAMILY}. "
+                    f"{self._connection.resource} is a {identity.maker} {identity.model}, not a {self.FAMILY}. "
                     "Check the address, and sweep.analyzer in the plan."
                 )
-            if self._identity and (found.model, found.serial) != (self._identity.model, self._identity.serial):
+            if self._identity and (identity.model, identity.serial) != (self._identity.model, self._identity.serial):
                 raise InstrumentError(
-                    f"Serial {found.serial} now answers in place of the {self._identity}. Connect that again."
+                    f"Serial {identity.serial} now answers in place of the {self._identity}. Connect that again."
                 )
         except InstrumentError:
             self._link.close()
             raise
-        self._identity = self._identity or found.model_copy(update={"options": self._options()})
+        self._identity = self._identity or identity.model_copy(update={"options": self._options()})
         return self._identity
 
     def _require(self, command: str, timeout_s: float | None = None) -> None:
@@ -210,16 +255,22 @@ class ScpiAnalyzer(ABC):
             raise self._refusal(command, error)
 
     def _refusal(self, command: str, error: str) -> InstrumentError:
-        cure = "turn on a user calibration or change the plan" if "CORR" in command else "check the plan's sweep"
-        return InstrumentError(f"The instrument refused {command}: {error}. Run 'unfixture probe', or {cure}.")
+        cause = f"The instrument refused {command}: {error}"
+        cure = "check the plan's sweep"
+        if _is_about_correction(command):
+            cure = "turn on a user calibration or change the plan"
+        refusal = InstrumentError(f"{cause}. Run 'unfixture probe', or {cure}.")
+        refusal.__cause__ = _Refusal(cause)
+        return refusal
 
-    def _wait(self, message: str, timeout_s: float = _SLOW_S) -> None:
+    def _wait(self, message: str, timeout_s: float = SET_UP_TIMEOUT_S) -> None:
         if (reply := self._link.query(message, timeout_s)).lstrip("+") != "1":
             raise self._link.out_of_step(reply, message)
 
     def _sweep_and_wait(self, message: str, sweeps: int = 1) -> None:
         """An instrument may refuse the trigger and still answer the *OPC? behind it."""
-        each_s = self._sweep.points * (6 / self._sweep.if_bandwidth_hz + 0.004)
+        point_s = _MOST_PERIODS_PER_POINT / self._sweep.if_bandwidth_hz + _MOST_OVERHEAD_PER_POINT_S
+        each_s = self._sweep.points * point_s
         try:
             self._wait(message, max(_LEAST_SWEEP_TIMEOUT_S, self._connection.timeout_s) + sweeps * each_s)
         except NoReply as fault:
@@ -229,7 +280,9 @@ class ScpiAnalyzer(ABC):
 
     def _ask_if_known(self, query: str) -> str | None:
         """Some instruments drop a whole message for one unknown query. Only twice tells that from a late reply."""
-        for _ in range(2 * (query not in self._unanswered)):
+        if query in self._unanswered:
+            return None
+        for _ in range(2):
             try:
                 return self._link.ask_if_known(query)
             except NoReply:
@@ -244,7 +297,7 @@ class ScpiAnalyzer(ABC):
         return otherwise
 
     def _remember(self, *settings: Setting) -> None:
-        """The user's values of these, unless they were noted before we first changed them."""
+        """Note the user's values of these settings, unless they were noted before we first changed them."""
         for number, setting in enumerate(settings):
             name = f"{number} {setting.query}"
             if name not in self._undo and (reply := self._ask_if_known(setting.query)) is not None:
@@ -256,76 +309,93 @@ class ScpiAnalyzer(ABC):
         accepted: list[Setting] = []
         refused: list[Setting] = []
         for setting in self._settings():
-            error = self._link.command(setting.command, 3 * self._connection.timeout_s)
+            error = self._link.command(setting.command, _TIMEOUTS_PER_SETTING * self._connection.timeout_s)
             if error and setting.required:
                 raise self._refusal(setting.command, error)
-            if setting.watched:
-                (refused if error else accepted).append(setting)
-        if refused and not self._watched:
+            if not setting.watched:
+                continue
+            if error:
+                refused.append(setting)
+            else:
+                accepted.append(setting)
+        # The settings are made again after each disturbance, but the user is told only once.
+        is_first_time = not self._watched
+        if refused and is_first_time:
             self._connection.notify(
                 f"The instrument refuses {', '.join(dict.fromkeys(setting.header for setting in refused))}. "
                 "If it has these functions, set them on its panel as docs/instrument.md says."
             )
-        self._watched = [
-            watched for setting in accepted if (watched := self._as_watched(setting, tell=not self._watched))
-        ]
-        settings, wrong = self._read_back()
-        if wrong:
-            cure = "Turn on a user calibration, or" if "CORR" in wrong else "Preset it, or"
-            raise InstrumentError(f"The instrument did not take its settings: {wrong}. {cure} change the plan.")
-        return settings
+        watched = [self._as_watched(setting, tell=is_first_time) for setting in accepted]
+        self._watched = [setting for setting in watched if setting is not None]
+        state = self._read_back()
+        if state.mismatch:
+            cure = "Turn on a user calibration" if state.concerns_correction else "Preset it"
+            raise InstrumentError(
+                f"The instrument did not take its settings: {state.mismatch}. {cure}, or change the plan."
+            )
+        return state.settings
 
     def _as_watched(self, setting: Setting, tell: bool) -> Setting | None:
-        """What the setting must read from now on; None if it cannot be read."""
+        """Return the setting as it must read from now on, or None if it cannot be read."""
         if setting.required and setting.exact and setting.key:
             return setting
         reply = self._ask_if_known(setting.query)
-        if reply is not None and not setting.exact and not setting.holds(found := setting.parse(reply)):
-            if tell:
-                self._connection.notify(f"The instrument keeps {setting.header} at {reply}, not {setting.value}.")
-            return replace(setting, value=found)
-        return None if reply is None else setting
+        if reply is None:
+            return None
+        actual = setting.parse(reply)
+        if setting.exact or setting.holds(actual):
+            return setting
+        if tell:
+            self._connection.notify(f"The instrument keeps {setting.header} at {reply}, not {setting.value}.")
+        return replace(setting, value=actual)
 
-    def _read_back(self) -> tuple[Settings, str]:
-        """The recorded settings, and a description of any that are not as they should be."""
+    def _read_back(self) -> _ReadBack:
         if loss := self._loss():
-            return {}, loss
+            return _ReadBack({}, loss)
         settings: Settings = {"correction": self._sweep.correction, **self._recorded}
         if self._sweep.ports != (1, 2):
             settings["ports"] = ",".join(map(str, self._sweep.ports))
-        wrong: list[str] = []
+        mismatches: list[tuple[Setting, str]] = []
+        # The settings of one trace share a message, which selects that trace once.
         for _, members in groupby(self._watched, lambda setting: setting.select):
             group = list(members)
             replies = self._link.query_all([*group[0].units, *(setting.units[-1] for setting in group[1:])])
             for setting, reply in zip(group, replies, strict=True):
-                if not setting.holds(found := setting.parse(reply)):
-                    wrong.append(f"{setting.header} is {reply}, not {setting.value}")
+                actual = setting.parse(reply)
+                if not setting.holds(actual):
+                    mismatches.append((setting, reply))
                 if setting.key:
-                    settings[setting.key] = found
-        return settings, ", ".join(wrong[:3])
+                    settings[setting.key] = actual
+        named = mismatches[:_MOST_MISMATCHES_NAMED]
+        return _ReadBack(
+            settings,
+            mismatch=", ".join(f"{setting.header} is {reply}, not {setting.value}" for setting, reply in named),
+            concerns_correction=any(_is_about_correction(setting.header) for setting, _ in named),
+        )
 
     def _sweep_once(self) -> Reading:
         self._link.errors()  # those of the front panel are not this sweep's
-        before, wrong = self._read_back()
-        if wrong:
-            self._connection.notify(f"The instrument's settings had changed ({wrong}). Restoring them.")
-            before = self._apply_settings()
+        before = self._read_back()
+        settings = before.settings
+        if before.mismatch:
+            self._connection.notify(f"The instrument's settings had changed ({before.mismatch}). Restoring them.")
+            settings = self._apply_settings()
         self._trigger()
         reading = self._checked_fetch()
-        after, wrong = self._read_back()
-        if wrong or after != before:
-            raise LinkFault(f"the settings changed during the sweep ({wrong})")
+        after = self._read_back()
+        if after.mismatch or after.settings != settings:
+            raise LinkFault(f"the settings changed during the sweep ({after.mismatch})")
         if errors := self._link.errors():
             raise LinkFault(f"the instrument reported {'; '.join(errors)}")
-        return reading._replace(settings=after)
+        return reading._replace(settings=after.settings)
 
     def _checked_fetch(self) -> Reading:
-        reading, sweep = self._fetch(), self._sweep
-        if not np.allclose(
-            reading.frequency_hz, np.linspace(sweep.start_hz, sweep.stop_hz, sweep.points), rtol=1e-7, atol=20
-        ):
+        reading = self._fetch()
+        planned_hz = np.linspace(self._sweep.start_hz, self._sweep.stop_hz, self._sweep.points)
+        if not np.allclose(reading.frequency_hz, planned_hz, rtol=_AXIS_RELATIVE_TOLERANCE, atol=_AXIS_TOLERANCE_HZ):
             raise LinkFault("the frequency axis is not the one that was set")
-        if not (np.abs(reading.s) < 1e30).any(axis=0).all():
+        has_valid_point = (np.abs(reading.s) < _LARGEST_READING).any(axis=0)
+        if not has_valid_point.all():
             raise LinkFault("a trace was not measured")
         return reading
 
@@ -334,42 +404,44 @@ class ScpiAnalyzer(ABC):
 
     def probe(self) -> list[CommandTrial]:
         """Try each command that a run uses, on a short sweep."""
-        trials: list[CommandTrial] = []
+        room = self._trial("making room for the sweep", self._borrow)
+        if room.problem:
+            return [room]
+        # A header that repeats for each trace is listed once, with its first problem.
+        by_header: dict[str, CommandTrial] = {}
+        for setting in self._settings():
+            header = re.sub(r"(?<=MEAS)\d+", "", setting.header)
+            if header in by_header and by_header[header].problem:
+                continue
+            trial = self._trial(header, partial(self._try, setting), setting.required)
+            if setting.watched:
+                by_header[header] = trial
+        trials = [room, *by_header.values()]
+        trials.append(self._trial("triggering a sweep", self._trigger))
+        trials.append(self._trial("reading the traces", self._checked_fetch))
+        for name, action in self._further_trials().items():
+            trials.append(self._trial(name, action, required=False))
+        return trials
 
-        def attempt(name: str, required: bool, action: Callable[[], object]) -> None:
+    def _trial(self, name: str, action: Callable[[], object], required: bool = True) -> CommandTrial:
+        if not self._link.is_open:
+            self.open()
+        self._link.errors()
+        try:
+            action()
+        except InstrumentError as error:
             if not self._link.is_open:
                 self.open()
-            self._link.errors()
-            try:
-                action()
-                problem = None
-            except InstrumentError as error:
-                if not self._link.is_open:
-                    self.open()
-                problem = "; ".join(self._link.errors()) or str(error).partition(". Run")[0]
-            trials.append(CommandTrial(name, required, problem))
-
-        attempt("making room for the sweep", True, self._borrow)
-        if trials[0].problem:
-            return trials
-        outcomes: dict[str, CommandTrial] = {}
-        for setting in self._settings():
-            name = re.sub(r"(?<=MEAS)\d+", "", setting.header)
-            if not (name in outcomes and outcomes[name].problem):
-                attempt(name, setting.required, partial(self._try, setting))
-                trial = trials.pop()
-                outcomes |= {name: trial} if setting.watched else {}
-        trials += outcomes.values()
-        attempt("triggering a sweep", True, self._trigger)
-        attempt("reading the traces", True, self._checked_fetch)
-        for name, action in self._further_trials().items():
-            attempt(name, False, action)
-        return trials
+            cause = error.__cause__ if isinstance(error.__cause__, _Refusal) else error
+            return CommandTrial(name, required, "; ".join(self._link.errors()) or str(cause))
+        return CommandTrial(name, required, None)
 
     def _try(self, setting: Setting) -> None:
         self._require(setting.command)
-        reply = self._ask_if_known(setting.query) if setting.watched else setting.command
+        if not setting.watched:
+            return
+        reply = self._ask_if_known(setting.query)
         if reply is None:
             raise InstrumentError("cannot be read back")
-        if setting.watched and setting.exact and not setting.holds(setting.parse(reply)):
+        if setting.exact and not setting.holds(setting.parse(reply)):
             raise InstrumentError(f"reads back as {reply}, not {setting.value}")

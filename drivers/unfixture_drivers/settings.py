@@ -8,12 +8,18 @@ from unfixture.bench.protocols import Sweep
 
 Span = tuple[float, float]
 
+POWER_TOLERANCE_DB = 0.051
+"""This is just over half of a step of 0.1 dB, so an instrument may round the power to such steps."""
+MOST_PORTS = 9
+"""This is taken where the count is unknown. A name like S21 has one digit for each port."""
+
 
 @dataclass(frozen=True)
 class Setting:
     header: str
     value: str | float
     required: bool = True
+    """If so, a refusal stops the run."""
     key: str | None = None
     """Its name in the journal, if it is recorded."""
     select: str = ""
@@ -22,13 +28,15 @@ class Setting:
     exact: bool = True
     """If not, any value that the instrument settles on will do, as long as it is recorded and never changes."""
     watched: bool = True
+    """If so, it is read back before and after each sweep."""
     subject: str = ""
     """A first argument, which the query takes too."""
 
     @property
     def units(self) -> list[str]:
-        """Of its query."""
-        return [*filter(None, [self.select]), f"{self.header}? {self.subject}".strip()]
+        """The units of the message that reads it back."""
+        query = f"{self.header}? {self.subject}".strip()
+        return [self.select, query] if self.select else [query]
 
     @property
     def query(self) -> str:
@@ -37,7 +45,8 @@ class Setting:
     @property
     def command(self) -> str:
         value = self.value if isinstance(self.value, str) else f"{self.value:.12g}"
-        return ";:".join(filter(None, [self.select, " ".join(filter(None, [self.header, self.subject, value]))]))
+        command = " ".join(word for word in (self.header, self.subject, value) if word)
+        return f"{self.select};:{command}" if self.select else command
 
     def parse(self, reply: str) -> str | float:
         text = reply.replace(" ", "").replace("+", "").strip("\"'").upper()
@@ -48,10 +57,10 @@ class Setting:
         except ValueError:
             return text
 
-    def holds(self, found: str | float) -> bool:
-        if isinstance(self.value, str) or isinstance(found, str):
-            return str(found).startswith(str(self.value).upper())  # a reply may be the long form
-        return isclose(found, self.value, abs_tol=self.tolerance)
+    def holds(self, actual: str | float) -> bool:
+        if isinstance(self.value, str) or isinstance(actual, str):
+            return str(actual).startswith(str(self.value).upper())  # a reply may be the long form
+        return isclose(actual, self.value, abs_tol=self.tolerance)
 
 
 def band_settings(start: str, stop: str, sweep: Sweep, tolerance_hz: float) -> Iterator[Setting]:
@@ -62,7 +71,7 @@ def band_settings(start: str, stop: str, sweep: Sweep, tolerance_hz: float) -> I
 
 
 def parameters(sweep: Sweep) -> dict[str, tuple[int, int]]:
-    """The analyzer's name for each row and column of the result, in Touchstone's order."""
+    """Map the analyzer's name for each parameter to its row and column in the result, in Touchstone's order."""
     return {f"S{sweep.ports[i]}{sweep.ports[j]}": (i, j) for j in (0, 1) for i in (0, 1)}
 
 
@@ -74,7 +83,7 @@ class Limits:
     points: float = inf
     power_dbm: Span = (-inf, inf)
     averages: float = inf
-    ports: float = 9
+    ports: float = MOST_PORTS
     bandwidth_hz: Span = (0, inf)
     bandwidths_hz: tuple[int, ...] = ()
 

@@ -7,24 +7,27 @@ from math import inf
 import numpy as np
 
 from unfixture.bench.protocols import InstrumentError, Reading
-from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
-from unfixture_drivers.settings import Limits, Setting, band_settings, parameters
+from unfixture_drivers.scpi_analyzer import SET_UP_TIMEOUT_S, ScpiAnalyzer
+from unfixture_drivers.settings import MOST_PORTS, POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
 _SHARED = (Setting("FORM", "REAL,64"), Setting("FORM:BORD", "SWAP", required=False))  # a ZNL is always little-endian
 _NEUTRAL_PER_TRACE = ("SMO:STAT", "FILT:GATE:TIME:STAT", "TRAN:TIME:STAT", "MATH:STAT")
 
 
 class Znb(ScpiAnalyzer):
-    FAMILY, MODELS, TO_LOCAL = "ZNB, ZNA or ZNL", "ZN[ABL]", "@LOC"
+    FAMILY = "ZNB, ZNA or ZNL"
+    MODELS = "ZN[ABL]"
+    TO_LOCAL = "@LOC"
     _channel = 0
     _set_up: str | None = None
     _traces: list[str]
     """Our parameters: S11, S21, S12 and S22; or as raw ratios, with the two switch terms."""
+    _is_raw = False
     _calibration: str | None = None
 
     def _limits(self) -> Limits:
         band_hz = self._ask_number("SYST:FREQ? MIN", 0), self._ask_number("SYST:FREQ? MAX", inf)
-        return Limits(band_hz, averages=1000, ports=self._ask_number("INST:PORT:COUN?", 9))
+        return Limits(band_hz, averages=1000, ports=self._ask_number("INST:PORT:COUN?", MOST_PORTS))
 
     def _name(self, parameter: str) -> str:
         return f"'UNFIXTURE{self._channel}_{parameter.replace('/', '_')}'"
@@ -33,9 +36,9 @@ class Znb(ScpiAnalyzer):
         return (self._ask_if_known(query) or "").strip("'\"")
 
     def _channels(self) -> list[int]:
-        return [
-            int(number) for number in self._link.query("CONF:CHAN:CAT?").strip("'").split(",")[::2] if number.isdigit()
-        ]
+        """The catalogue lists each channel's number and then its name."""
+        catalogue = self._link.query("CONF:CHAN:CAT?").strip("'").split(",")
+        return [int(number) for number in catalogue[::2] if number.isdigit()]
 
     def _borrow(self) -> None:
         if (language := self._text("SYST:LANG?").upper()) not in ("", "SCPI", "DEFAULT"):
@@ -46,11 +49,13 @@ class Znb(ScpiAnalyzer):
                 self._link.command(self._undo.pop(ours))
         if self._sweep.correction == "user" and not self._calibration:
             self._calibration = self._text(f"MMEM:LOAD:CORR? {self._ask_number('INST:NSEL?', 1):.0f}")
-        if users := self._text("MEM:SEL?"):
+        if users_set_up := self._text("MEM:SEL?"):
             taken = self._text("MEM:CAT?").lower().split(",")
-            self._set_up, self._channel = next(name for n in count(1) if (name := f"unfixture{n}") not in taken), 1
-            self._undo |= {"set-up": f"MEM:DEL '{self._set_up}'", "back": f"MEM:SEL '{users}'"}
-            self._require(f"MEM:DEF '{self._set_up}'", 60)
+            names = (f"unfixture{number}" for number in count(1))
+            self._set_up = next(name for name in names if name not in taken)
+            self._channel = 1
+            self._undo |= {"set-up": f"MEM:DEL '{self._set_up}'", "back": f"MEM:SEL '{users_set_up}'"}
+            self._require(f"MEM:DEF '{self._set_up}'", SET_UP_TIMEOUT_S)
         else:
             self._channel = max(self._channels(), default=0) + 1
             self._undo["channel"] = f"CONF:CHAN{self._channel} OFF"
@@ -65,26 +70,36 @@ class Znb(ScpiAnalyzer):
         self._define_traces()
 
     def _define_traces(self) -> None:
-        """Correction off leaves the factory's on S-parameters. Only ratios are raw, and only they go with switch
-        terms.
+        """Define raw ratios if the plan wants no correction, and otherwise S-parameters.
+
+        Correction off leaves the factory's on S-parameters. Only ratios are raw, and only they go with switch terms.
         """
         first, second = self._sweep.ports
         ratios = [
             f"B{receiver}D{source}/A{source}D{source}" for source in (first, second) for receiver in (first, second)
         ]
         ratios += [f"A{second}D{first}/B{second}D{first}", f"A{first}D{second}/B{first}D{second}"]
-        is_raw = self._sweep.correction == "none" and not any(
-            self._link.command(self._definition(one)) for one in ratios
-        )
-        if is_raw:
-            self._require("FORM ASC,0")
-            is_raw = self._ask_if_known(f"CALC:DATA:TRAC? {self._name(ratios[0])},UCD") is not None
-        if self._sweep.correction == "none" and not is_raw:
+        wants_raw = self._sweep.correction == "none"
+        self._is_raw = wants_raw and self._define_ratios(ratios)
+        if self._is_raw:
+            self._traces = ratios
+            self._recorded["data"] = "raw ratios"
+            return
+        if wants_raw:
             self._connection.notify("The instrument gives no raw ratios, so its factory correction stays on.")
-        self._traces = ratios if is_raw else list(parameters(self._sweep))
-        self._recorded["data"] = "raw ratios" if is_raw else "S-parameters"
-        for parameter in self._traces if not is_raw else ():
+        self._traces = list(parameters(self._sweep))
+        self._recorded["data"] = "S-parameters"
+        for parameter in self._traces:
             self._require(self._definition(parameter))
+
+    def _define_ratios(self, ratios: list[str]) -> bool:
+        """Return False if the instrument refuses a ratio, or cannot give its uncorrected data."""
+        for ratio in ratios:
+            error = self._link.command(self._definition(ratio))
+            if error:
+                return False
+        self._require("FORM ASC,0")  # the trial below expects text
+        return self._ask_if_known(f"CALC:DATA:TRAC? {self._name(ratios[0])},UCD") is not None
 
     def _definition(self, parameter: str) -> str:
         return f"CALC{self._channel}:PAR:SDEF {self._name(parameter)},'{parameter}'"
@@ -96,14 +111,16 @@ class Znb(ScpiAnalyzer):
             self._undo.pop("channel", None)
             return "our channel is gone"
         listed = re.split("[,']", self._link.query(f"CALC{self._channel}:PAR:CAT?").upper())
-        return (
-            ""
-            if all(self._name(parameter).strip("'") in listed for parameter in self._traces)
-            else "one of our traces is gone"
-        )
+        if not all(self._name(parameter).strip("'") in listed for parameter in self._traces):
+            return "one of our traces is gone"
+        return ""
 
     def _settings(self) -> list[Setting]:
-        sweep, c = self._sweep, self._channel
+        sweep = self._sweep
+        c = self._channel
+        calibration = []
+        if sweep.correction == "user":
+            calibration.append(Setting("MMEM:LOAD:CORR", f"{c},'{self._calibration}'", watched=False))
         per_port = (
             "SENS{c}:CORR:OFFS{p}:STAT",
             "CALC{c}:TRAN:VNET:SEND:DEEM{p}:STAT",
@@ -113,12 +130,12 @@ class Znb(ScpiAnalyzer):
             Setting(f"INIT{c}:CONT", 0),
             Setting(f"TRIG{c}:SOUR", "IMM", required=False),
             *_SHARED,
-            *[Setting("MMEM:LOAD:CORR", f"{c},'{self._calibration}'", watched=False)] * (sweep.correction == "user"),
+            *calibration,
             Setting(f"SENS{c}:SWE:TYPE", "LIN"),
             *band_settings(f"SENS{c}:FREQ:STAR", f"SENS{c}:FREQ:STOP", sweep, tolerance_hz=1),
             Setting(f"SENS{c}:SWE:POIN", sweep.points, key="points"),
             Setting(f"SENS{c}:BAND", sweep.if_bandwidth_hz, key="if_bandwidth_hz", exact=False),
-            Setting(f"SOUR{c}:POW", sweep.power_dbm, key="power_dbm", tolerance=0.051),
+            Setting(f"SOUR{c}:POW", sweep.power_dbm, key="power_dbm", tolerance=POWER_TOLERANCE_DB),
             Setting(f"SENS{c}:AVER:MODE", "RED", required=False),
             Setting(f"SENS{c}:AVER:COUN", sweep.averages, key="averages"),
             Setting(f"SENS{c}:AVER", int(sweep.averages > 1)),
@@ -139,9 +156,9 @@ class Znb(ScpiAnalyzer):
 
     def _fetch(self) -> Reading:
         frequency_hz = self._link.query_numbers(f"CALC{self._channel}:DATA:STIM?", self._sweep.points)
-        kind = "UCD" if len(self._traces) > 4 else "SDAT"
+        kind = "UCD" if self._is_raw else "SDAT"
         s11, s21, s12, s22, *terms = (
-            self._complex(f"CALC:DATA:TRAC? {self._name(one)},{kind}") for one in self._traces
+            self._complex(f"CALC:DATA:TRAC? {self._name(parameter)},{kind}") for parameter in self._traces
         )
         s = np.stack([s11, s12, s21, s22], axis=-1).reshape(-1, 2, 2)
         return Reading(frequency_hz, s, {}, (terms[0], terms[1]) if terms else None)

@@ -10,6 +10,8 @@ from benchmarks.bound import bound_per_unit_noise
 from benchmarks.synthetic import FIVE, KITS, rms, scene
 
 NOISE = 1e-3
+_COVERAGE_FACTOR = 1.96
+"""A normal error lies within this many standard deviations 95 % of the time."""
 _METHODS: tuple[unfixture.MethodName, ...] = ("fit", "trace")
 CASES = {"five sweeps": (FIVE, 0.0), "without d": (FIVE[:4], 0.0), "unknown switch terms": (FIVE, 0.12)}
 
@@ -30,7 +32,7 @@ def measure_accuracy(kit: str, case: str, points: int, seed: int = 1) -> Accurac
     fit, trace = (unfixture.extract(truth.plan, **sweeps, method=method) for method in _METHODS)
     error = fit.network.s - truth.device.s
     assert fit.uncertainty is not None
-    coverage = float(np.mean(np.abs([error.real, error.imag]) <= 1.96 * fit.uncertainty))
+    coverage = float(np.mean(np.abs([error.real, error.imag]) <= _COVERAGE_FACTOR * fit.uncertainty))
     bound = bound_per_unit_noise(scene(kit, 301, seed, switch_terms=switch_terms), steps)
     return Accuracy(bound, rms(error) / NOISE, rms(trace.network.s - truth.device.s) / NOISE, coverage)
 

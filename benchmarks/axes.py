@@ -26,7 +26,7 @@ STYLE: Any = {
 
 
 def panels(columns: int, height_in: float = 2.6, rows: int = 1) -> tuple[Figure, list[Axes]]:
-    """Fixed margins: a layout engine would double the time to draw."""
+    """Make a figure with fixed margins, since a layout engine would double the time to draw."""
     figure = Figure(figsize=(8.4, height_in))
     figure.subplots_adjust(0.085, 0.48 / height_in, 0.98, 1 - 0.35 / height_in, 0.14 * columns, 0.42)
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())

@@ -21,7 +21,7 @@ class Case(NamedTuple):
 
 
 class Score(NamedTuple):
-    """Over the unflagged points."""
+    """The errors against the reference, over the unflagged points."""
 
     result: unfixture.Result
     rms: float
@@ -40,11 +40,13 @@ _TRL = {step: step for step in ("thru", "line", "short", "c")}
 _SWITCH = {f"switch_{way}": f"switch_{way}.s1p" for way in ("forward", "reverse")}
 _PCB = {"a": "a", "b": "b_1mm", "e": "e_1mm", "c": "c"}
 _PCB_LINES = (1, 0.5, 3, 1.5, 2, 5, 6.5)
-_PCB_ALL = (
-    _PCB
-    | _TRL
-    | {step: [f"{step}_{mm}mm" for mm in _PCB_LINES[: 7 if step == "line" else 3]] for step in ("b", "e", "line")}
-)
+_PCB_ALL: dict[str, str | list[str]] = {
+    **_PCB,
+    **_TRL,
+    "b": [f"b_{mm}mm" for mm in _PCB_LINES[:3]],
+    "e": [f"e_{mm}mm" for mm in _PCB_LINES[:3]],
+    "line": [f"line_{mm}mm" for mm in _PCB_LINES],
+}
 _FR4_DIMENSIONS = (
     ("tem, permittivity: 3.7", "microstrip, height: 1.6 mm, thickness: 35 um, permittivity: 4.6, loss_tangent: 0.02"),
     ("10 mm", "10 mm, width: 2.94 mm"),
@@ -94,7 +96,7 @@ def score(data: Path, case: Case) -> Score:
 
     def read(name: str | list[str]) -> Any:
         if isinstance(name, list):
-            return [read(one) for one in name]
+            return [read(member) for member in name]
         if name.endswith(".s1p"):
             return folder / name
         network = unfixture.read_sweep(folder / f"{name}.s2p")
@@ -108,8 +110,9 @@ def score(data: Path, case: Case) -> Score:
     error = (result.network.s - read("reference").s)[good]
     coverage = half_width = float("nan")
     if result.uncertainty_95 is not None:
-        spread = result.uncertainty_95[good]
-        coverage, half_width = float(np.mean(np.abs([error.real, error.imag]) <= spread)), rms(spread)
+        half_widths = result.uncertainty_95[good]
+        coverage = float(np.mean(np.abs([error.real, error.imag]) <= half_widths))
+        half_width = rms(half_widths)
     return Score(result, rms(error), float(np.abs(error).max()), coverage, half_width)
 
 
@@ -117,7 +120,7 @@ def table(data: Path) -> Iterator[str]:
     yield "| boards | method | flagged | RMS | worst | 95 % half-width, RMS | errors within it |"
     yield "| --- " * 7 + "|"
     for label, case in CASES.items():
-        found = score(data, case)
-        stated = "| |" if np.isnan(found.coverage) else f"{found.half_width:.4f} | {100 * found.coverage:.0f} % |"
-        flagged = f"{100 * found.result.flagged.mean():.0f} %"
-        yield f"| {label} | `{case.method}` | {flagged} | {found.rms:.4f} | {found.worst:.3f} | {stated}"
+        scored = score(data, case)
+        stated = "| |" if np.isnan(scored.coverage) else f"{scored.half_width:.4f} | {100 * scored.coverage:.0f} % |"
+        flagged = f"{100 * scored.result.flagged.mean():.0f} %"
+        yield f"| {label} | `{case.method}` | {flagged} | {scored.rms:.4f} | {scored.worst:.3f} | {stated}"

@@ -12,7 +12,7 @@ _ENTRIES = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
 def bound_per_unit_noise(truth: Scene, steps: tuple[str, ...]) -> float:
-    """The least RMS error of the device's S-parameters. The scene's switch terms count as unknown."""
+    """Return the least RMS error of the device's S-parameters. The scene's switch terms count as unknown."""
     asymmetry = truth.r_line.s[:, 1, 1] / truth.r_line.s[:, 0, 0]
     lines = ["line", *(f"line{number + 2}" for number in range(len(truth.extra_lines)))]
     # Each unknown lists the (part, entry, share) that it moves.
@@ -28,16 +28,19 @@ def bound_per_unit_noise(truth: Scene, steps: tuple[str, ...]) -> float:
     def readings(scene: Scene) -> np.ndarray:
         return np.concatenate([sweep.s.reshape(-1, 4) for sweep in scene.sweeps(steps).values()], axis=1)
 
-    centre, columns = readings(truth), []
+    centre = readings(truth)
+    columns = []
     for changes in unknowns:
-        moved = copy.deepcopy(truth)
+        perturbed = copy.deepcopy(truth)
         for part, (i, j), share in changes:
             if part in lines:
-                network = moved.inner(part)
+                network = perturbed.inner(part)
+            elif isinstance(part, str):
+                network = getattr(perturbed, part)
             else:
-                network = getattr(moved, part) if isinstance(part, str) else (moved.switch_terms or ())[part]
+                network = (perturbed.switch_terms or ())[part]
             network.s[:, i, j] += _STEP * share
-        columns.append((readings(moved) - centre) / _STEP)
+        columns.append((readings(perturbed) - centre) / _STEP)
     jacobian = np.stack(columns, axis=-1)
     covariance = np.linalg.inv(jacobian.conj().transpose(0, 2, 1) @ jacobian)
     return float(np.sqrt(np.einsum("nii->ni", covariance)[:, :4].real.mean()))

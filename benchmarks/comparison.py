@@ -15,6 +15,9 @@ from unfixture.plan.schema import Plan
 from unfixture.sim.bench import Bench
 from unfixture.sim.options import SimOptions
 
+_LEAST_REFLECTION = 0.1
+"""A sign is judged only where the device reflects more than this at both ports, which is well above the noise."""
+
 _PRODUCT: dict[str, tuple[unfixture.MethodName, dict[str, str]]] = {
     "`fit`": ("fit", {step: step for step in FIVE}),
     "`fit` without d": ("fit", {step: step for step in FIVE[:4]}),
@@ -45,7 +48,8 @@ class Outcome:
 class Session:
     def __init__(self, plan: Plan, options: SimOptions, day: int = 0) -> None:
         sweep = require_sweep(plan)
-        self.plan, self.bench = plan, _BenchWithSample(plan, options, day)
+        self.plan = plan
+        self.bench = _BenchWithSample(plan, options, day)
         self.hz = np.linspace(sweep.start_hz, sweep.stop_hz, sweep.points)
         self.sweeps = swept(self.bench, plan, self.hz, (*self.bench.steps, "sample"))
 
@@ -55,13 +59,12 @@ class Session:
         return unfixture.extract(self.plan, **given, method=method, smooth=smooth)
 
     def outcomes(self) -> dict[str, Outcome]:
-        found, truth = {}, self.bench.truth(self.hz).s
+        outcomes = {}
+        truth = self.bench.truth(self.hz).s
         for label, (method, steps) in _PRODUCT.items():
-            s, own_truth = (
-                self.result(label).network.s,
-                self.bench.truth(self.hz, at_connectors=method == "solt").s,
-            )
-            found[label] = Outcome(len(steps), s, own_truth, _flipped_share(s, own_truth))
+            s = self.result(label).network.s
+            own_truth = self.bench.truth(self.hz, at_connectors=method == "solt").s
+            outcomes[label] = Outcome(len(steps), s, own_truth, _flipped_share(s, own_truth))
         parts = self.bench.parts(self.hz)
         needed = {step: self.sweeps[step] for step in ("thru", "line", "c", "d", "sample")}
         earlier = ThruLine(needed, parts.line(self.plan.kit.line.length_m).s[:, 1, 0])
@@ -72,13 +75,16 @@ class Session:
             ("after [49]", 4, earlier.two_candidates()),
         ):
             unaided = by_continuity(candidates, truth[0])
-            found[label] = Outcome(connections, nearest(candidates, truth), truth, _flipped_share(unaided, truth))
-        return found
+            outcomes[label] = Outcome(connections, nearest(candidates, truth), truth, _flipped_share(unaided, truth))
+        return outcomes
 
 
 def _flipped_share(s: np.ndarray, truth: np.ndarray) -> float:
-    """Of the points where the device reflects enough for a sign to mean something."""
-    found, true = s[:, [0, 1], [0, 1]], truth[:, [0, 1], [0, 1]]
-    if np.isnan(found).all():
+    """Return the share of wrong signs among the points where the device reflects enough for a sign to count."""
+    reflections = s[:, [0, 1], [0, 1]]
+    true_reflections = truth[:, [0, 1], [0, 1]]
+    if np.isnan(reflections).all():
         return float("nan")
-    return float(((found * true.conj()).real < 0).any(axis=1)[(np.abs(true) > 0.1).all(axis=1)].mean())
+    is_flipped = ((reflections * true_reflections.conj()).real < 0).any(axis=1)
+    reflects = (np.abs(true_reflections) > _LEAST_REFLECTION).all(axis=1)
+    return float(is_flipped[reflects].mean())

@@ -24,8 +24,9 @@ class Coverage(NamedTuple):
 
 
 def swept(bench: Bench, plan: Plan, hz: np.ndarray, steps: tuple[str, ...]) -> dict[str, Any]:
-    """Straight from the bench, without an analyzer in between."""
-    sweep, sweeps = require_sweep(plan), {}
+    """Sweep the steps straight from the bench, without an analyzer in between."""
+    sweep = require_sweep(plan)
+    sweeps = {}
     for step in steps:
         bench.connect(Hookup(step))
         sweeps[step] = make_network(hz, bench.sweep(hz, sweep.if_bandwidth_hz, sweep.power_dbm, sweep.correction))
@@ -34,16 +35,18 @@ def swept(bench: Bench, plan: Plan, hz: np.ndarray, steps: tuple[str, ...]) -> d
 
 def measure_coverage(kit: str, steps: tuple[str, ...], seeds: int) -> Coverage:
     plan = builtin_plan(kit)
-    sweep, errors, spreads = require_sweep(plan), [], []
+    sweep = require_sweep(plan)
+    errors = []
+    half_widths = []
     hz = np.linspace(sweep.start_hz, sweep.stop_hz, 61)
     for seed in range(seeds):
         bench = Bench(plan, SimOptions(seed=seed, scatter=SCATTER))
         result = unfixture.extract(plan, **swept(bench, plan, hz, steps))
         error = result.network.s - bench.truth(hz).s
         errors.append([error.real, error.imag])
-        spreads.append([result.uncertainty_95] * 2)
-    found, stated = np.array(errors), np.array(spreads)
-    return Coverage(float(np.mean(np.abs(found) <= stated)), rms(found), rms(stated))
+        half_widths.append([result.uncertainty_95] * 2)
+    share = float(np.mean(np.abs(errors) <= np.array(half_widths)))
+    return Coverage(share, rms(np.array(errors)), rms(np.array(half_widths)))
 
 
 def table() -> Iterator[str]:

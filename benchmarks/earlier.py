@@ -32,12 +32,12 @@ class ThruLine:
         return self._split(_trace(measured @ self._per_thru), _trace(measured @ self._per_line))
 
     def _split(self, plain: np.ndarray, weighted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """u and v from u + v and u/P0 + v·P0."""
+        """Solve u + v = plain and u/P0 + v·P0 = weighted for u and v."""
         first = (weighted - self._p * plain) / (1 / self._p - self._p)
         return first, plain - first
 
     def _one_way(self, step: str) -> np.ndarray:
-        """S21, S12 and S11·S22 − S21·S12."""
+        """Return S21, S12 and S11·S22 − S21·S12."""
         d11, d22 = self._diagonal(self._m[step])
         return np.array([1 / d22, np.linalg.det(self._m[step] @ self._per_thru) / d22, -d11 / d22])
 
@@ -59,7 +59,8 @@ class ThruLine:
     def two_candidates(self) -> list[np.ndarray]:
         """[49]: the same sweeps, where a trace through the line also tells S11² from S22²."""
         s21, s12, delta = self._both_ways()
-        per_d, c = np.linalg.inv(self._m["d"]), self._m["c"]
+        c = self._m["c"]
+        per_d = np.linalg.inv(self._m["d"])
         through_line = c @ self._per_line @ self._m["thru"] @ per_d
         parts = self._split(_trace(c @ per_d), _trace(through_line))
         s22, s11 = (np.sqrt(part * s21**2 + delta) for part in parts)
@@ -68,7 +69,8 @@ class ThruLine:
 
     def with_known_sample(self, sample: skrf.Network) -> list[np.ndarray]:
         """[48]: the diagonal of D K, for a known sample K behind the device, is linear in the rest of D."""
-        k, (d11, d22) = sample.t, self._diagonal(self._m["c"])
+        k = sample.t
+        d11, d22 = self._diagonal(self._m["c"])
         dk11, dk22 = self._diagonal(self._m["sample"])
         d12, d21 = (dk11 - d11 * k[:, 0, 0]) / k[:, 1, 0], (dk22 - d22 * k[:, 1, 1]) / k[:, 0, 1]
         s21, s12, _ = self._one_way("c")
@@ -76,14 +78,14 @@ class ThruLine:
 
 
 def nearest(candidates: list[np.ndarray], target: np.ndarray) -> np.ndarray:
-    """At each point, the candidate nearest to the target."""
+    """Choose at each point the candidate that is nearest to the target."""
     stacked = np.array(candidates)
     choice = np.nansum(np.abs(stacked - target) ** 2, axis=(2, 3)).argmin(axis=0)
     return np.asarray(stacked[choice, np.arange(len(choice))])
 
 
 def by_continuity(candidates: list[np.ndarray], first_point: np.ndarray) -> np.ndarray:
-    """What a user can do who knows the device at the first frequency only."""
+    """Choose the candidate nearest to the point before, as a user can who knows the device at the first one only."""
     chosen = [first_point]
     for here in np.stack(candidates, axis=1):
         chosen.append(here[np.nansum(np.abs(here - chosen[-1]) ** 2, axis=(1, 2)).argmin()])

@@ -37,10 +37,12 @@ def draw_all(sessions: dict[str, Session], quiet: Session, folder: Path) -> None
 
 def _parts(session: Session, curves: dict[str, np.ndarray]) -> Figure:
     figure, grid = panels(3, 4.6, rows=2)
-    ghz, truth = session.hz / 1e9, session.bench.truth(session.hz).s
+    ghz = session.hz / 1e9
+    truth = session.bench.truth(session.hz).s
     for row, (part, take) in enumerate((("Re", np.real), ("Im", np.imag))):
         for column, name in enumerate(("s11", "s21", "s22")):
-            axes, (i, j) = grid[3 * row + column], PARAMETERS[name]
+            axes = grid[3 * row + column]
+            i, j = PARAMETERS[name]
             axes.plot(ghz, take(truth[:, i, j]), label="truth", color=_TRUTH_COLOUR, linewidth=3)
             for (label, s), (colour, dashes) in zip(curves.items(), _LOOKS, strict=True):
                 axes.plot(ghz, take(s[:, i, j]), label=label, color=colour, linestyle=dashes, linewidth=0.9)
@@ -64,8 +66,10 @@ def _line(sessions: dict[str, Session]) -> Figure:
 
 def _at_connectors(session: Session) -> Figure:
     figure, grid = panels(2, 4.4, rows=2)
-    ghz, solt = session.hz / 1e9, session.result("SOLT").network.s
-    whole, alone = (session.bench.truth(session.hz, at_connectors=where).s for where in (True, False))
+    ghz = session.hz / 1e9
+    solt = session.result("SOLT").network.s
+    whole = session.bench.truth(session.hz, at_connectors=True).s
+    alone = session.bench.truth(session.hz).s
     for axes, (name, (i, j)) in zip(grid, PARAMETERS.items(), strict=True):
         axes.plot(ghz, decibels(whole[:, i, j]), label="truth at the connectors", color=_TRUTH_COLOUR, linewidth=3)
         axes.plot(ghz, decibels(solt[:, i, j]), label="SOLT", color=_LOOKS[0][0], linewidth=0.9)
@@ -77,18 +81,24 @@ def _at_connectors(session: Session) -> Figure:
 
 def _result(session: Session) -> Figure:
     figure, both = panels(2)
-    result, ghz, truth = session.result("`fit`"), session.hz / 1e9, session.bench.truth(session.hz).s
+    result = session.result("`fit`")
+    ghz = session.hz / 1e9
+    truth = session.bench.truth(session.hz).s
     assert result.uncertainty_95 is not None
     for axes, name in zip(both, ("s11", "s21"), strict=True):
-        found, spread, raw, true = (
+        magnitude, half_width, raw, true = (
             np.abs(values[:, *PARAMETERS[name]])
             for values in (result.network.s, result.uncertainty_95, result.raw.s, truth)
         )
         axes.plot(ghz, decibels(raw), label="raw sweep", color=_TRUTH_COLOUR)
         axes.fill_between(
-            ghz, decibels(np.maximum(found - spread, 0)), decibels(found + spread), alpha=0.25, label="95 %"
+            ghz,
+            decibels(np.maximum(magnitude - half_width, 0)),
+            decibels(magnitude + half_width),
+            alpha=0.25,
+            label="95 %",
         )
-        axes.plot(ghz, decibels(found), label="result", color=_LOOKS[0][0])
+        axes.plot(ghz, decibels(magnitude), label="result", color=_LOOKS[0][0])
         axes.plot(ghz, decibels(true), label="truth", color=_LOOKS[1][0], linestyle="--")
         axes.set(xlabel="Frequency, GHz", ylabel=f"{name.upper()}, dB", ylim=(-32, 1))
     legend_above(both[0])

@@ -60,22 +60,23 @@ def multiline() -> Iterator[str]:
         .replace("kit:\n", "kit:\n  extra_lines: [90 mm, 210 mm]\n")
     )
     truth = scene(parse_plan(text, Path("coax.yaml")), 10_001)
-    sweeps, found = truth.sweeps(("thru", "short", "line", "line2", "line3", "c"), 1e-3), {}
+    sweeps = truth.sweeps(("thru", "short", "line", "line2", "line3", "c"), 1e-3)
+    networks = {}
 
     def joint() -> None:
-        found["`joint`"] = unfixture.extract(truth.plan, **truth.given(sweeps), method="joint").network
+        networks["`joint`"] = unfixture.extract(truth.plan, **truth.given(sweeps), method="joint").network
 
     def theirs() -> None:
         lines = [sweeps[step] for step in ("thru", "line", "line2", "line3")]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             calibration = skrf.calibration.TUGMultilineTRL(lines, [0, 0.03, 0.09, 0.21], 1, [sweeps["short"]], [-1])
-            found["scikit-rf's `TUGMultilineTRL`"] = calibration.apply_cal(sweeps["c"])
+            networks["scikit-rf's `TUGMultilineTRL`"] = calibration.apply_cal(sweeps["c"])
 
     times_s = side_by_side([joint, theirs], 3)
     yield "| method | time | RMS error per unit of noise |"
     yield "| --- | --- | --- |"
-    for (label, network), time_s in zip(found.items(), times_s, strict=True):
+    for (label, network), time_s in zip(networks.items(), times_s, strict=True):
         yield f"| {label} | {1e3 * time_s:.0f} ms | {1e3 * rms(network.s - truth.device.s):.3f} |"
 
 
@@ -101,7 +102,8 @@ def reading() -> Iterator[str]:
         for (suffix, write), points in product(writers.items(), (10_001, 100_001)):
             path = Path(folder, f"sweep.{suffix}")
             path.write_bytes(write(scene("microstrip", points).sweeps(("c",), 1e-3)["c"]))
-            read, theirs = partial(unfixture.read_sweep, path), [partial(skrf.Network, str(path))] * (suffix == "s2p")
+            read = partial(unfixture.read_sweep, path)
+            theirs = [partial(skrf.Network, str(path))] if suffix == "s2p" else []
             ours_s, *theirs_s = side_by_side([read, *theirs], 9 if points < 20_000 else 3)
             ratio = f"{ours_s / theirs_s[0]:.2f} " if theirs_s else ""
             yield f"| .{suffix} | {points:,} | {1e3 * ours_s:.0f} ms | {peak_mb(read):.0f} MB | {ratio}|"

@@ -39,7 +39,11 @@ class Scene:
     def inner(self, step: str) -> skrf.Network:
         if step[-1].isdigit():
             line = self.extra_lines[int(step[-1]) - 2]
-            return line if step[0] == "l" else line**self.r_line if step[0] == "b" else self.r_line**line
+            if step.startswith("line"):
+                return line
+            if step.startswith("b"):
+                return line**self.r_line
+            return self.r_line**line
         pieces = {
             "a": lambda: self.r_line,
             "b": lambda: self.line**self.r_line,
@@ -53,7 +57,7 @@ class Scene:
         return pieces[step]()
 
     def given(self, sweeps: dict[str, Any]) -> dict[str, Any]:
-        """As `extract` takes them: b2 and line2 join b and line in lists."""
+        """Arrange the sweeps as `extract` takes them: b2 and line2 join b and line in lists."""
         arguments: dict[str, Any] = {}
         for step, sweep in sweeps.items():
             name = step.rstrip("0123456789")
@@ -91,20 +95,22 @@ def scene(
     loss_db: float = 2.0,
     as_built: bool = False,
 ) -> Scene:
-    """The kit's own sweep and model device, between unequal fixtures.
+    """Put the kit's model device between unequal fixtures, on the kit's own band.
 
-    The pieces are as planned, with ideal steps, unless they are `as_built` by the simulator's workshop.
+    The pieces are as planned, with ideal steps. If `as_built`, they have the simulator's manufacturing errors.
     """
     plan = builtin_plan(kit) if isinstance(kit, str) else kit
     plan = plan if as_built else with_ideal_steps(plan)
-    sweep, random = require_sweep(plan), np.random.default_rng(seed)
+    sweep = require_sweep(plan)
+    random = np.random.default_rng(seed)
     hz = np.linspace(sweep.start_hz, sweep.stop_hz, points)
 
     def turning(size: float) -> np.ndarray:
         return np.asarray(size * np.exp(2j * np.pi * (random.uniform() - hz * random.uniform(0, 3e-9))))
 
     def fixture() -> skrf.Network:
-        match, through = 10 ** (-match_db / 20), 10 ** (-loss_db / 20)
+        match = 10 ** (-match_db / 20)
+        through = 10 ** (-loss_db / 20)
         sizes = (match, through, through, match)
         return two_port(hz, *map(turning, sizes)) if fixtures else two_port(hz, 0, 1, 1, 0)
 
@@ -113,18 +119,17 @@ def scene(
     forward, reverse = (two_port(hz, turning(switch_terms), 0, 0, 0).s11 for _ in range(2))
     terms = (forward, reverse) if switch_terms else None
     line, *extra_lines = map(parts.line, (made.line.length_m, *made.extra_lines_m))
-    r_line, thru = parts.r_line() if made.reflecting_line else line, parts.line(made.thru.length_m)
     return Scene(
-        plan,
-        hz,
-        fixture(),
-        fixture(),
-        line,
-        r_line,
-        parts.device(None),
-        terms,
-        random,
-        thru,
-        parts.reflect(),
-        extra_lines,
+        plan=plan,
+        hz=hz,
+        x=fixture(),
+        y=fixture(),
+        line=line,
+        r_line=parts.r_line() if made.reflecting_line else line,
+        device=parts.device(None),
+        switch_terms=terms,
+        random=random,
+        thru=parts.line(made.thru.length_m),
+        reflect=parts.reflect(),
+        extra_lines=extra_lines,
     )

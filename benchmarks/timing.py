@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 
 def side_by_side(actions: Sequence[Callable[[], object]], repeats: int) -> list[float]:
-    """The best time of each. They take turns, so that a slow spell of the host falls on all."""
+    """Return the best time of each action. They take turns, so that a slow spell of the host falls on all."""
     times: list[list[float]] = [[] for _ in actions]
     for _ in range(repeats):
         for action, own in zip(actions, times, strict=True):

@@ -16,7 +16,9 @@ from unfixture.readout.smoothing import rolling_average
 from unfixture.sim.options import SimOptions
 
 _ROOT = Path(__file__).parent.parent
-_NOISE, _SCATTER, _WINDOW = 1e-3, 0.003, 10
+_NOISE = 1e-3
+_SCATTER = 0.003
+_WINDOW = 10
 
 
 def _options(seed: int, scatter: float = _SCATTER) -> SimOptions:
@@ -24,7 +26,9 @@ def _options(seed: int, scatter: float = _SCATTER) -> SimOptions:
 
 
 def _errors(outcomes: list[Outcome], window: int) -> np.ndarray:
-    return np.concatenate([rolling_average(o.s, window, np.ones(len(o.s), bool)) - o.truth for o in outcomes])
+    return np.concatenate(
+        [rolling_average(outcome.s, window, np.ones(len(outcome.s), bool)) - outcome.truth for outcome in outcomes]
+    )
 
 
 def _cell(value: float, scale: float = 1000, unit: str = "") -> str:
@@ -33,7 +37,8 @@ def _cell(value: float, scale: float = 1000, unit: str = "") -> str:
 
 def rmse_tables(kit: str, seeds: int) -> Iterator[str]:
     plan = builtin_plan(kit)
-    runs, quiet = ([Session(plan, _options(seed, s)).outcomes() for seed in range(seeds)] for s in (_SCATTER, 0))
+    runs = [Session(plan, _options(seed)).outcomes() for seed in range(seeds)]
+    quiet = [Session(plan, _options(seed, scatter=0)).outcomes() for seed in range(seeds)]
     yield "| RMSE × 1000 | " + " | ".join(runs[0]) + " |"
     yield "| --- " * (1 + len(runs[0])) + "|"
 
@@ -44,12 +49,14 @@ def rmse_tables(kit: str, seeds: int) -> Iterator[str]:
         return [_errors([run[method] for run in source], window) for method in runs[0]]
 
     def rmse(label: str, errors: list[np.ndarray], name: str) -> str:
-        return row(label, (_cell(rms(one[:, *PARAMETERS[name]])) for one in errors))
+        return row(label, (_cell(rms(error[:, *PARAMETERS[name]])) for error in errors))
 
     for suffix, source, window in (("", runs, 0), (", averaged", runs, _WINDOW), (", no scatter", quiet, 0)):
         yield from (rmse(name.upper() + suffix, each(source, window), name) for name in ("s11", "s21"))
     yield row("connections", (str(outcome.connections) for outcome in runs[0].values()))
-    yield row("wrong signs", (_cell(sum(run[m].wrong_signs for run in runs) / seeds, 100, " %") for m in runs[0]))
+    yield row(
+        "wrong signs", (_cell(sum(run[method].wrong_signs for run in runs) / seeds, 100, " %") for method in runs[0])
+    )
 
 
 def two_lines(seeds: int) -> Iterator[str]:

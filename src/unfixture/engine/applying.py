@@ -15,7 +15,7 @@ from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import effective_permittivity
 from unfixture.plan.schema import Extraction, Plan
 from unfixture.plan.units import IMPEDANCE, LENGTH
-from unfixture.readout.material import Tolerances, find_material
+from unfixture.readout.material import HolderTolerances, find_material
 from unfixture.readout.resonances import SmoothErrors
 from unfixture.readout.slab import Holder
 from unfixture.readout.smoothing import rolling_average
@@ -181,10 +181,10 @@ def trusted_values(result: Result) -> tuple[Array, Array]:
     return s, half_width
 
 
-def tolerances_of(length_m: float | None, offset_m: float | None) -> Tolerances:
+def tolerances_of(length_m: float | None, offset_m: float | None) -> HolderTolerances:
     """Return a slab's tolerances, with the usual one for each that is not given."""
-    usual = Tolerances()
-    return Tolerances(
+    usual = HolderTolerances()
+    return HolderTolerances(
         usual.length_m if length_m is None else length_m, usual.offset_m if offset_m is None else offset_m
     )
 

@@ -68,7 +68,7 @@ _LEAST_PERMITTIVITY = 0.98
 """An ordinary dielectric is not below air, even at the top of its interval. The margin lets an empty holder pass."""
 
 
-class Tolerances(NamedTuple):
+class HolderTolerances(NamedTuple):
     """The standard uncertainties of the holder's dimensions. That of an offset holds for each of the two."""
 
     length_m: float = _LENGTH_TOLERANCE_M
@@ -201,7 +201,7 @@ def find_material(
     s: Array,
     s_u95: Array,
     holder: Holder,
-    tolerances: Tolerances,
+    tolerances: HolderTolerances,
     guess: float | None,
     magnetic: bool,
 ) -> Material:
@@ -256,7 +256,7 @@ def _half_widths(
     solve: Callable[[Holder, Matrix], Array],
     values: Array,
     holder: Holder,
-    tolerances: Tolerances,
+    tolerances: HolderTolerances,
     measured: Matrix,
     s_u95: Array,
 ) -> Array:
@@ -274,7 +274,7 @@ def _half_widths(
     return np.asarray(real + 1j * imaginary)
 
 
-def _stepped_holders(holder: Holder, tolerances: Tolerances) -> Iterator[Holder]:
+def _stepped_holders(holder: Holder, tolerances: HolderTolerances) -> Iterator[Holder]:
     """Change each dimension in turn by a small part of its tolerance."""
     yield replace(holder, length_m=holder.length_m + tolerances.length_m / _STEPS_PER_TOLERANCE)
     yield replace(holder, offset_1_m=holder.offset_1_m + tolerances.offset_m / _STEPS_PER_TOLERANCE)

@@ -1,4 +1,4 @@
-"""Moving a result to other reference planes and another impedance, and its errors with it.
+"""Moving a result to other reference planes and another impedance.
 
 The planes move first, along the kit's line and in its impedance. The impedance changes after that. A shift uses the
 measured γ, so the error of P0 enters the shifted result.
@@ -8,10 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unfixture.twoport.matrix import Array, Index, Matrix, cascade, matched, power
-
-_DIFFERENCE_STEP = 1e-6
-"""A finite difference takes this share of each error, which is small enough to be linear and far above rounding."""
+from unfixture.twoport.matrix import Array, Index, Matrix, cascade, matched
 
 
 @dataclass(frozen=True)
@@ -48,24 +45,3 @@ class ReferenceChange:
             transmission = np.sqrt(1 - g * g)
             fixture = cascade(fixture, Matrix(g, transmission, transmission, -g))
         return fixture
-
-    def spread(self, s: Matrix, line_exponent: Array, modes: Array) -> Array:
-        """Return the root sum of squares of what `carried` gives, with the shape (points, 2, 2)."""
-        variances = power(self.carried(s, line_exponent, modes)).sum(axis=0)
-        return Matrix(*np.sqrt(variances)).stacked()
-
-    def carried(self, s: Matrix, line_exponent: Array, modes: Array) -> Array:
-        """Return the error vectors of S after `apply`, with the shape (vector, 4, points).
-
-        `modes` holds the error vectors of P0, S11, S12, S21 and S22 before it, with the shape (vector, 5, points).
-        """
-        if not any(self.shifts) and self.mismatch is None:
-            return modes[:, 1:]
-        nominal = np.array(self.apply(s, line_exponent))
-        inverse_p0 = np.exp(line_exponent)
-        perturbed = []
-        for error in modes * _DIFFERENCE_STEP:
-            perturbed_s = Matrix(*(np.array(s) + error[1:]))
-            perturbed_exponent = line_exponent - error[0] * inverse_p0  # By (5), d(γl) = −dP0/P0.
-            perturbed.append(self.apply(perturbed_s, perturbed_exponent))
-        return np.asarray((np.reshape(perturbed, (-1, *nominal.shape)) - nominal) / _DIFFERENCE_STEP)

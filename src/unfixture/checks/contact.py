@@ -1,61 +1,105 @@
-"""Whether anything joins the ports. A level alone proves nothing: a device may pass very little, or nothing."""
+"""Whether anything joins the ports.
+
+A standard that should transmit is judged by its level, since every such standard passes much of the signal.
+
+For the device a level proves nothing: a weakly coupled resonator passes very little, and a short nothing. It counts as
+absent only if it passes no more than leakage, shows no peak, and leaves the ports looking open.
+"""
 
 import numpy as np
 
 from unfixture.checks.coax import coax_terms
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
-from unfixture.kit.connections import connection, steps_of
+from unfixture.kit.connections import is_device_step, steps_of
 from unfixture.solve.terms import Values
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import median, quantile
 
+# A standard's level is its median |S21| as swept. On the boards it is 0.21 or more, and at least 0.77 of the strongest.
+_SILENT_STANDARD = 1e-6
+"""A standard below −120 dB is unconnected, even in a file that has no noise."""
+_LOUDEST_NOISE = 0.05
+"""Above this level, −26 dB, a standard is not taken for noise: a coarse sweep of a long cable can look as rough."""
+_LEAST_SHARE_OF_STRONGEST = 0.02
+"""A standard that is 34 dB below another is unconnected. No line or R-line loses that much."""
+_REFLECTED_OVER_LEAKED = 50
+_LEAKED_LEVEL = 0.01
+"""The first standard has no other to compare with. It is unconnected if it passes 34 dB less than both ports reflect,
+and under −40 dB. Lossy fixtures weaken the reflection too, so they do not meet both conditions."""
+
+_SILENT_DEVICE = 1e-9
+"""A device below −180 dB everywhere counts as noise, even in a file that has none."""
 _LEAKAGE = 0.01
-"""Open ends pass less than this share of what the fixtures do."""
+"""Open ends pass less than this share of what the standards do. The boards' shorts pass 0.0016 at most."""
+_NOISE_HEADROOM = 10
+"""What looks like noise may peak this many times higher than leakage, as on an analyzer with a high noise floor."""
+
+_FEWEST_PHASE_STEPS = 20
+"""With no more than this, noise cannot be told from a signal: the limit below is then near a signal's coherence, 1."""
+_NOISE_COHERENCE = 0.1
+_NOISE_COHERENCE_MARGIN = 3
+"""The coherence of n steps of white noise is about 1/√n. The limit is three times that, plus 0.1 for noise that is not
+quite white. It recognised all of 2000 white traces of 22 points, and of 201."""
+
+_PEAK_OVER_MEDIAN = 3.5
+"""A resonance stands this far above the median at two neighbouring points. None of 2000 white traces did."""
+_PEAK_OVER_SKIRT = 2
+"""It also falls by 6 dB on both sides, unlike leakage that rises to the end of the band."""
+
+_OPEN_REFLECTION = 0.5
+"""A port looks open if the real part of its corrected reflection is above this, halfway from a load to an open."""
+_FULL_REFLECTION = 0.7
+"""A bare cable end returns at least this, which is half the power."""
+_LEAST_LEAD_S = 3e-11
+_LEAST_LEAD_RAD = 0.1
+"""A reflection lies ahead of the reference plane if it comes 30 ps early, which is 4.5 mm of air there and back. Its
+phase must also rise by 0.1 rad in all, since in a narrow band noise alone gives such a slope."""
 
 
 def nothing_connected(evidence: Evidence) -> Faults:
-    standards = [step for step in evidence.through_steps if connection(step).role != "device"]
+    standards = [step for step in evidence.through_steps if not is_device_step(step)]
+    if not standards:
+        return
     levels = {step: median(_transmission(evidence.decimated[step])) for step in standards}
+    strongest = max(levels.values())
     for step, level in levels.items():
-        sweep = evidence.data.sweeps[step]
-        reflected = min(median(np.abs(evidence.decimated[step].m11)), median(np.abs(evidence.decimated[step].m22)))
-        only_noise = level < 1e-6 or (level < 0.05 and _is_noise(sweep.m21) and _is_noise(sweep.m12))
-        if only_noise or level < 0.02 * max(levels.values()) or level < min(reflected / 50, _LEAKAGE):
+        if _standard_is_absent(evidence, step, level, strongest):
             yield _unconnected(step)
             return
-    for step in (step for step in steps_of("device") if step in evidence.decimated and levels):
-        yield from _device_absent(evidence, step, max(levels.values()))
+    for step in steps_of("device"):
+        if evidence.has(step):
+            yield from _device_absent(evidence, step, strongest)
 
 
-def _unconnected(step: str) -> Fault:
-    return Fault(
-        (step,), f"Nothing is connected in step {step}: no signal passes between the ports. Connect it and retake."
-    )
+def _standard_is_absent(evidence: Evidence, step: str, level: float, strongest: float) -> bool:
+    if level < _SILENT_STANDARD:
+        return True
+    if level < _LOUDEST_NOISE and _passes_only_noise(evidence.data.sweeps[step]):
+        return True
+    if level < _LEAST_SHARE_OF_STRONGEST * strongest:
+        return True
+    sweep = evidence.decimated[step]
+    reflected = min(median(np.abs(sweep.m11)), median(np.abs(sweep.m22)))
+    return level < min(reflected / _REFLECTED_OVER_LEAKED, _LEAKED_LEVEL)
 
 
-def _transmission(sweep: Matrix) -> Array:
-    return np.asarray(np.fmax(np.abs(sweep.m21), np.abs(sweep.m12)))
-
-
-def _is_noise(values: Array) -> bool:
-    """A signal turns by much the same angle from each point to the next; noise does not."""
-    turns = values[1:] * values[:-1].conj()
-    turns = turns[np.isfinite(turns)]
-    return bool(turns.size > 20 and abs(turns.sum()) < (0.1 + 3 / np.sqrt(turns.size)) * np.abs(turns).sum())
-
-
-def _device_absent(evidence: Evidence, step: str, fixtures_level: float) -> Faults:
-    sweep = evidence.data.sweeps[step]  # all points: a device may pass a band narrower than the spacing of a few
-    passed = _transmission(sweep)
-    typical, greatest = median(passed), quantile(passed, 1)
-    is_noise = greatest < 1e-9 or (_is_noise(sweep.m21) and _is_noise(sweep.m12))
-    if greatest > _LEAKAGE * fixtures_level * (10 if is_noise else 1) or _has_peak(passed, typical):
+def _device_absent(evidence: Evidence, step: str, standards_level: float) -> Faults:
+    # Every point counts here: a device may pass a band that falls between the decimated points.
+    sweep = evidence.data.sweeps[step]
+    transmission = _transmission(sweep)
+    greatest = quantile(transmission, 1)
+    is_noise = greatest < _SILENT_DEVICE or _passes_only_noise(sweep)
+    most_leakage = _LEAKAGE * standards_level
+    if is_noise:
+        most_leakage *= _NOISE_HEADROOM
+    if greatest > most_leakage or _has_peak(transmission):
         return
-    frequency_hz, terms = _calibration(evidence)
-    few = evidence.decimated[step].at(np.searchsorted(evidence.frequency_hz, frequency_hz))
-    ends = [_one_port(raw, terms, port) for raw, port in ((few.m11, "1"), (few.m22, "2")) if terms]
-    both_open = all(median(end.real) > 0.5 for end in ends)
-    if any(_lies_ahead(frequency_hz, end) for end in ends) or (both_open and is_noise):
+
+    frequency_hz, reflections = _corrected_reflections(evidence, step)
+    # Before a kit is complete there are no reflections to judge, and the ports count as open.
+    both_open = all(median(reflection.real) > _OPEN_REFLECTION for reflection in reflections)
+    has_bare_cable = any(_lies_ahead_of_the_plane(frequency_hz, reflection) for reflection in reflections)
+    if has_bare_cable or (both_open and is_noise):
         yield _unconnected(step)
     elif both_open:
         yield warning(
@@ -65,28 +109,64 @@ def _device_absent(evidence: Evidence, step: str, fixtures_level: float) -> Faul
         )
 
 
-def _has_peak(passed: Array, typical: float) -> bool:
-    """Two neighbours that stand far above the rest, with the band going on at both sides."""
-    pairs = np.nan_to_num(np.minimum(passed[1:], passed[:-1]))
-    if pairs.size < 3:
+def _unconnected(step: str) -> Fault:
+    return Fault(
+        (step,), f"Nothing is connected in step {step}: no signal passes between the ports. Connect it and retake."
+    )
+
+
+def _transmission(sweep: Matrix) -> Array:
+    """Return the stronger direction's magnitude, so that an isolator counts as connected."""
+    return np.asarray(np.fmax(np.abs(sweep.m21), np.abs(sweep.m12)))
+
+
+def _passes_only_noise(sweep: Matrix) -> bool:
+    return _is_noise(sweep.m21) and _is_noise(sweep.m12)
+
+
+def _is_noise(trace: Array) -> bool:
+    """A signal turns by much the same angle from each point to the next, so its steps add coherently. Noise's don't."""
+    steps = trace[1:] * trace[:-1].conj()
+    steps = steps[np.isfinite(steps)]
+    if steps.size <= _FEWEST_PHASE_STEPS:
         return False
-    top = int(pairs.argmax())
-    return bool(pairs[top] > 3.5 * typical and max(pairs[: top + 1].min(), pairs[top:].min()) < pairs[top] / 2)
+    most_coherence = _NOISE_COHERENCE + _NOISE_COHERENCE_MARGIN / np.sqrt(steps.size)
+    return bool(abs(steps.sum()) < most_coherence * np.abs(steps).sum())
 
 
-def _calibration(evidence: Evidence) -> tuple[Array, Values]:
-    if found := evidence.r_line_fit or evidence.whole_fit:
-        return found.frequency_hz, found.terms
-    return evidence.frequency_hz, evidence.once(coax_terms) if evidence.has(*steps_of("solt")) else {}
+def _has_peak(transmission: Array) -> bool:
+    # The lesser of two neighbours ignores a spike of one point.
+    sustained = np.nan_to_num(np.minimum(transmission[1:], transmission[:-1]))
+    if sustained.size < 3:  # A peak needs a top and two sides.
+        return False
+    top = int(sustained.argmax())
+    height = sustained[top]
+    higher_skirt = max(sustained[: top + 1].min(), sustained[top:].min())
+    return bool(height > _PEAK_OVER_MEDIAN * median(transmission) and higher_skirt < height / _PEAK_OVER_SKIRT)
 
 
-def _one_port(raw: Array, terms: Values, port: str) -> Array:
-    inner = (raw - terms["directivity" + port]) / terms["tracking" + port]
-    return np.asarray(inner / (1 + terms["match" + port] * inner))
+def _corrected_reflections(evidence: Evidence, step: str) -> tuple[Array, list[Array]]:
+    """Return some frequencies, and each port's reflection at its reference plane if a complete kit gives that."""
+    if coarse := evidence.r_line_fit or evidence.whole_fit:
+        frequency_hz = coarse.frequency_hz
+        terms = coarse.terms
+    elif evidence.has(*steps_of("solt")):
+        frequency_hz = evidence.frequency_hz
+        terms = evidence.once(coax_terms)
+    else:
+        return evidence.frequency_hz, []
+    raw = evidence.decimated[step].at(np.searchsorted(evidence.frequency_hz, frequency_hz))
+    return frequency_hz, [_correct_one_port(raw.m11, terms, "1"), _correct_one_port(raw.m22, terms, "2")]
 
 
-def _lies_ahead(frequency_hz: Array, end: Array) -> bool:
-    """Whether a full reflection comes back sooner than one from the reference plane would: from an open cable."""
-    turns = np.angle(end[1:] * end[:-1].conj())
-    delay_s = -median(turns / np.diff(frequency_hz)) / (2 * np.pi)
-    return bool(median(np.abs(end)) > 0.7 and delay_s < -3e-11 and np.nansum(turns) > 0.1)
+def _correct_one_port(raw: Array, terms: Values, port: str) -> Array:
+    tracked = (raw - terms["directivity" + port]) / terms["tracking" + port]
+    return np.asarray(tracked / (1 + terms["match" + port] * tracked))
+
+
+def _lies_ahead_of_the_plane(frequency_hz: Array, reflection: Array) -> bool:
+    """A full reflection with a negative delay comes from before the reference plane, so from the end of a cable."""
+    phase_steps = np.angle(reflection[1:] * reflection[:-1].conj())
+    lead_s = median(phase_steps / np.diff(frequency_hz)) / (2 * np.pi)
+    is_full = median(np.abs(reflection)) > _FULL_REFLECTION
+    return bool(is_full and lead_s > _LEAST_LEAD_S and np.nansum(phase_steps) > _LEAST_LEAD_RAD)

@@ -1,4 +1,8 @@
-"""The device in c against the device in d."""
+"""The device in step c against the device in step d.
+
+Both checks de-embed c and d with the standards alone, so that the device cannot bend the fixtures to hide a fault. A
+bad standard makes c and d differ too, so neither check blames the device unless the standards are sound by themselves.
+"""
 
 import numpy as np
 
@@ -19,44 +23,121 @@ from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import evenly_spaced, median, quantile
 from unfixture.twoport.switch import remove_switch_terms
 
-_LEAST_CHANGE, _LEAST_DEPTH = 0.08, 0.2
-"""Of the transmission, over its greatest value in the band."""
-_WIDEST_FEATURE = 1.25
-"""As a ratio of frequencies. What is wider is no resonance, but a connector or a cable."""
+# The limits of not_turned, whose docstring has the two rules and the measurements that they rest on.
 
+_TELLING_QUANTILE = 0.9
+"""Only the tenth of the band with the largest turned gap is judged: a resonator is asymmetric only near resonance."""
 
-def _standards(sweeps: Sweeps) -> Sweeps:
-    return {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
+_CONTRADICTING_RESIDUAL = 1.25 * RESIDUAL_LIMIT
+"""Rule 1: connectors do not explain a residual above this, 0.05, at the telling points.
 
+These are the run's worst points, so the limit lies above that of the median. There is little room on either side:
+the sound FR4 wide boards reach 0.049, and the simulator's unturned devices start at 0.051.
+"""
 
-def _both_ways(sweeps: Sweeps, kit: KitModel, switched: bool = False) -> tuple[Matrix, Matrix]:
-    terms, switch_terms = without_switch_terms(starting_values(_standards(sweeps), kit, switched))
-    sweeps = remove_switch_terms(sweeps, switch_terms) if switch_terms else sweeps
-    return deembed(sweeps["c"], terms), deembed(sweeps["d"], terms)
+_UNTURNED_RATIO = 0.35
+"""Rule 1: the most that the unturned gap may be, as a share of the turned gap.
 
+It tells an unturned device from any other cause of a high residual. The limit is twice the most that unturned runs
+give, 0.17, and a sixth of the least that the sound boards give, 2.1. It cannot stand alone: over half of all sound runs
+of a symmetric device fall below it.
+"""
 
-def _surveyed_both_ways(evidence: Evidence) -> tuple[Matrix, Matrix]:
-    found = evidence.coarse_fits[0]
-    return _both_ways(found.sweeps, found.kit)
+_UNTOUCHED_GAP = 0.008
+"""Rule 2: an unturned gap below this means that the connectors were hardly touched between c and d.
 
+Noise of 0.001 alone gives about 0.003. Mating again with the usual scatter of 0.01 gives more in all but 1 of 300 runs.
+"""
 
-def _standards_are_sound(found: CoarseFit) -> bool:
-    """A bad standard makes c and d differ too."""
-    standards = _standards(found.sweeps)
-    fit = solve_fit(standards, found.kit)
-    return median(relative_residual(fit, standards)) < RESIDUAL_LIMIT and r_line_error(fit, found.kit) < R_LINE_LIMIT
+_UNTOUCHED_RATIO = 0.1
+"""Rule 2: the most that the unturned gap may be, as a share of the turned gap.
+
+Good connectors stay below _UNTOUCHED_GAP even when mated again. At a scatter of 0.003, 6 of 300 sound runs of a
+symmetric device would be stopped without this limit, and none is with it: their least ratio is 0.105.
+"""
+
+_LEAST_ASYMMETRY = 0.04
+"""Rule 2: a turned gap below this is left alone.
+
+With little noise, the ratio would pass on any trace of asymmetry. Averaging c and d then costs half the gap, under
+0.02, which is about the error of the FR4 narrow boards. Noise of 0.001 alone gives a turned gap of up to 0.016.
+"""
+
+# The limits of device_changed. A change is the difference of the transmission between c and d. The values are
+# judgements; the sound boards show why its size alone cannot decide, and its shape is tested too.
+
+_LEAST_CHANGE = 0.08
+"""The least change that counts, as a share of the greatest transmission.
+
+Sound simulated runs give up to 0.056, and FR4 narrow 0.04. FR4 wide reaches 0.24, and passes by the other limits.
+"""
+_BACKGROUND_QUANTILE = 0.2
+_CHANGE_OVER_BACKGROUND = 8
+"""A change must also be eight times that in the quietest fifth of the band, which shows the connectors and noise."""
+_EDGE_OF_CHANGE = 3
+"""A change reaches as far as it stays above a third of its peak."""
+_FEWEST_CHANGED_POINTS = 3
+"""One or two points are a spike, and are left to the flags."""
+_WIDEST_CHANGE = 1.25
+"""As a ratio of frequencies, this is a Q of about 4. What is wider is no resonance, but a connector or a cable."""
+_LEAST_DEPTH = 0.2
+_DEPTH_OVER_CHANGE = 0.7
+"""Both sweeps must have a feature there: one whose depth is 0.2 of the greatest transmission, and 0.7 of the change.
+A resonance that moves cannot change a sweep by much more than its own depth."""
+_LEAST_SHARE_IN_MAGNITUDE = 0.3
+"""This share of the change must show in the magnitude. A cable that moved turns only the phase."""
+_MOST_ROUGHNESS = 0.8
+"""The change's step from point to point, over its size. White interference gives √2, and a resolved resonance less."""
+
+_LEAST_NARROW_CHANGE = _LEAST_CHANGE / 2
+"""A change that the decimated points miss is looked at closely from half the size, since the raw magnitudes show only
+a part of it."""
+_LEAST_REACH_POINTS = 12
+_MOST_CLOSE_POINTS = 400
+"""The close look reaches two decimated spacings to each side, or 12 points. Its cap of 400 points is for speed."""
 
 
 def not_turned(evidence: Evidence) -> Faults:
+    """Find a device that faced the same way in c and d.
+
+    Two gaps are compared, each the largest difference of any S-parameter. The *turned gap* is between c and d turned
+    back, and is small in a sound run. The *unturned gap* is between c and d as they are, and is small if the device was
+    not turned. These were measured at the telling points:
+
+    ==========================================  ============  ============  ===========  ============
+    run                                         turned gap    unturned gap  their ratio  residual
+    ==========================================  ============  ============  ===========  ============
+    Sound, the boards that have a step d        0.002-0.27    0.08-0.57     2.1-41       up to 0.049
+    The same, with c plus noise given as d      0.31-0.57     0.002-0.003   under 0.007  0.053-0.10
+    Sound, simulated                            0.007-0.15    0.014-0.86    0.26-77      up to 0.020
+    Unturned, simulated                         0.24-0.91     0.003-0.056   up to 0.17   0.051-0.18
+    Unturned, S11 − S22 = 0.1, scatter ≤ 0.001  0.10-0.12     0.002-0.005   up to 0.05   0.018-0.027
+    Sound and symmetric, no scatter (300 runs)  0.008-0.016   0.003-0.004   0.18-0.45    up to 0.002
+    The same with a scatter of 0.01             0.04-0.23     0.007-0.074   0.05-1.1     up to 0.024
+    ==========================================  ============  ============  ===========  ============
+
+    The last two rows are the difficulty. Errors in the standards make a symmetric device look asymmetric, and the same
+    in c and d, just as if it had not been turned. So a small ratio is not enough, and one of two rules must hold:
+
+    1. The sweeps contradict each other by more than connectors can, and not turning explains it. This finds every
+       unturned run of rows 2 and 4.
+    2. c and d agree so closely that the device cannot have been touched, and yet it is asymmetric. This finds the
+       weaker asymmetry of row 5. Its price is a false alarm in 1 of the 300 runs of the last row.
+    """
     if not evidence.coarse_fits:
         return
-    found, (c, d) = evidence.coarse_fits[0], evidence.once(_surveyed_both_ways)
-    if_turned = c.distance(d.turned())
-    telling = if_turned >= quantile(if_turned, 0.9)  # a resonator is asymmetric only near its resonance
-    turned, unturned = median(if_turned[telling]), median(c.distance(d)[telling])
-    beyond_scatter = median(relative_residual(found.fit, found.sweeps)[telling]) > 1.25 * RESIDUAL_LIMIT
-    untouched = turned > 0.04 and unturned < min(0.1 * turned, 0.008)
-    if (untouched or (beyond_scatter and unturned < 0.35 * turned)) and _standards_are_sound(found):
+    coarse = evidence.coarse_fits[0]
+    c, d = evidence.once(_coarse_c_and_d)
+    turned_gaps = c.distance(d.turned())
+    telling = turned_gaps >= quantile(turned_gaps, _TELLING_QUANTILE)
+    turned_gap = median(turned_gaps[telling])
+    unturned_gap = median(c.distance(d)[telling])
+    residual = median(relative_residual(coarse.fit, coarse.sweeps)[telling])
+
+    explains_contradiction = residual > _CONTRADICTING_RESIDUAL and unturned_gap < _UNTURNED_RATIO * turned_gap
+    is_untouched = unturned_gap < _UNTOUCHED_GAP and unturned_gap < _UNTOUCHED_RATIO * turned_gap
+    is_asymmetric = turned_gap > _LEAST_ASYMMETRY
+    if (explains_contradiction or (is_untouched and is_asymmetric)) and _standards_are_sound(coarse):
         yield Fault(
             ("d",),
             "The device was not turned round for step d: c and d agree, though the device is asymmetric. "
@@ -65,22 +146,17 @@ def not_turned(evidence: Evidence) -> Faults:
 
 
 def changed_between_c_and_d(evidence: Evidence) -> Faults:
+    """Find a resonance that moved while the device was turned. S21 in step c should equal S12 in step d."""
     if not evidence.coarse_fits:
         return
-    found = evidence.coarse_fits[0]
-    c, d = evidence.once(_surveyed_both_ways)
-    background = quantile(np.abs(c.m21 - d.m12), 0.2)
-    band = _moved_feature(found.frequency_hz, c.m21, d.m12, background, 0)
-    if not band and (points := _narrow_differences(evidence)).size:
-        frequency_hz, greatest = evidence.data.frequency_hz[points], quantile(np.abs(c.m21), 1)
-        kit, sweeps = (
-            found.adapted(kit_model(evidence.kit, frequency_hz)),
-            {s: evidence.data.sweeps[s] for s in found.sweeps},
-        )
-        good = ~any_flag(predicted_flags(kit, sweeps))
-        c, d = (s.at(good) for s in _both_ways(sweeps_at(sweeps, points), kit, found.switch_term_gain > 1))
-        band = _moved_feature(frequency_hz[good], c.m21, d.m12, background, greatest)
-    if band and _standards_are_sound(found):
+    coarse = evidence.coarse_fits[0]
+    c, d = evidence.once(_coarse_c_and_d)
+    background = quantile(np.abs(c.m21 - d.m12), _BACKGROUND_QUANTILE)
+    greatest = quantile(np.abs(c.m21), 1)
+    band = _moved_resonance(coarse.frequency_hz, c.m21, d.m12, background, greatest)
+    if not band:
+        band = _moved_narrow_resonance(evidence, coarse, background, greatest)
+    if band and _standards_are_sound(coarse):
         yield Fault(
             ("c", "d"),
             f"The device changed between steps c and d: its transmission differs at {format_band(*band)}. Most likely "
@@ -89,33 +165,86 @@ def changed_between_c_and_d(evidence: Evidence) -> Faults:
         )
 
 
-def _narrow_differences(evidence: Evidence) -> Array:
-    """The points around a difference of the raw transmissions that the coarse's few points pass by."""
-    c, d, index = evidence.data.sweeps["c"], evidence.data.sweeps["d"], evidence.index
-    gap, points = np.abs(c.m21) - np.abs(d.m21), np.arange(c.m21.size)
-    missed = np.nan_to_num(np.abs(gap - between_nodes(index, gap[index], points)))
-    if not missed.max() > _LEAST_CHANGE / 2 * np.nanmax(np.abs(c.m21)):
-        return points[:0]
-    reach = max(2 * points.size // index.size, 12)
-    around = points[max(missed.argmax() - reach, 0) : missed.argmax() + reach + 1]
-    return np.asarray(around[evenly_spaced(around.size, 400)])
-
-
-def _moved_feature(
-    frequency_hz: Array, first: Array, second: Array, background: float, greatest: float
+def _moved_narrow_resonance(
+    evidence: Evidence, coarse: CoarseFit, background: float, greatest: float
 ) -> tuple[float, float] | None:
-    """Where the two differ smoothly around a resonance that both have. Interference is rough, or in one alone."""
-    change, greatest = np.nan_to_num(first - second), max(greatest, quantile(np.abs(first), 1))
-    size, peak = np.abs(change), np.abs(change).max(initial=0)
-    if not peak > max(_LEAST_CHANGE * greatest, 8 * background):
+    """Look again, at full resolution, where c and d differ between the decimated points."""
+    points = _points_around_missed_change(evidence)
+    if not points.size:
         return None
-    run = next(run for run in stretches(frequency_hz, size > peak / 3) if run.start <= size.argmax() < run.stop)
-    low_hz, high_hz = float(frequency_hz[run.start]), float(frequency_hz[run.stop - 1])
-    if run.stop - run.start < 3 or high_hz > _WIDEST_FEATURE * low_hz:
+    frequency_hz = evidence.data.frequency_hz[points]
+    kit = coarse.adapted(kit_model(evidence.kit, frequency_hz))
+    sweeps = {step: evidence.data.sweeps[step] for step in coarse.sweeps}
+    usable = ~any_flag(predicted_flags(kit, sweeps))
+    c, d = _deembed_c_and_d(sweeps_at(sweeps, points), kit, estimate_switch_terms=coarse.switch_term_gain > 1)
+    greatest = max(greatest, quantile(np.abs(c.m21[usable]), 1))
+    return _moved_resonance(frequency_hz[usable], c.m21[usable], d.m12[usable], background, greatest)
+
+
+def _points_around_missed_change(evidence: Evidence) -> Array:
+    """Return the points around the largest change of the raw |S21| that the decimated points miss, or none."""
+    in_c = np.abs(evidence.data.sweeps["c"].m21)
+    change = in_c - np.abs(evidence.data.sweeps["d"].m21)
+    points = np.arange(change.size)
+    missed = np.nan_to_num(np.abs(change - between_nodes(evidence.index, change[evidence.index], points)))
+    if not missed.max() > _LEAST_NARROW_CHANGE * np.nanmax(in_c):
+        return points[:0]
+    centre = missed.argmax()
+    reach = max(2 * points.size // evidence.index.size, _LEAST_REACH_POINTS)
+    around = points[max(centre - reach, 0) : centre + reach + 1]
+    return np.asarray(around[evenly_spaced(around.size, _MOST_CLOSE_POINTS)])
+
+
+def _moved_resonance(
+    frequency_hz: Array, in_c: Array, in_d: Array, background: float, greatest: float
+) -> tuple[float, float] | None:
+    """Return the band in which two transmissions differ smoothly around a resonance that both have.
+
+    Interference is rough instead, or makes a feature in one sweep alone.
+    """
+    change = np.nan_to_num(in_c - in_d)
+    size = np.abs(change)
+    peak = size.max(initial=0)
+    if not peak > max(_LEAST_CHANGE * greatest, _CHANGE_OVER_BACKGROUND * background):
         return None
+
+    changed = stretches(frequency_hz, size > peak / _EDGE_OF_CHANGE)
+    stretch = next(stretch for stretch in changed if stretch.start <= size.argmax() < stretch.stop)
+    low_hz = float(frequency_hz[stretch.start])
+    high_hz = float(frequency_hz[stretch.stop - 1])
+    if stretch.stop - stretch.start < _FEWEST_CHANGED_POINTS or high_hz > _WIDEST_CHANGE * low_hz:
+        return None
+
+    # The resonance's skirts lie outside the change, so its depth is read over three times the width.
     around = (frequency_hz >= 2 * low_hz - high_hz) & (frequency_hz <= 2 * high_hz - low_hz)
-    sizes = np.abs(np.nan_to_num([first[around], second[around]]))
-    has_feature = np.ptp(sizes, axis=1).min() > max(0.7 * peak, _LEAST_DEPTH * greatest)
-    is_in_size = np.abs(sizes[0] - sizes[1]).max() > 0.3 * peak  # a cable that moved turns only the phase
-    is_smooth = median(np.abs(np.diff(change[run]))) < 0.8 * median(size[run])
-    return (low_hz, high_hz) if has_feature and is_in_size and is_smooth else None
+    magnitudes = np.abs(np.nan_to_num([in_c[around], in_d[around]]))
+    lesser_depth = np.ptp(magnitudes, axis=1).min()
+    both_resonate = lesser_depth > max(_DEPTH_OVER_CHANGE * peak, _LEAST_DEPTH * greatest)
+    shows_in_magnitude = np.abs(magnitudes[0] - magnitudes[1]).max() > _LEAST_SHARE_IN_MAGNITUDE * peak
+    is_smooth = median(np.abs(np.diff(change[stretch]))) < _MOST_ROUGHNESS * median(size[stretch])
+    if both_resonate and shows_in_magnitude and is_smooth:
+        return low_hz, high_hz
+    return None
+
+
+def _standards(sweeps: Sweeps) -> Sweeps:
+    return {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
+
+
+def _standards_are_sound(coarse: CoarseFit) -> bool:
+    standards = _standards(coarse.sweeps)
+    fit = solve_fit(standards, coarse.kit)
+    return median(relative_residual(fit, standards)) < RESIDUAL_LIMIT and r_line_error(fit, coarse.kit) < R_LINE_LIMIT
+
+
+def _coarse_c_and_d(evidence: Evidence) -> tuple[Matrix, Matrix]:
+    coarse = evidence.coarse_fits[0]
+    # A coarse fit's sweeps are free of switch terms already.
+    return _deembed_c_and_d(coarse.sweeps, coarse.kit, estimate_switch_terms=False)
+
+
+def _deembed_c_and_d(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool) -> tuple[Matrix, Matrix]:
+    terms, switch_terms = without_switch_terms(starting_values(_standards(sweeps), kit, estimate_switch_terms))
+    if switch_terms:
+        sweeps = remove_switch_terms(sweeps, switch_terms)
+    return deembed(sweeps["c"], terms), deembed(sweeps["d"], terms)

@@ -1,15 +1,25 @@
-"""What the course of a run says against its sweeps."""
+"""Drift of the bench, from the R-line's sweep at the start of a run and the closing sweep at its end.
+
+The R-line is mated anew for the closing sweep, so the change holds the connectors' scatter as well as the drift.
+"""
 
 import numpy as np
 
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
 from unfixture.twoport.stats import median
 
-_DRIFT_WARNING, _DRIFT_LIMIT = 0.02, 0.2
+DRIFT_WARNING = 0.02
+"""A change of this share is as large as the whole error of a sound run on the FR4 narrow boards.
+
+Simulated runs without drift give up to 0.021 at a scatter of 0.003. At 0.01 they give 0.012 to 0.066, and mostly warn.
+"""
+
+DRIFT_LIMIT = 0.2
+"""A change of this share is taken for a wrong connection. It is three times the most that scatter gave."""
 
 
 def measured_drift(evidence: Evidence) -> float | None:
-    """The typical change between a and the closing sweep, as a share of the transmission."""
+    """Return the typical change between a and the closing sweep, as a share of the transmission."""
     if not evidence.has("a", "closing"):
         return None
     opening = evidence.decimated["a"]
@@ -17,13 +27,15 @@ def measured_drift(evidence: Evidence) -> float | None:
 
 
 def drift(evidence: Evidence) -> Faults:
-    change = measured_drift(evidence) or 0.0
-    if change > _DRIFT_LIMIT:
+    change = measured_drift(evidence)
+    if change is None:
+        return
+    if change > DRIFT_LIMIT:
         yield Fault(
             ("closing", "a"),
             "The closing sweep does not show what step a showed. Connect the R-line as in a, and retake.",
         )
-    elif change > _DRIFT_WARNING:
+    elif change > DRIFT_WARNING:
         yield warning(
             ("a", "closing"),
             f"The bench drifted by {100 * change:.1f} % between step a and the closing sweep, and later "

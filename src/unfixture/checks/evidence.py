@@ -1,4 +1,8 @@
-"""What the checks look at, and what they say. Each part is worked out once, when a check first asks for it."""
+"""What the checks look at, and what they say.
+
+The checks run after every sweep of a live run, so they must be quick. They work on decimated sweeps wherever they can,
+and each fit is made once, when a check first asks for it. The engine then starts from the same fits.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -19,12 +23,16 @@ from unfixture.uncertainty.refinement import Refinement, refine
 
 T = TypeVar("T")
 
+_SEARCH_POINTS = 32
+"""A search tries many orders, omissions or lengths, so it takes only this many points: enough for a steady median."""
+
 
 @dataclass(frozen=True)
 class Fault:
-    """A Finding, but for the name of its check."""
+    """What a check yields. The table adds the check's name, which makes it a `Finding` with the same fields."""
 
     steps: tuple[str, ...]
+    """The steps concerned. The first is the one to retake."""
     message: str
     fatal: bool = True
     relabel: dict[str, str] = field(default_factory=dict)
@@ -39,10 +47,21 @@ def warning(steps: tuple[str, ...], message: str) -> Fault:
 
 
 def in_words(steps: tuple[str, ...], conjunction: str = "and") -> str:
-    """Like "step a" or "steps a, b and e"."""
+    """Return a phrase like "step a", "steps a, b and e" or "step b or e"."""
     if len(steps) == 1:
         return f"step {steps[0]}"
-    return f"step{'s' * (conjunction == 'and')} {', '.join(steps[:-1])} {conjunction} {steps[-1]}"
+    noun = "steps" if conjunction == "and" else "step"
+    return f"{noun} {', '.join(steps[:-1])} {conjunction} {steps[-1]}"
+
+
+def search_index(points: int) -> Array:
+    """Return the indices of the points on which a search runs."""
+    return evenly_spaced(points, _SEARCH_POINTS)
+
+
+def at_search_points(sweeps: Sweeps, kit: KitModel) -> tuple[Sweeps, KitModel]:
+    index = search_index(kit.asymmetry.size)
+    return sweeps_at(sweeps, index), kit.at(index)
 
 
 @dataclass(frozen=True)
@@ -50,30 +69,40 @@ class History:
     """What a run knows beyond its sweeps."""
 
     changed_settings: Mapping[str, str] = field(default_factory=dict)
+    """For each step that was swept with other settings than the run's, the difference in words."""
     previous_device: tuple[str, Matrix] | None = None
-    """Its name and its last sweep."""
+    """The name and the last sweep of the device before this one."""
     unmeasured: str = ""
+    """What the run still lacks, in words."""
     unused: tuple[str, ...] = ()
     """Steps that were given to `extract`, and that no method takes."""
 
 
 class Evidence:
+    """One device's sweeps with the standards', as far as they are measured, and the fits that are made of them."""
+
     def __init__(self, plan: Plan, data: SweepSet, history: History | None = None) -> None:
-        self.plan, self.data, self.history = plan, data, history or History()
-        self.kit = plan.kit if "a" in data.sweeps else plan.kit.model_copy(update={"reflecting_line": None})
+        self.plan = plan
+        self.data = data
+        self.history = history or History()
+        self.kit = plan.kit
+        if "a" not in data.sweeps:
+            # An R-line that was not measured must not count in the kit's model.
+            self.kit = plan.kit.model_copy(update={"reflecting_line": None})
+
+        # `index` picks the decimated points, and `frequency_hz`, `decimated`, `line` and `declared` are given at them.
         self.index = evenly_spaced(data.frequency_hz.size, COARSE_POINTS)
         self.frequency_hz: Array = data.frequency_hz[self.index]
-        self.decimated: Sweeps = sweeps_at(
-            {s: data.sweeps[s] for s in all_steps(plan.kit) if s in data.sweeps}, self.index
-        )
+        in_measuring_order = {step: data.sweeps[step] for step in all_steps(plan.kit) if step in data.sweeps}
+        self.decimated: Sweeps = sweeps_at(in_measuring_order, self.index)
         self._worked_out: dict[Callable[..., Any], Any] = {}
 
     def once(self, work: Callable[["Evidence"], T]) -> T:
-        """For what several checks share."""
+        """Return `work(self)`, and keep it for the next check that asks."""
         if work not in self._worked_out:
             self._worked_out[work] = work(self)
-        found: T = self._worked_out[work]
-        return found
+        answer: T = self._worked_out[work]
+        return answer
 
     def has(self, *steps: str) -> bool:
         return all(step in self.decimated for step in steps)
@@ -84,34 +113,40 @@ class Evidence:
 
     @cached_property
     def declared(self) -> KitModel:
+        """The kit as the plan describes it."""
         return kit_model(self.kit, self.frequency_hz, self.line)
 
     def _coarse_fit(self, needs: Needs) -> CoarseFit:
-        return fit_coarsely(
-            self.frequency_hz, {s: self.decimated[s] for s in needs.used(self.kit, self.decimated)}, self.declared
-        )
+        sweeps = {step: self.decimated[step] for step in needs.used(self.kit, self.decimated)}
+        return fit_coarsely(self.frequency_hz, sweeps, self.declared)
 
     @cached_property
     def r_line_fit(self) -> CoarseFit | None:
-        """Of a, b and e, with the thru and the device as far as they are there."""
-        return self._coarse_fit(R_LINE_KIT) if self.kit.reflecting_line and self.has(*steps_of("r_line")) else None
+        """The fit of a, b and e, with the thru and the device as far as they are there."""
+        if self.kit.reflecting_line and self.has(*steps_of("r_line")):
+            return self._coarse_fit(R_LINE_KIT)
+        return None
 
     @cached_property
     def whole_fit(self) -> CoarseFit | None:
-        """Of every standard that goes between the fixtures."""
+        """The fit of every step that goes between the fixtures. It is `r_line_fit` itself if that has them all."""
         if self.r_line_fit and list(self.r_line_fit.sweeps) == EVERY_STANDARD.used(self.kit, self.decimated):
             return self.r_line_fit
-        return self._coarse_fit(EVERY_STANDARD) if self.r_line_fit or self.has(*steps_of("trl")) else None
+        if self.r_line_fit or self.has(*steps_of("trl")):
+            return self._coarse_fit(EVERY_STANDARD)
+        return None
 
     @property
     def coarse_fits(self) -> list[CoarseFit]:
-        """The smaller first. Those at whose points the kit fails everywhere can judge nothing."""
-        both = {id(found): found for found in (self.r_line_fit, self.whole_fit) if found}
-        return [found for found in both.values() if found.well_conditioned]
+        """The distinct fits, the smaller first. One whose kit fails at every point judges nothing, and is left out."""
+        fits = [self.r_line_fit]
+        if self.whole_fit is not self.r_line_fit:
+            fits.append(self.whole_fit)
+        return [coarse for coarse in fits if coarse and coarse.well_conditioned]
 
     @cached_property
     def refinement(self) -> Refinement:
-        """Needs the R-line's coarse. The checks use it even where the plan keeps it from the result."""
+        """The kit as refined from `r_line_fit`. The checks use it even where the plan keeps it from the result."""
         assert self.r_line_fit
         return refine(self.kit, self.r_line_fit)
 
@@ -121,21 +156,26 @@ class Evidence:
 
     @property
     def through_steps(self) -> list[str]:
+        """The steps in which something joins the ports."""
         return [step for step in self.decimated if connection(step).transmits]
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The parts of a result that the checks judge. Arrays run over every point of the sweep."""
+
     s: Array
     unsmoothed: Array
     flagged: Array
     disturbed: Array
+    """The points that are flagged for their residual."""
     uncertainty_95: Array | None
     switch_terms: str
+    """How they were dealt with, as in `Result.switch_terms`."""
     switch_terms_unknown: bool = False
     """They were to be estimated, but these standards cannot show them."""
     others: Mapping[str, "Outcome"] = field(default_factory=dict)
-    """The cross-checks that share its reference planes."""
+    """The cross-checks that share its reference planes, by method."""
 
     @property
     def states_uncertainty(self) -> bool:

@@ -1,7 +1,12 @@
-"""TODO."""
+"""The sweeps as files: their labels, their settings, and whether they hold a measurement at all.
+
+A wrong label may be harmless, so it is a fault that the user can accept. Sweeps that hold nothing to work on raise
+`InputError` instead.
+"""
 
 import re
 from collections.abc import Mapping
+from enum import Enum
 
 import numpy as np
 
@@ -13,15 +18,37 @@ from unfixture.kit.connections import connection, is_device_step
 from unfixture.plan.units import format_band
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 
-_ZERO, _FLOOR, _UNITY = "zero", "-200 dB", "0 dB at 0 degrees"
-_NAMES = ("S11", "S12", "S21", "S22")
-
 _CORRECTION_TAG = re.compile(r"^\s*Correction:(.*(?:\n\s*S\d\d\(.*)*)", re.MULTILINE | re.IGNORECASE)
+"""Some analyzers note their correction state in a comment, which may go on with a line for each parameter."""
 
-Sources = Mapping[str, Loaded]
+_LONGEST_LABEL = 80
+"""A message quotes this many characters of a label, which is a line of a terminal."""
+
+_FLOOR_MAGNITUDE = 1e-10
+_FLOOR_TOLERANCE = 1e-3
+"""The filler of −200 dB is recognised within this share, which allows for the digits that a file keeps."""
+
+_NOISE_FREE_GAP = 1e-6
+_NOISE_FREE_SHARE = 0.9
+"""Two traces agree as only computed ones can if they are within −120 dB at this share of the points. The rest may be
+invalid, as at 0 Hz."""
+
+_LEAST_R_LINE_COVERAGE = 0.1
+"""An R-line's file must be usable over this share of the band. A smaller gap only has its points flagged."""
 
 
-def results_among(sources: Sources) -> Faults:
+class Filler(Enum):
+    """A constant that analyzers write for a parameter that they did not measure. Its value is its name in a message."""
+
+    ZERO = "zero"
+    FLOOR = "-200 dB"
+    UNITY = "0 dB at 0 degrees"
+
+
+_NO_SIGNAL = {Filler.ZERO, Filler.FLOOR}
+
+
+def results_among(sources: Mapping[str, Loaded]) -> Faults:
     for step, source in sources.items():
         if re.search(rf"^\s*{RESULT_MARK}", source.network.comments or "", re.MULTILINE):
             yield Fault(
@@ -29,102 +56,140 @@ def results_among(sources: Sources) -> Faults:
             )
 
 
+def changed_settings(evidence: Evidence) -> Faults:
+    """Trust the settings that a run read back, and else the files' comments."""
+    for step, changes in evidence.history.changed_settings.items():
+        yield Fault(
+            (step,), f"The analyzer's correction state or settings changed for step {step} ({changes}). Retake it."
+        )
+    if not evidence.history.changed_settings:
+        yield from _differing_corrections(evidence.step_sources)
+
+
 def correction_tag(source: Loaded) -> str | None:
+    """Return the correction state that a file's comments give, in capitals and without spaces."""
     tag = _CORRECTION_TAG.search(source.network.comments or "")
     return "".join(tag[1].upper().split()) if tag else None
 
 
-def differing_corrections(sources: Sources) -> Faults:
+def _differing_corrections(sources: Mapping[str, Loaded]) -> Faults:
     tags = {step: tag for step, source in sources.items() if (tag := correction_tag(source))}
     return _disagreement("correction states", tags, sources)
 
 
-def differing_impedances(sources: Sources) -> Faults:
-    ohms = {
-        s: " and ".join(dict.fromkeys(f"{z.real:g} ohm" for z in source.network.z0[0])) for s, source in sources.items()
-    }
-    return _disagreement("reference impedances", ohms, sources)
+def differing_impedances(sources: Mapping[str, Loaded]) -> Faults:
+    labels = {step: _impedance_label(source) for step, source in sources.items()}
+    return _disagreement("reference impedances", labels, sources)
 
 
-def _disagreement(what: str, labels: Mapping[str, str], sources: Sources) -> Faults:
-    if len(one_of_each := {label: step for step, label in reversed(list(labels.items()))}) > 1:
+def _impedance_label(source: Loaded) -> str:
+    """Return "50 ohm", or "50 ohm and 75 ohm" if the ports differ."""
+    by_port = (f"{impedance.real:g} ohm" for impedance in source.network.z0[0])
+    return " and ".join(dict.fromkeys(by_port))
+
+
+def _disagreement(subject: str, labels: Mapping[str, str], sources: Mapping[str, Loaded]) -> Faults:
+    # Going backwards puts the latest label first, as the likely mistake, and leaves each with its earliest step.
+    step_by_label = {label: step for step, label in reversed(list(labels.items()))}
+    if len(step_by_label) > 1:
         listing = "; ".join(
-            f"{sources[step].label} (step {step}) has {label[:80]}" for label, step in one_of_each.items()
+            f"{sources[step].label} (step {step}) has {label[:_LONGEST_LABEL]}" for label, step in step_by_label.items()
         )
         yield Fault(
-            tuple(one_of_each.values()), f"The steps' {what} disagree: {listing}. Save all steps in the same state."
+            tuple(step_by_label.values()),
+            f"The steps' {subject} disagree: {listing}. Save all steps in the same state.",
         )
+
+
+def refuse_mislabelled(sources: Mapping[str, Loaded]) -> None:
+    """Raise the faults of labels as wrong input, which they are in files that a user gives."""
+    faults = [*results_among(sources), *_differing_corrections(sources), *differing_impedances(sources)]
+    if faults:
+        raise InputError("\n".join(f"{fault.message} To use them anyway, add --accept." for fault in faults))
 
 
 def refuse_unmeasured(sweeps: Sweeps, labels: Mapping[str, str]) -> None:
-    fillers = {step: dict(zip(_NAMES, map(_filler, sweep), strict=True)) for step, sweep in sweeps.items()}
-    for step, filler in fillers.items():
-        if not any(filler.values()):
-            continue
-        if not _is_ideal(step, filler, sweeps):
-            names = [name for name in ("S11", "S21", "S12", "S22") if filler[name]]
+    """Raise if a sweep has a filler for a parameter, unless a circuit simulator could have written that constant."""
+    for step, sweep in sweeps.items():
+        traces = {"S11": sweep.m11, "S21": sweep.m21, "S12": sweep.m12, "S22": sweep.m22}
+        fillers = {name: _filler(trace) for name, trace in traces.items()}
+        filled = {name: filler for name, filler in fillers.items() if filler}
+        if filled and not _could_be_ideal(step, fillers, sweeps):
+            verb = "is" if len(filled) == 1 else "are"
+            first = next(iter(filled.values()))
             raise InputError(
-                f"{labels[step]} (step {step}): {', '.join(names)} {'is' if len(names) == 1 else 'are'} "
-                f"{filler[names[0]]} at every point, which marks a parameter that was never measured. "
+                f"{labels[step]} (step {step}): {', '.join(filled)} {verb} "
+                f"{first.value} at every point, which marks a parameter that was never measured. "
                 "Show all four S-parameters on the analyzer, sweep, and save again."
             )
 
 
-def _filler(values: Array) -> str | None:
-    for name, level in ((_ZERO, 0), (_UNITY, 1)):
-        if values[0] == level and (values == level).all():
-            return name
-    return _FLOOR if abs(values[0]) < 2e-10 and np.allclose(np.abs(values), 1e-10, rtol=1e-3, atol=0) else None
+def _filler(trace: Array) -> Filler | None:
+    # The first point is tested alone to spare a measured trace the pass over all of them.
+    if trace[0] == 0 and (trace == 0).all():
+        return Filler.ZERO
+    if trace[0] == 1 and (trace == 1).all():
+        return Filler.UNITY
+    starts_at_floor = abs(trace[0]) < 2 * _FLOOR_MAGNITUDE
+    if starts_at_floor and np.allclose(np.abs(trace), _FLOOR_MAGNITUDE, rtol=_FLOOR_TOLERANCE, atol=0):
+        return Filler.FLOOR
+    return None
 
 
-def _is_ideal(step: str, filler: Mapping[str, str | None], sweeps: Sweeps) -> bool:
-    reflections, transmissions = {filler["S11"], filler["S22"]}, {filler["S21"], filler["S12"]}
-    one_path = not filler["S11"] and filler["S12"] and filler["S22"]
-    if connection(step).role in ("r_line", "drift") or one_path:
+def _could_be_ideal(step: str, fillers: Mapping[str, Filler | None], sweeps: Sweeps) -> bool:
+    """Tell whether an ideal piece between ideal fixtures would give these constants in this step."""
+    definition = connection(step)
+    reflections = {fillers["S11"], fillers["S22"]}
+    transmissions = {fillers["S21"], fillers["S12"]}
+
+    if definition.role in ("r_line", "drift"):
+        return False  # An R-line reflects and transmits, and both vary with frequency.
+    if not fillers["S11"] and fillers["S12"] and fillers["S22"]:
+        return False  # An analyzer that drives only port 1 writes this.
+    if any(reflections) and definition.in_fixtures and not _fixtures_are_matched(sweeps):
         return False
-    if reflections != {None} and not (not connection(step).in_fixtures or _fixtures_are_matched(sweeps)):
-        return False
-    isolated = transmissions <= {_ZERO, _FLOOR}
-    if not connection(step).transmits:
-        return isolated or (transmissions == {None} and _UNITY not in reflections)
-    if _UNITY in reflections:
-        return False
-    if _UNITY in transmissions and not reflections <= {_ZERO, _FLOOR}:
-        return False
-    if transmissions & {_ZERO, _FLOOR}:
-        return is_device_step(step) and _FLOOR not in transmissions and _is_noise_free(sweeps)
+
+    if not definition.transmits:
+        # Ends pass nothing, or else leakage that was measured beside a reflection of zero.
+        return transmissions <= _NO_SIGNAL or (not any(transmissions) and Filler.UNITY not in reflections)
+
+    if Filler.UNITY in reflections:
+        return False  # What joins the ports does not reflect everything.
+    if Filler.UNITY in transmissions and not reflections <= _NO_SIGNAL:
+        return False  # What passes everything reflects nothing.
+    if transmissions & _NO_SIGNAL:
+        # Only a device may block a direction, as an ideal isolator does.
+        return is_device_step(step) and Filler.FLOOR not in transmissions and _is_noise_free(sweeps)
     return True
 
 
-def _agree(first: Array, second: Array | float) -> bool:
-    if np.ndim(second) and np.shape(first) != np.shape(second):
-        return False
-    return bool((np.abs(first - second) < 1e-6).mean() > 0.9)
-
-
 def _fixtures_are_matched(sweeps: Sweeps) -> bool:
-    """Only then can a raw reflection be constant. A line behind the R-line then leaves S11 as it is."""
+    """Only between matched fixtures can a raw reflection be constant."""
     if "a" in sweeps and "e" in sweeps:
-        return _agree(sweeps["a"].m11, sweeps["e"].m11)
+        # A line behind the R-line then leaves S11 as it is.
+        return _agree_exactly(sweeps["a"].m11, sweeps["e"].m11)
     thru = sweeps.get("thru", sweeps.get("coax_thru"))
-    return thru is not None and _agree(thru.m11, 0) and _agree(thru.m22, 0)
+    return thru is not None and _agree_exactly(thru.m11, 0) and _agree_exactly(thru.m22, 0)
 
 
 def _is_noise_free(sweeps: Sweeps) -> bool:
-    """Only then can a raw transmission be zero. S12/S21 is then the same for every standard."""
+    """Only without noise can a raw transmission be zero. S12/S21 is then the same for every standard."""
     standards: list[Matrix] = [sweeps[step] for step in ("a", "b", "thru", "line") if step in sweeps]
-    return len(standards) > 1 and _agree(*(sweep.m12 / sweep.m21 for sweep in standards[:2]))
+    if len(standards) < 2:
+        return False
+    first, second = standards[:2]
+    return _agree_exactly(first.m12 / first.m21, second.m12 / second.m21)
 
 
-def refuse_mislabelled(sources: Mapping[str, Loaded]) -> None:
-    """For files that a user gives, these are wrong input rather than failed checks."""
-    tests = (results_among, differing_corrections, differing_impedances)
-    if faults := [fault for test in tests for fault in test(sources)]:
-        raise InputError("\n".join(f"{fault.message} To use them anyway, add --accept." for fault in faults))
+def _agree_exactly(first: Array, second: Array | float) -> bool:
+    if np.ndim(second) and np.shape(first) != np.shape(second):
+        return False  # The grids differ, which is refused later with a message of its own.
+    return bool((np.abs(first - second) < _NOISE_FREE_GAP).mean() > _NOISE_FREE_SHARE)
 
 
 def require_usable(evidence: Evidence) -> None:
-    data, piece = evidence.data, evidence.kit.reflecting_line
+    """Raise if the sweeps and the kit's model leave nothing to check."""
+    data = evidence.data
     if not np.isfinite(evidence.line.gamma_per_m[-1]):
         raise InputError(
             f"The sweeps cover {format_band(*data.frequency_hz[[0, -1]])}, which is below the cutoff of the "
@@ -133,17 +198,9 @@ def require_usable(evidence: Evidence) -> None:
     for step, sweep in data.sweeps.items():
         if not np.isfinite(sum(sweep)).any():
             raise InputError(f"{data.sources[step].label} (step {step}) holds no valid point. Measure it again.")
-    if piece and piece.file and evidence.has("a") and np.isfinite(evidence.declared.transmission).mean() < 0.1:
+    r_line = evidence.kit.reflecting_line
+    if r_line and r_line.file and np.isfinite(evidence.declared.transmission).mean() < _LEAST_R_LINE_COVERAGE:
         raise InputError(
-            f"{piece.file.path} has a gap where the sweeps lie, or too few points to follow its phase. "
+            f"{r_line.file.path} has a gap where the sweeps lie, or too few points to follow its phase. "
             "Give the R-line's file on a finer grid."
         )
-
-
-def changed_settings(evidence: Evidence) -> Faults:
-    for step, changes in evidence.history.changed_settings.items():
-        yield Fault(
-            (step,), f"The analyzer's correction state or settings changed for step {step} ({changes}). Retake it."
-        )
-    if not evidence.history.changed_settings:
-        yield from differing_corrections(evidence.step_sources)

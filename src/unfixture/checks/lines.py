@@ -1,4 +1,8 @@
-"""The lines' and the R-line's lengths, from the course of their phase across the band."""
+"""The lines' delays, as measured from their phase across the band, against the plan's.
+
+The fit measures each line for itself, so a small error in the plan does no harm. A large one means a wrong piece, unit
+or permittivity, which the R-line's model would share.
+"""
 
 from unfixture.checks.evidence import Evidence, Fault, Faults, in_words
 from unfixture.kit.connections import line_lengths_m
@@ -6,29 +10,52 @@ from unfixture.solve.coarse_fit import measure_delays
 from unfixture.solve.lines import Delay, line_pairs
 from unfixture.uncertainty.tolerances import priors
 
-DELAY_LIMIT, _DELAY_WARNING = 0.2, 0.08
+DELAY_WARNING = 0.08
+"""The share by which a delay may differ from the plan's. The boards give up to 0.027, and simulated runs 0.038."""
+
+DELAY_LIMIT = 0.2
+"""The same share, for stopping. It would take a permittivity that is about 40 % off, which no data sheet is."""
+
+_LENGTH_TOLERANCES = 2
+"""This many tolerances of the line's length are forgiven first. They matter for a short line: 10 % of 1 mm of strip."""
 
 
-def departure(evidence: Evidence, line: str, delay: Delay) -> float:
-    """Of the delay from the plan's, as a share, beyond what the tolerance of a short line allows."""
-    held = priors(evidence.kit).get("line_length")
-    return abs(delay.scale - 1) - (2 * held.tolerance / line_lengths_m(evidence.kit)[line] if held else 0)
+def delay_deviation(evidence: Evidence, line: str, delay: Delay) -> float:
+    """Return the share by which a line's delay differs from the plan's, beyond what its length's tolerance allows."""
+    deviation = abs(delay.scale - 1)
+    if prior := priors(evidence.kit).get("line_length"):
+        deviation -= _LENGTH_TOLERANCES * prior.tolerance / line_lengths_m(evidence.kit)[line]
+    return deviation
 
 
 def line_delays(evidence: Evidence) -> Faults:
-    whole, pairs = evidence.whole_fit, line_pairs(evidence.decimated)
-    for base, line in dict.fromkeys((pair.base, pair.line) for pair in pairs):
-        steps = tuple(pair.step for pair in pairs if (pair.base, pair.line) == (base, line))
-        if base == "a" and whole and line in whole.delays:
-            delay = whole.delays[line]
-        else:
-            delay = measure_delays({step: evidence.decimated[step] for step in (base, *steps)}, evidence.declared)[line]
-        off, is_complete = departure(evidence, line, delay), base != "a" or len(steps) > 1
-        if off > (_DELAY_WARNING if is_complete else DELAY_LIMIT):
-            beyond = "" if base == "a" else ", counted from the thru"
-            yield Fault(
-                steps if len(steps) > 1 else (*steps, base),
-                f"The line in {in_words(steps)} has {delay.scale:.3g} times the delay that the plan gives it{beyond}. "
-                "Either the wrong piece is connected, or the plan has a wrong length, unit or permittivity.",
-                fatal=off > DELAY_LIMIT,
-            )
+    """Judge each line against each step that it was added to: the R-line alone, or the thru."""
+    steps_with_line: dict[tuple[str, str], list[str]] = {}
+    for pair in line_pairs(evidence.decimated):
+        steps_with_line.setdefault((pair.base, pair.line), []).append(pair.step)
+    for (base, line), steps in steps_with_line.items():
+        yield from _line_delay(evidence, base, line, tuple(steps))
+
+
+def _line_delay(evidence: Evidence, base: str, line: str, steps: tuple[str, ...]) -> Faults:
+    beside_r_line = base == "a"
+    whole = evidence.whole_fit
+    if beside_r_line and whole and line in whole.delays:
+        delay = whole.delays[line]  # The fit's is better, since it is free of switch terms.
+    else:
+        sweeps = {step: evidence.decimated[step] for step in (base, *steps)}
+        delay = measure_delays(sweeps, evidence.declared)[line]
+    deviation = delay_deviation(evidence, line, delay)
+
+    # With b but no e yet, a wrong piece is stopped at once, and a warning waits for the better estimate.
+    awaits_e = beside_r_line and len(steps) == 1
+    if deviation > (DELAY_LIMIT if awaits_e else DELAY_WARNING):
+        counted = "" if beside_r_line else ", counted from the thru"
+        # If only one step shows the line, its base may as well be the wrong one.
+        suspects = steps if len(steps) > 1 else (*steps, base)
+        yield Fault(
+            suspects,
+            f"The line in {in_words(steps)} has {delay.scale:.3g} times the delay that the plan gives it{counted}. "
+            "Either the wrong piece is connected, or the plan has a wrong length, unit or permittivity.",
+            fatal=deviation > DELAY_LIMIT,
+        )

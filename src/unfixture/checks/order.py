@@ -1,14 +1,19 @@
-"""Sweeps that fit better under other labels."""
+"""Sweeps that fit better under other labels.
+
+A relabelling maps each step that moves to the step whose sweep belongs there. Most wrong orders leave a residual, and
+are found by searching for the order that leaves none. A swap of b and e leaves none either way, so it has a test of its
+own, `_swap_score`. Nothing can tell c from d.
+"""
 
 from itertools import combinations, permutations
 
 import numpy as np
 
-from unfixture.checks.evidence import Evidence, Fault, Faults, warning
-from unfixture.checks.lines import DELAY_LIMIT, departure
+from unfixture.checks.evidence import Evidence, Fault, Faults, at_search_points, search_index, warning
+from unfixture.checks.lines import DELAY_LIMIT, delay_deviation
 from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
-from unfixture.checks.residual import RESIDUAL_LIMIT, fixtures_are_active, thinned
-from unfixture.kit.connections import connection, steps_of
+from unfixture.checks.residual import RESIDUAL_LIMIT, fixtures_are_active
+from unfixture.kit.connections import LINE, connection, steps_of
 from unfixture.kit.model import KitModel
 from unfixture.solve.coarse_fit import CoarseFit, fit_coarsely, measure_delays, relative_residual
 from unfixture.solve.least_squares import solve_fit
@@ -16,148 +21,232 @@ from unfixture.solve.lines import half_trace, line_root
 from unfixture.solve.start import starting_values, through_standards
 from unfixture.solve.sweep_model import rows
 from unfixture.solve.terms import deembed
-from unfixture.twoport.matrix import Sweeps, sweeps_at
-from unfixture.twoport.stats import evenly_spaced, median
+from unfixture.twoport.matrix import Array, Matrix, Sweeps
+from unfixture.twoport.stats import median
 
 _SWAP = {"b": "e", "e": "b"}
 
+_ENDED_TRANSMISSION_LIMIT = 0.3
+"""The share of a through standard's transmission that a pair of ends may pass. The boards' shorts pass 0.0016 at most.
+The limit is high so that crosstalk never trips it, and any piece that joins the ports still does."""
 
-def _delays_fit(evidence: Evidence, sweeps: Sweeps, found: CoarseFit) -> bool:
-    """Each kit's lines are judged apart, since only one of them may be mixed up."""
-    kits = ({s: sweeps[s] for s in sweeps if connection(s).role == role} for role in ("trl", "r_line"))
-    delays = (item for kit in kits for item in measure_delays(kit, found.declared).items())
-    return all(departure(evidence, line, delay) <= DELAY_LIMIT for line, delay in delays)
+_LEAST_IMPROVEMENT = 2
+"""Another order must divide the residual by this. A smaller gain could come from a loose connector in the right one."""
 
+# The swap's score is −1.4 to −0.96 on the boards, and −1.3 to −0.78 in sound simulated runs. Swapped runs with a
+# scatter of 0.003 give 0.92 to 1.2. Only badly matched fixtures bring it near zero.
+_SWAP_LIMIT = 0.0
+"""Above this the swap is the likelier reading. A margin would let some swaps pass at a return loss of 12 dB."""
+_SURE_SWAP = 0.25
+"""Above this the message states the swap as a fact. The run stops either way."""
+_SWAP_WARNING = -0.1
+"""Above this the score is too near zero to rule a swap out."""
 
-def _fits(found: CoarseFit) -> bool:
-    return found.residual <= RESIDUAL_LIMIT and not fixtures_are_active(found)
-
-
-def _swap_evidence(evidence: Evidence) -> float:
-    found = evidence.r_line_fit
-    return swap_evidence(found.sweeps, found.kit) if found and found.well_conditioned else -1.0
-
-
-def _better_order(evidence: Evidence) -> dict[str, str]:
-    """Of the R-line's steps and the device's: the source of each step that moves."""
-    found = evidence.r_line_fit
-    if not found or not found.well_conditioned:
-        return {}
-    is_sound = (
-        _fits(found)
-        and r_line_error(found.fit, found.kit) <= R_LINE_LIMIT
-        and departure(evidence, "line", found.delays["line"]) <= DELAY_LIMIT
-    )
-    if is_sound and evidence.once(_swap_evidence) <= 0:
-        return {}
-    order, residual = best_order({s: evidence.decimated[s] for s in found.sweeps}, evidence.declared, DELAY_LIMIT)
-    # Only a swap of b and e leaves the residual as it is. Any other relabelling must clearly lower it.
-    return order if (order == _SWAP or residual < found.residual / 2) and residual < RESIDUAL_LIMIT else {}
-
-
-def _exchange(evidence: Evidence) -> dict[str, str]:
-    """Two of the further standards, or all further pairs of b and e, whose exchange makes everything fit."""
-    whole, first = evidence.whole_fit, evidence.r_line_fit
-    if not whole or whole is first or not whole.well_conditioned or (first and not _fits(first)):
-        return {}
-    if _fits(whole) and _delays_fit(evidence, whole.sweeps, whole):
-        return {}
-    steps = through_standards(whole.sweeps)
-    orders = [{s: t, t: s} for s, t in combinations(steps, 2) if connection(s).role == connection(t).role]
-    orders.append({s: _SWAP[s[0]] + s[1:] for s in steps if s[0] in _SWAP and s[1:] and _SWAP[s[0]] + s[1:] in steps})
-    for order in (order for order in orders if order and order != _SWAP):
-        sweeps = {step: whole.sweeps[order.get(step, step)] for step in whole.sweeps}
-        if _delays_fit(evidence, sweeps, whole):
-            some = evenly_spaced(whole.frequency_hz.size, 32)
-            if _fits(fit_coarsely(whole.frequency_hz[some], sweeps_at(sweeps, some), whole.declared.at(some))):
-                return order
-    return {}
+_MOST_REFLECTED_POWER = 0.9
+"""A reflection counts for no more than this in a mismatch loss, which would be infinite at 1."""
 
 
 def wrong_order(evidence: Evidence) -> Faults:
-    yield from passes_though_ended(evidence)
-    order = evidence.once(_better_order) or _exchange(evidence)
-    if order and order != _SWAP:
-        moves = ", ".join(f"{source} is really {step}" for step, source in order.items())
+    yield from _passes_though_ended(evidence)
+    relabelling = evidence.once(_r_line_relabelling) or _further_relabelling(evidence)
+    if relabelling and relabelling != _SWAP:
+        moves = ", ".join(f"{source} is really {step}" for step, source in relabelling.items())
         message = f"The steps are in the wrong order: {moves}. Relabel the sweeps, or retake them."
-        if order.keys() & {"c", "d"}:
+        if "c" in relabelling or "d" in relabelling:
             message += " Nothing can tell c from d, so check which way the device faced."
-        yield Fault(tuple(order), message, relabel=order)
+        yield Fault(tuple(relabelling), message, relabel=relabelling)
 
 
 def swapped_b_e(evidence: Evidence) -> Faults:
-    found, weight = evidence.r_line_fit, evidence.once(_swap_evidence)
-    is_cure = evidence.once(_better_order) == _SWAP
-    if not found or not (is_cure or found.residual <= RESIDUAL_LIMIT):
+    coarse = evidence.r_line_fit
+    if not coarse:
         return
-    doubt = "Make sure that the line was at port 1 in step b, or measure a thru, which settles it."
-    if weight > 0.25 or (is_cure and weight <= 0):
+    score = evidence.once(_given_swap_score)
+    search_chose_swap = evidence.once(_r_line_relabelling) == _SWAP
+    if not (search_chose_swap or coarse.residual <= RESIDUAL_LIMIT):
+        return  # The score of sweeps that contradict each other means nothing.
+
+    advice = "Make sure that the line was at port 1 in step b, or measure a thru, which settles it."
+    if score > _SURE_SWAP or (search_chose_swap and score <= _SWAP_LIMIT):
         message = (
             "Steps b and e are swapped: the line belongs at port 1 in b, and at port 2 in e. "
             "Exchange the two sweeps, or retake both."
         )
         yield Fault(("b", "e"), message, relabel=dict(_SWAP))
-    elif weight > 0:
-        message = f"Steps b and e seem to be swapped, though the fixtures reflect too much to be sure. {doubt}"
+    elif score > _SWAP_LIMIT:
+        message = f"Steps b and e seem to be swapped, though the fixtures reflect too much to be sure. {advice}"
         yield Fault(("b", "e"), message, relabel=dict(_SWAP))
-    elif weight > -0.1:
+    elif score > _SWAP_WARNING:
         yield warning(
-            ("b", "e"), f"The fixtures reflect so much that a swap of steps b and e cannot be ruled out. {doubt}"
+            ("b", "e"), f"The fixtures reflect so much that a swap of steps b and e cannot be ruled out. {advice}"
         )
 
 
-def swap_evidence(sweeps: Sweeps, kit: KitModel) -> float:
-    """About +1 if b and e are swapped, about −1 if they are not.
-
-    The swap leaves no residual: it moves the R-line into both fixtures. A thru then reads as two
-    R-lines. Without one, the fixtures' mismatch loss grows by the R-line's own, on average over phase.
-    """
-    standards = {step: sweeps[step] for step in steps_of("r_line")}
-    given = starting_values(standards, kit)
-    swapped = starting_values(standards | {"b": sweeps["e"], "e": sweeps["b"]}, kit)
-    if "thru" in sweeps:
-        thrus = (deembed(sweeps["thru"], values) for values in (given, swapped))
-        as_given, as_swapped = (median(np.abs(thru.m11) + np.abs(thru.m22)) for thru in thrus)
-        return float(np.divide(as_given - as_swapped, as_given + as_swapped))
-
-    def mismatch_loss(*reflections: np.ndarray) -> float:
-        losses = -np.log(1 - np.minimum(np.abs(reflections) ** 2, 0.9))
-        return float(np.divide(np.nansum(losses), np.isfinite(losses).sum()))
-
-    as_given, as_swapped = (mismatch_loss(values["match1"], values["match2"]) for values in (given, swapped))
-    return float(np.divide(as_given - as_swapped, mismatch_loss(given["r11"])))
-
-
-def best_order(sweeps: Sweeps, declared: KitModel, delay_limit: float) -> tuple[dict[str, str], float]:
-    """The plausible labelling that fits best, as the source of each step that moves; and its residual."""
-    sweeps, kit = thinned(sweeps, declared)
-    steps, plausible = list(sweeps), []
-
-    def differ_by_the_line(first: str, second: str) -> bool:
-        line = line_root(half_trace(sweeps[first], sweeps[second]), kit.line_exponent)
-        return median(np.abs(np.angle(line * np.exp(kit.line_exponent)) / kit.line_exponent.imag)) < delay_limit
-
-    neighbours = {pair for pair in permutations(steps, 2) if differ_by_the_line(*pair)}
-    for sources in permutations(steps):
-        order = dict(zip(steps, sources, strict=True))
-        if "d" in order and steps.index(order["c"]) > steps.index(order["d"]):
-            continue  # nothing tells c from d: take the earlier sweep as c
-        relabelled = {step: sweeps[source] for step, source in order.items()}
-        if {(order["a"], order["b"]), (order["a"], order["e"])} <= neighbours and swap_evidence(relabelled, kit) < 0:
-            values = starting_values(relabelled, kit, estimate_switch_terms=True)
-            cost = sum(np.abs(row.residual) ** 2 for row in rows(relabelled, values, kit, False))
-            plausible.append((median(np.asarray(cost)), order, relabelled))
-    if not plausible:
-        return {}, np.inf
-    _, order, relabelled = min(plausible, key=lambda candidate: candidate[0])
-    residual = median(relative_residual(solve_fit(relabelled, kit, estimate_switch_terms=True), relabelled))
-    return {step: source for step, source in order.items() if step != source}, residual
-
-
-def passes_though_ended(evidence: Evidence) -> Faults:
+def _passes_though_ended(evidence: Evidence) -> Faults:
     through = evidence.through_steps
-    for step in (step for step in evidence.decimated if through and step not in through):
-        if median(np.abs(evidence.decimated[step].m21)) > 0.3 * median(np.abs(evidence.decimated[through[0]].m21)):
+    if not through:
+        return
+    most_transmission = _ENDED_TRANSMISSION_LIMIT * median(np.abs(evidence.decimated[through[0]].m21))
+    for step, sweep in evidence.decimated.items():
+        if step not in through and median(np.abs(sweep.m21)) > most_transmission:
             yield Fault(
                 (step,), f"Step {step} should end both ports, but a signal passes between them. Connect it and retake."
             )
+
+
+def _given_swap_score(evidence: Evidence) -> float:
+    """Return the score of the sweeps as they are labelled. Where nothing can be judged, they count as right."""
+    coarse = evidence.r_line_fit
+    if not coarse or not coarse.well_conditioned:
+        return -1.0
+    return _swap_score(coarse.sweeps, coarse.kit)
+
+
+def _swap_score(sweeps: Sweeps, kit: KitModel) -> float:
+    """Return about +1 if b and e are swapped, and about −1 if they are not.
+
+    The swap leaves no residual: it moves the R-line into both fixtures. A thru then reads as two R-lines. Without one,
+    the fixtures' mismatch loss grows by the R-line's own, on average over phase.
+    """
+    standards = {step: sweeps[step] for step in steps_of("r_line")}
+    given = starting_values(standards, kit)
+    swapped = starting_values(_relabelled(standards, _SWAP), kit)
+    if "thru" in sweeps:
+        as_given = _total_reflection(deembed(sweeps["thru"], given))
+        as_swapped = _total_reflection(deembed(sweeps["thru"], swapped))
+        return float(np.divide(as_given - as_swapped, as_given + as_swapped))
+    as_given = _mismatch_loss(given["match1"], given["match2"])
+    as_swapped = _mismatch_loss(swapped["match1"], swapped["match2"])
+    return float(np.divide(as_given - as_swapped, _mismatch_loss(given["r11"])))
+
+
+def _total_reflection(thru: Matrix) -> float:
+    return median(np.abs(thru.m11) + np.abs(thru.m22))
+
+
+def _mismatch_loss(*reflections: Array) -> float:
+    """Return the mean of −ln(1 − |Γ|²) over the valid points."""
+    losses = -np.log(1 - np.minimum(np.abs(reflections) ** 2, _MOST_REFLECTED_POWER))
+    return float(np.divide(np.nansum(losses), np.isfinite(losses).sum()))
+
+
+def _r_line_relabelling(evidence: Evidence) -> dict[str, str]:
+    """Return the cure for a wrong order among the steps of `r_line_fit`, or nothing."""
+    coarse = evidence.r_line_fit
+    if not coarse or not coarse.well_conditioned:
+        return {}
+    is_sound = (
+        _is_consistent(coarse)
+        and r_line_error(coarse.fit, coarse.kit) <= R_LINE_LIMIT
+        and delay_deviation(evidence, LINE, coarse.delays[LINE]) <= DELAY_LIMIT
+    )
+    if is_sound and evidence.once(_given_swap_score) <= _SWAP_LIMIT:
+        return {}  # A sound run is spared the search.
+
+    sweeps = {step: evidence.decimated[step] for step in coarse.sweeps}
+    relabelling, residual = _best_relabelling(sweeps, evidence.declared)
+    # Only a swap of b and e leaves the residual as it is. Any other relabelling must clearly lower it.
+    is_better = relabelling == _SWAP or residual < coarse.residual / _LEAST_IMPROVEMENT
+    if is_better and residual < RESIDUAL_LIMIT:
+        return relabelling
+    return {}
+
+
+def _best_relabelling(sweeps: Sweeps, declared: KitModel) -> tuple[dict[str, str], float]:
+    """Try every order of the sweeps. Return the plausible one that fits best, and its residual."""
+    sweeps, kit = at_search_points(sweeps, declared)
+    steps = list(sweeps)
+    line_apart = {
+        (first, second)
+        for first, second in permutations(steps, 2)
+        if _differ_by_the_line(sweeps[first], sweeps[second], kit)
+    }
+    candidates = []
+    for sources in permutations(steps):
+        order = dict(zip(steps, sources, strict=True))
+        if "d" in order and steps.index(order["c"]) > steps.index(order["d"]):
+            continue  # Nothing tells c from d, so the earlier sweep is taken as c.
+        if (order["a"], order["b"]) not in line_apart or (order["a"], order["e"]) not in line_apart:
+            continue
+        if _swap_score(_relabelled(sweeps, order), kit) < _SWAP_LIMIT:
+            candidates.append(order)
+    if not candidates:
+        return {}, np.inf
+
+    # The closed form is enough to rank the candidates, so only the best is fitted.
+    best = min(candidates, key=lambda order: _closed_form_cost(_relabelled(sweeps, order), kit))
+    relabelled = _relabelled(sweeps, best)
+    fit = solve_fit(relabelled, kit, estimate_switch_terms=True)
+    moved = {step: source for step, source in best.items() if step != source}
+    return moved, median(relative_residual(fit, relabelled))
+
+
+def _differ_by_the_line(first: Matrix, second: Matrix, kit: KitModel) -> bool:
+    line = line_root(half_trace(first, second), kit.line_exponent)
+    phase_error = np.angle(line * np.exp(kit.line_exponent))
+    return median(np.abs(phase_error / kit.line_exponent.imag)) < DELAY_LIMIT
+
+
+def _closed_form_cost(sweeps: Sweeps, kit: KitModel) -> float:
+    values = starting_values(sweeps, kit, estimate_switch_terms=True)
+    cost = sum(np.abs(row.residual) ** 2 for row in rows(sweeps, values, kit, False))
+    return median(np.asarray(cost))
+
+
+def _further_relabelling(evidence: Evidence) -> dict[str, str]:
+    """Return the cure for a wrong order among the standards that only `whole_fit` has, or nothing.
+
+    They can be too many to try in every order, so only the likely exchanges are tried.
+    """
+    whole = evidence.whole_fit
+    if not whole or whole is evidence.r_line_fit or not whole.well_conditioned:
+        return {}
+    if evidence.r_line_fit and not _is_consistent(evidence.r_line_fit):
+        return {}  # No exchange of further standards can cure the first ones.
+    if _is_consistent(whole) and _delays_match_plan(evidence, whole.sweeps, whole.declared):
+        return {}
+
+    search_hz = whole.frequency_hz[search_index(whole.frequency_hz.size)]
+    for relabelling in _likely_exchanges(through_standards(whole.sweeps)):
+        sweeps = _relabelled(whole.sweeps, relabelling)
+        if not _delays_match_plan(evidence, sweeps, whole.declared):
+            continue
+        if _is_consistent(fit_coarsely(search_hz, *at_search_points(sweeps, whole.declared))):
+            return relabelling
+    return {}
+
+
+def _likely_exchanges(steps: list[str]) -> list[dict[str, str]]:
+    """Return each exchange of two standards of one kit, and then that of b and e for all the extra lines at once."""
+    exchanges = [
+        {first: second, second: first}
+        for first, second in combinations(steps, 2)
+        if connection(first).role == connection(second).role
+    ]
+    all_extra_pairs = {}
+    for step in steps:
+        letter, number = step[0], step[1:]
+        if letter in _SWAP and number and _SWAP[letter] + number in steps:
+            all_extra_pairs[step] = _SWAP[letter] + number
+    if all_extra_pairs:
+        exchanges.append(all_extra_pairs)
+    # The first line's b and e have a check of their own.
+    return [exchange for exchange in exchanges if exchange != _SWAP]
+
+
+def _delays_match_plan(evidence: Evidence, sweeps: Sweeps, declared: KitModel) -> bool:
+    """Each kit's lines are judged apart, since only one kit may be mixed up."""
+    for role in ("trl", "r_line"):
+        of_kit = {step: sweep for step, sweep in sweeps.items() if connection(step).role == role}
+        for line, delay in measure_delays(of_kit, declared).items():
+            if not delay_deviation(evidence, line, delay) <= DELAY_LIMIT:
+                return False
+    return True
+
+
+def _is_consistent(coarse: CoarseFit) -> bool:
+    return coarse.residual <= RESIDUAL_LIMIT and not fixtures_are_active(coarse)
+
+
+def _relabelled(sweeps: Sweeps, relabelling: dict[str, str]) -> Sweeps:
+    return {step: sweeps[relabelling.get(step, step)] for step in sweeps}

@@ -1,32 +1,72 @@
-"""The R-line against its model."""
+"""The R-line against its model.
+
+Without a thru the result rests on the model's S21, which the sweeps cannot measure. They do measure S11/S21 without any
+model, so that ratio is what these checks judge: if it is wrong, S21 is likely to be wrong too.
+"""
 
 import numpy as np
 
-from unfixture.checks.evidence import Evidence, Fault, Faults, warning
+from unfixture.checks.evidence import Evidence, Fault, Faults, search_index, warning
 from unfixture.kit.model import KitModel
 from unfixture.kit.pieces import line_model, r_line_model
 from unfixture.plan.units import LENGTH
+from unfixture.solve.coarse_fit import CoarseFit
 from unfixture.solve.least_squares import Fit
-from unfixture.twoport.matrix import power
-from unfixture.twoport.stats import evenly_spaced, median
+from unfixture.twoport.matrix import Array, power
+from unfixture.twoport.stats import median
 from unfixture.uncertainty.refinement import describe_refined
 
-R_LINE_LIMIT, _R_LINE_WARNING = 0.6, 0.25
-_FAR_OUTSIDE = 3
-"""Tolerances."""
-_MOST_CANDIDATES = 1500
+R_LINE_WARNING = 0.25
+"""The share by which S11/S21 may differ from the plan's model.
+
+The probed boards give up to 0.16, the other boards 0.07, and simulated runs 0.08.
+"""
+
+R_LINE_LIMIT = 0.6
+"""The same share, for stopping. A plain line in the R-line's place gives 1, and a ratio of the wrong sign 2."""
+
+_MOST_TOLERANCES = 3
+"""A tolerance is a standard uncertainty, so 0.3 % of sound values lie beyond three. The boards reach 1.5."""
+
+# The limits of r_line_length. The misfit is the RMS by which S11/S21 differs from the refined model. Poor connections
+# bend that curve too, so another length is looked for only if the misfit is more than they explain.
+
+_LEAST_MISFIT = 0.07
+_MISFIT_OVER_RESIDUAL = 6
+"""A misfit above both of these is always looked into. The boards reach 0.053. Simulated runs reach 0.046, and four
+times their residual."""
+
+_LEAST_MISFIT_WITH_D = 0.012
+_MISFIT_OVER_RESIDUAL_WITH_D = 12
+"""Only with step d does the residual show the connectors, and then a misfit above both of these is enough. The FR4
+boards give 3 times their residual. The full-wave boards have no scatter and give 16 times, but only 0.008."""
+
+_CANDIDATES_PER_RADIAN = 60
+_CANDIDATES = 1500
+"""The lengths tried are about a degree apart at the top of the band, and reach 25 rad, which is four wavelengths."""
+
+_IMPROVEMENT_WARNING = 3
+_IMPROVEMENT_LIMIT = 5
+"""The best length must divide the misfit by this much. Among so many, some length always fits a little better."""
+
+_FAR_RAD = 0.4
+"""A length that is this far from the plan's, in phase at the top of the band, is another piece or a wrong entry. A
+nearer one may be the same piece with unmodelled ends, so it never stops a run."""
 
 
 def r_line_error(fit: Fit, kit: KitModel) -> float:
-    """Of S11/S21, as a share. Zero without an R-line."""
+    """Return the share by which the fitted S11/S21 differs from the model's. It is zero without an R-line."""
     if "r11" not in fit.values:
         return 0.0
     return median(np.abs(fit.values["r11"] / fit.values["r21"] * kit.transmission / kit.reflection - 1))
 
 
 def unlike_its_model(evidence: Evidence) -> Faults:
-    found = evidence.r_line_fit
-    if found and found.well_conditioned and (error := r_line_error(found.fit, found.kit)) > _R_LINE_WARNING:
+    coarse = evidence.r_line_fit
+    if not coarse or not coarse.well_conditioned:
+        return
+    error = r_line_error(coarse.fit, coarse.kit)
+    if error > R_LINE_WARNING:
         yield Fault(
             ("a", "b", "e"),
             f"The R-line's reflection in steps a, b and e differs from its model by {100 * error:.0f} %. "
@@ -36,59 +76,82 @@ def unlike_its_model(evidence: Evidence) -> Faults:
 
 
 def outside_tolerance(evidence: Evidence) -> Faults:
-    """The refinement distrusts a curve that no likely kit explains, so the delay is judged on its own too."""
     if not evidence.r_line_fit:
         return
-    found = evidence.refinement
-    far = [
-        describe_refined(one) for one in found.refined if abs(one.value - one.declared) > _FAR_OUTSIDE * one.tolerance
+    refinement = evidence.refinement
+    outliers = [
+        describe_refined(refined)
+        for refined in refinement.refined
+        if abs(refined.value - refined.declared) > _MOST_TOLERANCES * refined.tolerance
     ]
-    stated = [piece.tolerance for piece in (evidence.kit.line, evidence.kit.reflecting_line) if piece]
-    # Only d shows the connectors well enough, and the usual tolerances are left to the check of the length.
-    is_judged = "d" in evidence.decimated and any(one.permittivity is not None for one in stated)
-    if is_judged and not far and _FAR_OUTSIDE * found.delay_tolerance < abs(found.delay_error):
-        far = [
-            f"the line's delay is {100 * found.delay_error:+.1f} % off, where {100 * found.delay_tolerance:.1f} % is "
-            "expected"
-        ]
-    if far:
+    # The refinement distrusts a curve that no likely kit explains, and then moves nothing far. So the delay is also
+    # judged by itself.
+    delay_is_far = abs(refinement.delay_error) > _MOST_TOLERANCES * refinement.delay_tolerance
+    if not outliers and delay_is_far and _can_judge_delay(evidence):
+        outliers.append(
+            f"the line's delay is {100 * refinement.delay_error:+.1f} % off, where "
+            f"{100 * refinement.delay_tolerance:.1f} % is expected"
+        )
+    if outliers:
         yield warning(
             ("a", "b", "e"),
-            f"The sweeps put the kit far outside its tolerance: {'; '.join(far)}. "
+            f"The sweeps put the kit far outside its tolerance: {'; '.join(outliers)}. "
             "Measure the pieces, and correct the plan or its tolerances.",
         )
 
 
+def _can_judge_delay(evidence: Evidence) -> bool:
+    """Only d shows the connectors well enough. A plan with the usual tolerances is left to the check `line_length`."""
+    pieces = (evidence.kit.line, evidence.kit.reflecting_line)
+    states_tolerance = any(piece and piece.tolerance.permittivity is not None for piece in pieces)
+    return evidence.has("d") and states_tolerance
+
+
 def r_line_length(evidence: Evidence) -> Faults:
-    """S11/S21 repeats with every half wave, but its slope does not."""
-    found, piece = evidence.r_line_fit, evidence.kit.reflecting_line
-    if not found or not found.well_conditioned or not piece or not piece.length_m:
+    """Find an R-line of another length. Its S11/S21 repeats with every half wave, but the slope of that does not."""
+    coarse = evidence.r_line_fit
+    piece = evidence.kit.reflecting_line
+    if not coarse or not coarse.well_conditioned or not piece or not piece.length_m:
         return
-    refinement = evidence.refinement
-    # Poor connections bend the curve too. Only step d shows that they are good.
-    least_misfit = max(0.07, 6 * found.residual)
-    if "d" in found.sweeps:
-        least_misfit = np.clip(12 * found.residual, 0.012, least_misfit)
-    if refinement.misfit < least_misfit:
+    misfit = evidence.refinement.misfit
+    if misfit < _least_telling_misfit(coarse):
         return
-    some = evenly_spaced(found.frequency_hz.size, 32)
-    frequency_hz, off = found.frequency_hz[some], refinement.deviations
-    measured = found.r_line_ratio[some]
-    line = line_model(evidence.kit, frequency_hz, off)
-    radian_m = 1 / line.gamma_per_m.imag.max()
-    lengths_m = np.arange(1, _MOST_CANDIDATES) * radian_m / 60
-    model = r_line_model(
-        evidence.kit, frequency_hz, line, {**off, "r_line_length": lengths_m[:, None] - piece.length_m}
-    )
-    ratio = model.s11 / model.s21 * np.sqrt(model.asymmetry)
-    misfits = np.sqrt(np.minimum(power(measured - ratio), power(measured + ratio)).mean(axis=1))
-    best_m, gain = float(lengths_m[misfits.argmin()]), refinement.misfit / misfits.min()
-    is_far = abs(best_m - piece.length_m) > 0.4 * radian_m
-    if gain > 3 and (is_far or ("d" in found.sweeps and refinement.misfit > 12 * found.residual)):
+
+    lengths_m, misfits, radian_m = _misfits_by_length(evidence, coarse, piece.length_m)
+    best_m = float(lengths_m[misfits.argmin()])
+    improvement = misfit / misfits.min()
+    is_far = abs(best_m - piece.length_m) > _FAR_RAD * radian_m
+    is_beyond_connectors = "d" in coarse.sweeps and misfit > _MISFIT_OVER_RESIDUAL_WITH_D * coarse.residual
+    if improvement > _IMPROVEMENT_WARNING and (is_far or is_beyond_connectors):
         yield Fault(
             ("a", "b", "e"),
             f"The R-line behaves like one of {LENGTH.format(best_m, 3)}, where the plan has "
             f"{LENGTH.format(piece.length_m)}. Either the wrong piece is connected, or the plan has a wrong length, "
             "unit or permittivity.",
-            fatal=gain > 5 and is_far,
+            fatal=improvement > _IMPROVEMENT_LIMIT and is_far,
         )
+
+
+def _least_telling_misfit(coarse: CoarseFit) -> float:
+    without_d = max(_LEAST_MISFIT, _MISFIT_OVER_RESIDUAL * coarse.residual)
+    if "d" not in coarse.sweeps:
+        return without_d
+    return float(np.clip(_MISFIT_OVER_RESIDUAL_WITH_D * coarse.residual, _LEAST_MISFIT_WITH_D, without_d))
+
+
+def _misfits_by_length(evidence: Evidence, coarse: CoarseFit, declared_m: float) -> tuple[Array, Array, float]:
+    """Return the candidate lengths, the misfit of each, and the length of one radian at the top of the band."""
+    index = search_index(coarse.frequency_hz.size)
+    frequency_hz = coarse.frequency_hz[index]
+    deviations = evidence.refinement.deviations
+    line = line_model(evidence.kit, frequency_hz, deviations)
+    radian_m = 1 / line.gamma_per_m.imag.max()
+    lengths_m = np.arange(1, _CANDIDATES) * radian_m / _CANDIDATES_PER_RADIAN
+
+    of_each_length = {**deviations, "r_line_length": lengths_m[:, None] - declared_m}
+    model = r_line_model(evidence.kit, frequency_hz, line, of_each_length)
+    modelled = model.s11 / model.s21 * np.sqrt(model.asymmetry)
+    measured = coarse.r_line_ratio[index]
+    # The measured ratio took its sign from the plan's model, which is in question here. So either sign may fit.
+    squares = np.minimum(power(measured - modelled), power(measured + modelled))
+    return lengths_m, np.sqrt(squares.mean(axis=1)), radian_m

@@ -1,46 +1,78 @@
-"""Sweeps that contradict each other."""
+"""Sweeps that contradict each other.
+
+The residual is what is left when one set of fixtures is fitted to all sweeps, scaled to the device's planes. It shows
+that some connection differed from the others, but not why, so every check that can name a cause runs before this one.
+"""
 
 import numpy as np
 
-from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome, in_words, warning
+from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome, at_search_points, in_words, warning
 from unfixture.kit.connections import connection
-from unfixture.kit.model import KitModel
 from unfixture.plan.units import describe_bands
 from unfixture.solve.coarse_fit import CoarseFit, relative_residual
 from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.lines import half_trace
 from unfixture.solve.start import starting_values
 from unfixture.twoport.grid import stretches
-from unfixture.twoport.matrix import Sweeps, sweeps_at
-from unfixture.twoport.stats import evenly_spaced, median
+from unfixture.twoport.stats import median
 
-RESIDUAL_LIMIT, _RESIDUAL_WARNING = 0.04, 0.034
+RESIDUAL_LIMIT = 0.04
+"""The most that the band's median residual may be.
 
-_POINTS = 32
+The boards give up to 0.031, and simulated runs 0.021. Of 60 simulated runs with one loose connector, this stops 38 if
+the connector reflects 0.1, 55 at 0.2, and all at 0.3. The checks of the order and of the device use it too.
+"""
+
+RESIDUAL_WARNING = 0.034
+"""This was set with one data set in view: it lies just above the 0.031 of the sound FR4 wide boards with a thru."""
+
+_MISREAD_LINE_RATIO = 4
+"""Step b or e is the only suspect if it is this many times further from the declared line than the other is. An error
+in the plan, or in step a, would move both."""
+
+_FEWEST_STANDARDS = 3
+"""A calibration needs this many, so none of them can be left out to see whether the rest agree."""
+
+_SUSPECT_OVER_BEST = 3
+_CLEAN_RESIDUAL = RESIDUAL_LIMIT / 4
+"""A step is a suspect if leaving it out gives at most three times the lowest such residual, or gives 0.01, which is
+that of the sound FR4 narrow boards. Both are generous, since a second suspect costs the operator little."""
+
+_FAILED_FIT_RESIDUAL = 1e9
+"""This stands for a fit that gave no number, and sorts last."""
+
+_FEWEST_DISTURBED_POINTS = 4
+"""A shorter stretch is only flagged. This was set with the boards or the tests' seeds in view."""
 
 
-def fixtures_are_active(found: CoarseFit) -> bool:
-    return not all(median(np.abs(found.fit.values[name])) <= 1 for name in ("match1", "match2"))
+def fixtures_are_active(coarse: CoarseFit) -> bool:
+    """Wrong connections can fit without a residual, but then often by fixtures that no passive network could be."""
+    return not all(median(np.abs(coarse.fit.values[name])) <= 1 for name in ("match1", "match2"))
 
 
 def contradiction(evidence: Evidence) -> Faults:
-    for found in evidence.coarse_fits:
-        figures = f"residual {found.residual:.3f}, limit {RESIDUAL_LIMIT}"
-        if not found.residual <= RESIDUAL_LIMIT:
-            yield _with_suspects(f"The sweeps contradict each other ({figures}).", found)
-        elif fixtures_are_active(found):
-            yield _with_suspects("The sweeps fit only fixtures that reflect more than they receive.", found)
-        elif found.residual > _RESIDUAL_WARNING:
-            yield warning(
-                tuple(found.sweeps), f"The connections repeat poorly ({figures}). Clean and tighten the connectors."
-            )
-        else:
-            continue
-        return
+    """Judge the smaller fit first, since it has fewer steps to suspect."""
+    for coarse in evidence.coarse_fits:
+        if fault := _contradiction_in(coarse):
+            yield fault
+            return
 
 
-def _with_suspects(seen: str, found: CoarseFit) -> Fault:
-    suspects = suspect_steps(found, RESIDUAL_LIMIT)
+def _contradiction_in(coarse: CoarseFit) -> Fault | None:
+    figures = f"residual {coarse.residual:.3f}, limit {RESIDUAL_LIMIT}"
+    if not coarse.residual <= RESIDUAL_LIMIT:  # A residual of NaN fails too.
+        return _with_suspects(f"The sweeps contradict each other ({figures}).", coarse)
+    if fixtures_are_active(coarse):
+        return _with_suspects("The sweeps fit only fixtures that reflect more than they receive.", coarse)
+    if coarse.residual > RESIDUAL_WARNING:
+        return warning(
+            tuple(coarse.sweeps), f"The connections repeat poorly ({figures}). Clean and tighten the connectors."
+        )
+    return None
+
+
+def _with_suspects(seen: str, coarse: CoarseFit) -> Fault:
+    suspects = _step_that_misreads_the_line(coarse) or _steps_without_which_the_rest_agree(coarse)
     return Fault(
         suspects,
         f"{seen} Most likely a connector was loose, a cable moved or the wrong piece was in place in "
@@ -48,36 +80,48 @@ def _with_suspects(seen: str, found: CoarseFit) -> Fault:
     )
 
 
-def thinned(sweeps: Sweeps, kit: KitModel) -> tuple[Sweeps, KitModel]:
-    index = evenly_spaced(kit.asymmetry.size, _POINTS)
-    return sweeps_at(sweeps, index), kit.at(index)
+def _step_that_misreads_the_line(coarse: CoarseFit) -> tuple[str, ...]:
+    """Return b or e if it alone misreads the line. It would spoil the start of every fit that leaves a step out."""
+    if "a" not in coarse.sweeps:
+        return ()
+    declared = np.cosh(coarse.declared.line_exponent)
+    errors = {
+        step: median(np.abs(half_trace(coarse.sweeps["a"], coarse.sweeps[step]) - declared)) for step in ("b", "e")
+    }
+    worse = max(errors, key=lambda step: errors[step])
+    if errors[worse] > max(_MISREAD_LINE_RATIO * min(errors.values()), RESIDUAL_LIMIT):
+        return (worse,)
+    return ()
 
 
-def suspect_steps(coarse: CoarseFit, residual_limit: float) -> tuple[str, ...]:
-    """The steps without which the others agree, the likeliest first."""
-    sweeps, kit = thinned(coarse.sweeps, coarse.kit)
-    if "a" in sweeps:
-        # One of b and e that alone misreads the line spoils the start of every fit below, but gives itself away.
-        declared = np.cosh(coarse.declared.line_exponent)
-        off = {step: median(np.abs(half_trace(coarse.sweeps["a"], coarse.sweeps[step]) - declared)) for step in "be"}
-        if max(off.values()) > max(4 * min(off.values()), residual_limit):
-            return (max(off, key=off.__getitem__),)
-    steps = [step for step in sweeps if step != "c" or "d" in sweeps]  # c alone contradicts nothing
-    if len(steps) <= 3 and all(connection(step).is_standard for step in steps):
+def _steps_without_which_the_rest_agree(coarse: CoarseFit) -> tuple[str, ...]:
+    """Leave each step out in turn, and return the suspects, the likeliest first."""
+    sweeps, kit = at_search_points(coarse.sweeps, coarse.kit)
+    # Without d, step c contradicts nothing: any sweep is that of some device.
+    steps = [step for step in sweeps if step != "c" or "d" in sweeps]
+    if len(steps) <= _FEWEST_STANDARDS and all(connection(step).is_standard for step in steps):
         return tuple(steps)
-    start, left = starting_values(sweeps, kit), {}
+
+    start = starting_values(sweeps, kit)
+    residual_without = {}
     for step in steps:
-        fit = solve_fit({name: sweep for name, sweep in sweeps.items() if name != step}, kit, start=start)
-        left[step] = np.nan_to_num(median(relative_residual(fit, sweeps)), nan=1e9)
-    limit = max(3 * min(left.values()), residual_limit / 4)
-    return tuple(sorted((step for step in steps if left[step] <= limit), key=left.__getitem__))
+        others = {name: sweep for name, sweep in sweeps.items() if name != step}
+        residual = median(relative_residual(solve_fit(others, kit, start=start), sweeps))
+        residual_without[step] = np.nan_to_num(residual, nan=_FAILED_FIT_RESIDUAL)
+    limit = max(_SUSPECT_OVER_BEST * min(residual_without.values()), _CLEAN_RESIDUAL)
+    suspects = [step for step in steps if residual_without[step] <= limit]
+    return tuple(sorted(suspects, key=lambda step: residual_without[step]))
 
 
 def disturbed_stretch(evidence: Evidence, outcome: Outcome) -> Faults:
-    """What spoils a stretch seldom ends where the flags do."""
+    """The points are flagged already. This warns as well, since what spoils a stretch seldom ends where flags do."""
     frequency_hz = evidence.data.frequency_hz
-    runs = [run for run in stretches(frequency_hz, outcome.disturbed) if run.stop - run.start > 3]
-    if bands := [(float(frequency_hz[run.start]), float(frequency_hz[run.stop - 1])) for run in runs]:
+    bands = [
+        (float(frequency_hz[stretch.start]), float(frequency_hz[stretch.stop - 1]))
+        for stretch in stretches(frequency_hz, outcome.disturbed)
+        if stretch.stop - stretch.start >= _FEWEST_DISTURBED_POINTS
+    ]
+    if bands:
         yield warning(
             (),
             f"The sweeps disagree far more at {describe_bands(bands)} than elsewhere, and the points beside that may "

@@ -1,6 +1,10 @@
-"""Every check. docs/bench.md shows this table, and a test holds the two together.
+"""The table of checks, and the two functions that run it.
 
-Rows go from the plainest cause to the least specific. A failure that would trip the later checks hides them.
+The rows go from the plainest cause to the least specific. One mistake usually trips several checks, so a failure hides
+those after it, and the user is told the likeliest cause.
+
+Each row needs a line in docs/bench.md and a case in tests/checks/test_every_check.py. Tests hold both to this table.
+A row quotes its limits from their constants, so changing one also asks for the guide to be changed.
 """
 
 from collections.abc import Callable
@@ -25,23 +29,30 @@ from unfixture.checks import (
     thru_and_reflect,
 )
 from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome
-from unfixture.checks.files import require_usable
 from unfixture.errors import Finding
 from unfixture.kit.connections import is_device_step, steps_of
 
 P = ParamSpec("P")
-_R_LINE, _COAX = tuple(steps_of("r_line")), tuple(steps_of("solt"))
+_R_LINE = tuple(steps_of("r_line"))
+_COAX = tuple(steps_of("solt"))
 
 
 @dataclass(frozen=True)
 class Check(Generic[P]):
     name: str
+    """Users' scripts read this as `Finding.check`, so it never changes."""
     needs: tuple[str, ...]
-    """It runs as soon as these steps are there."""
+    """The check runs as soon as these steps are there."""
     test: Callable[P, Faults]
     seen: str
     cure: str
+    """`seen` and `cure` are the two columns of the bench guide. The message itself comes from `test`."""
     hides_later_ones: bool = True
+    """Whether a failure ends the inspection. If not, accepting it leaves the later checks to be passed."""
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:g} %"
 
 
 OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
@@ -96,7 +107,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "not_reconnected",
         (),
         repeats.not_reconnected,
-        "Two standards, or the last one and c, agree within 3 %",
+        f"Two standards, or the last one and c, agree within {_percent(repeats.SAME_CONNECTION_LIMIT)}",
         "Make the connection and retake",
         hides_later_ones=False,
     ),
@@ -118,14 +129,16 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "coax_standards",
         _COAX,
         coax.implausible_terms,
-        "SOLT's standards fit no analyzer, or its thru is 25 % off what the others predict (a warning from 8 %)",
+        f"SOLT's standards fit no analyzer, or its thru is {_percent(coax.THRU_LIMIT)} off what the others predict "
+        f"(a warning from {_percent(coax.THRU_WARNING)})",
         "Check each standard, or describe it in the plan",
     ),
     Check(
         "reflect",
         ("short",),
         thru_and_reflect.reflect_unlike_plan,
-        "The reflect returns under half, or has the wrong sign for the R-line; or it is 45° off the plan's (a warning)",
+        "The reflect returns under half, or has the wrong sign for the R-line; "
+        f"or it is {thru_and_reflect.REFLECT_PHASE_WARNING_DEG}° off the plan's (a warning)",
         "Connect the right piece, or give `kit.reflect`",
     ),
     Check(
@@ -146,21 +159,24 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "loose_connector",
         (),
         residual.contradiction,
-        "The sweeps contradict each other: the residual is above 0.04 (a warning from 0.034)",
+        f"The sweeps contradict each other: the residual is above {residual.RESIDUAL_LIMIT} "
+        f"(a warning from {residual.RESIDUAL_WARNING})",
         "Tighten, and retake the steps named",
     ),
     Check(
         "line_length",
         (),
         lines.line_delays,
-        "A line's delay is 20 % off the plan's (a warning from 8 %)",
+        f"A line's delay is {_percent(lines.DELAY_LIMIT)} off the plan's "
+        f"(a warning from {_percent(lines.DELAY_WARNING)})",
         "Correct the piece, or the plan's length or unit",
     ),
     Check(
         "r_line_model",
         _R_LINE,
         r_line.unlike_its_model,
-        "The R-line's reflection is 60 % off its model (a warning from 25 %)",
+        f"The R-line's reflection is {_percent(r_line.R_LINE_LIMIT)} off its model "
+        f"(a warning from {_percent(r_line.R_LINE_WARNING)})",
         "Correct the piece or the plan",
     ),
     Check(
@@ -188,7 +204,8 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "drift",
         ("a", "closing"),
         drift.drift,
-        "The closing sweep differs from a by 20 % (a warning from 2 %)",
+        f"The closing sweep differs from a by {_percent(drift.DRIFT_LIMIT)} "
+        f"(a warning from {_percent(drift.DRIFT_WARNING)})",
         "Retake the closing sweep, or the standards",
     ),
 )
@@ -213,7 +230,8 @@ OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
         "cross_check",
         (),
         result.cross_check_disagrees,
-        "Two methods differ by 0.06 RMS, and by more than the stated interval explains (a warning)",
+        f"Two methods differ by {result.CROSS_CHECK_WARNING} RMS, and by more than the stated interval explains "
+        "(a warning)",
         "Check both kits against the plan",
     ),
     Check(
@@ -236,10 +254,12 @@ OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
 
 @np.errstate(all="ignore")
 def inspect(evidence: Evidence, device: str | None = None) -> list[Finding]:
-    """The likeliest cause comes first."""
-    require_usable(evidence)
+    """Run the checks of the sweeps that are there so far. The likeliest cause comes first."""
+    files.require_usable(evidence)
     findings: list[Finding] = []
-    for check in (check for check in OF_SWEEPS if evidence.has(*check.needs)):
+    for check in OF_SWEEPS:
+        if not evidence.has(*check.needs):
+            continue
         for fault in check.test(evidence):
             findings.append(_finding(check.name, fault, device))
             if fault.fatal and check.hides_later_ones:
@@ -248,10 +268,13 @@ def inspect(evidence: Evidence, device: str | None = None) -> list[Finding]:
 
 
 def inspect_result(evidence: Evidence, outcome: Outcome) -> list[Finding]:
+    """Run the checks of one method's result."""
     checks = (check for check in OF_RESULTS if evidence.has(*check.needs))
     return [_finding(check.name, fault, None) for check in checks for fault in check.test(evidence, outcome)]
 
 
 def _finding(check: str, fault: Fault, device: str | None) -> Finding:
-    whose = device if any(map(is_device_step, fault.steps)) else None
-    return Finding(check, fault.steps, fault.message, bool(fault.fatal), whose, fault.relabel, fault.omit)
+    # A fault of the standards names no device, so that it is reported once for all of them.
+    if not any(is_device_step(step) for step in fault.steps):
+        device = None
+    return Finding(check, fault.steps, fault.message, bool(fault.fatal), device, fault.relabel, fault.omit)

@@ -59,8 +59,12 @@ def test_a_thru_with_a_length_has_to_be_declared():
 def test_a_cross_check_that_disagrees_is_said():
     truth = scene("microstrip")
     sweeps = truth.sweeps(noise=NOISE)
-    truth.x = truth.x ** series(truth.hz, 0.5j)  # the TRL kit has another launcher
-    assert said(truth.plan, sweeps | truth.sweeps(TRL[:3], NOISE))
+    # The TRL kit's line has 56 ohm. The main method never sees it, and TRL takes it for the reference.
+    step = two_port(truth.hz, 0.055, np.sqrt(1 - 0.055**2), np.sqrt(1 - 0.055**2), -0.055)
+    trl = truth.sweeps(TRL[:3], NOISE)
+    assert said(truth.plan, sweeps | trl) == []
+    trl["line"] = truth.raw(step**truth.line ** step.flipped(), NOISE)
+    assert said(truth.plan, sweeps | trl) == ["cross_check"]
 
 
 def test_a_sample_that_moved_is_named_and_c_alone_is_offered():

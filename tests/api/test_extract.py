@@ -127,7 +127,13 @@ def test_dc_repeated_and_invalid_points(plan, truth, method, smooth):
     files = {step: write_s2p(f"{step}.s2p", sweep) for step, sweep in sweeps.items()}
     result = unfixture.extract(plan, **files, method=method, smooth=smooth, out="x.s2p")
     assert list(np.flatnonzero(result.flagged)) == [0, 5, 9]
-    assert np.abs(result.network.s - truth.device.s[index])[~result.flagged].max() < (0.5 if smooth else 2e-3)
+    expected = truth.device.s[index]
+    if smooth:
+        # A point is averaged with both its neighbours, unless one of them is flagged or has the same frequency.
+        left_alone = {1, 4, 6, 8, 10, 20, 21}
+        averaged = np.array([point for point in range(1, 48) if point not in left_alone])
+        expected[averaged] = (expected[averaged - 1] + expected[averaged] + expected[averaged + 1]) / 3
+    assert np.abs(result.network.s - expected)[~result.flagged].max() < 2e-3
     assert [n for n, row in enumerate(Path("x.csv").read_text().splitlines()[1:]) if ",invalid" in row] == [
         0,
         5,

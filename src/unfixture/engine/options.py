@@ -1,4 +1,7 @@
-"""The choices that measure, resume, replay and extract share."""
+"""The choices that every way to a result shares, and the steps that they call for.
+
+A command or a public function makes one `Options`, and everything below it takes that object.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,30 +9,39 @@ from dataclasses import dataclass
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike
 from unfixture.kit.connections import all_steps
-from unfixture.plan.fields import MethodName, SwitchTermChoice
-from unfixture.plan.load import as_plan
+from unfixture.plan.load import as_plan, override_extraction
 from unfixture.plan.schema import Plan
 from unfixture.solve.methods import METHODS
 
 
 @dataclass(frozen=True)
 class Options:
-    """The first three override the plan, unless they are None."""
+    """How to extract, and what to write.
 
-    method: MethodName | None = None
+    `method`, `smooth` and `switch_terms` override the plan's keys of those names, unless they are None. They are
+    held as the user gave them, and `applied_to` validates them by the plan's own rules.
+    """
+
+    method: str | None = None
     smooth: int | None = None
-    switch_terms: SwitchTermChoice | None = None
+    switch_terms: str | None = None
     accept: bool = False
+    """Whether to give the result although a check fails."""
     report: bool = True
+    """Whether to write the HTML report."""
     fixtures: bool = False
+    """Whether to write the two error boxes."""
 
     def __post_init__(self) -> None:
         for name in ("accept", "report", "fixtures"):
-            if isinstance(value := getattr(self, name), str):  # "no" would count as true
+            value = getattr(self, name)
+            if isinstance(value, str):  # "no" would count as true.
                 raise InputError(f"{name} should be True or False, not {value[:40]!r}.")
 
     def applied_to(self, given: Plan | PathLike) -> Plan:
-        plan = as_plan(given, method=self.method, smooth=self.smooth, switch_terms=self.switch_terms)
+        """Return the plan with the overrides in place. Its kit must suit its method and every cross-check."""
+        overrides = {"method": self.method, "smooth": self.smooth, "switch_terms": self.switch_terms}
+        plan = override_extraction(as_plan(given), overrides)
         for method in plan.methods:
             if not METHODS[method].needs.possible_kits(plan.kit):
                 raise InputError(
@@ -40,9 +52,11 @@ class Options:
 
 
 def planned_steps(plan: Plan) -> list[str]:
+    """Return the steps that a run measures for the plan's method and cross-checks, in the order of measuring."""
     wanted = {step for method in plan.methods for step in METHODS[method].needs.planned(plan)}
     return [step for step in all_steps(plan.kit) if step in wanted]
 
 
 def missing_steps(plan: Plan, method: str, at_hand: Collection[str]) -> list[str]:
+    """Return the steps that the method needs beyond those at hand."""
     return METHODS[method].needs.missing(plan.kit, at_hand)

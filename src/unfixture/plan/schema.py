@@ -1,4 +1,8 @@
-"""The plan's keys. docs/plan.md describes them; rules.py holds what involves several at once."""
+"""The plan's keys, a class for each section.
+
+A field's name ends in its SI unit, and its alias is the key in the file, whose value carries its own unit.
+fields.py says how each kind of value is read and bounded, and rules.py holds what involves several keys at once.
+"""
 
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
@@ -8,34 +12,72 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from unfixture.plan import fields as kinds
 from unfixture.plan.tables import NetworkFile
 
+_LEAST_LIKENESS = 0.5
+"""An unknown key is taken for a misspelling if difflib finds this share of it alike in a known key. It is a judgement,
+and decides only which hint the error gives."""
+
+_MOST_EXTRA_LINES = 8
+"""One line can cover an 8:1 band, so this is judged to be more than any kit needs."""
+
+_LONGEST_NAME = 200
+"""A plan's name heads the report, so it has to be a title and not a text."""
+
 
 class Section(BaseModel):
+    """The base of every section: it is frozen, and refuses a key that it does not know."""
+
+    # The validators are built on first use, so that importing this module is quick.
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @classmethod
     def keys_in_plan(cls) -> list[str]:
+        """Return the section's keys as a file spells them."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
     def _prepare(cls, given: Any) -> Any:
-        """A key left empty takes its default. An unknown key's value becomes the hint for its error."""
+        """Drop each key that is left empty, so that it takes its default, and give each unknown key its hint."""
         if not isinstance(given, dict):
             return given
         known = cls.keys_in_plan()
-        return {
-            key: value if key in known else _hint(key, known)
-            for key, value in given.items()
-            if value is not None or key not in known
-        }
+        prepared = {}
+        for key, value in given.items():
+            if key not in known:
+                prepared[key] = _hint(key, known)  # pydantic's error carries the value, and so the hint.
+            elif value is not None:
+                prepared[key] = value
+        return prepared
 
 
 def _hint(key: str, known: list[str]) -> str:
-    nearest = get_close_matches(key, known, n=1, cutoff=0.5)
-    return f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {', '.join(known)}"
+    nearest = get_close_matches(key, known, n=1, cutoff=_LEAST_LIKENESS)
+    if nearest:
+        return f"Did you mean {nearest[0]}?"
+    return f"The keys here are {', '.join(known)}"
 
 
 class Sweep(Section):
+    """The analyzer's settings, as a driver's `configure` is given them.
+
+    Attributes
+    ----------
+    start_hz, stop_hz : float
+        The ends of a linear sweep.
+    points : int
+        The number of frequencies.
+    if_bandwidth_hz, power_dbm : float
+        The receiver's bandwidth, and the source's power.
+    averages : int
+        The number of sweeps that are averaged into one take.
+    correction : {"factory", "none", "user"}
+        The analyzer's own error correction. Any will do, as long as it never changes during a run.
+    analyzer : str
+        The driver's name.
+    ports : pair of int
+        The two ports in use, counted from 1.
+    """
+
     start_hz: kinds.Hertz = Field(alias="start")
     stop_hz: kinds.Hertz = Field(alias="stop")
     points: kinds.Points = 1001
@@ -48,6 +90,8 @@ class Sweep(Section):
 
 
 class Medium(Section):
+    """What the lines are made in. The dimensions are a waveguide's cross-section, or a substrate's and its copper's."""
+
     type: Annotated[Literal["microstrip", "waveguide", "tem"], kinds.Word]
     width_m: kinds.Length | None = Field(default=None, alias="width")
     height_m: kinds.Length | None = Field(default=None, alias="height")
@@ -57,13 +101,15 @@ class Medium(Section):
 
 
 class LineTolerance(Section):
-    """Standard uncertainties. One that is left out takes its default in kit/tolerances.py."""
+    """The line's standard uncertainties. One that is left out takes the default for its medium."""
 
     length_m: kinds.LengthOrZero | None = Field(default=None, alias="length")
     permittivity: kinds.Amount | None = None
 
 
 class Line(Section):
+    """The plain line. Its length is what steps b and e have more than step a."""
+
     length_m: kinds.Length = Field(alias="length")
     width_m: kinds.Length | None = Field(default=None, alias="width")
     impedance_ohm: kinds.Ohms | None = Field(default=None, alias="impedance")
@@ -71,7 +117,7 @@ class Line(Section):
 
 
 class Tolerance(LineTolerance):
-    """Of the R-line's model."""
+    """The standard uncertainties of the R-line's model. `steps` and `anchor` are relative, and the rest absolute."""
 
     width_m: kinds.LengthOrZero | None = Field(default=None, alias="width")
     height_m: kinds.LengthOrZero | None = Field(default=None, alias="height")
@@ -83,6 +129,8 @@ class Tolerance(LineTolerance):
 
 
 class ReflectingLine(Section):
+    """The R-line: its dimensions, or a file of its S-parameters. The offsets are plain line that belongs to it."""
+
     file: kinds.TwoPortFile | None = None
     length_m: kinds.Length | None = Field(default=None, alias="length")
     width_m: kinds.Length | None = Field(default=None, alias="width")
@@ -96,11 +144,15 @@ class ReflectingLine(Section):
 
 
 class Reflect(Section):
+    """The reflect of a TRL kit. Its offset is roughly how far it lies behind the reference plane."""
+
     type: Annotated[Literal["short", "open"], kinds.Word] = "short"
     offset_m: kinds.SignedLength = Field(default=0.0, alias="offset")
 
 
 class Thru(Section):
+    """The thru, which may be longer than zero on purpose."""
+
     length_m: kinds.LengthOrZero = Field(default=0.0, alias="length")
 
 
@@ -114,12 +166,14 @@ class CoaxStandards(Section):
 
 
 class Kit(Section):
+    """The standards. `anchor` is the R-line's parameter that is taken from its model, where there is no thru."""
+
     medium: Medium
     line: Line
     reflecting_line: ReflectingLine | None = None
     anchor: Annotated[Literal["s21", "s11"], kinds.Word] = "s21"
     extra_lines_m: Annotated[tuple[kinds.Length, ...], BeforeValidator(kinds.as_list)] = Field(
-        (), alias="extra_lines", max_length=8
+        (), alias="extra_lines", max_length=_MOST_EXTRA_LINES
     )
     coax_standards: CoaxStandards = CoaxStandards()
     reflect: Reflect | None = None
@@ -127,25 +181,30 @@ class Kit(Section):
     repeatability: kinds.Fraction | None = None
 
     def files(self) -> dict[tuple[str, ...], NetworkFile]:
-        """Those that it names, by their keys."""
+        """Return the files that the kit names, by their keys."""
         named: dict[tuple[str, ...], NetworkFile | None] = {
             ("coax_standards", name): file for name, file in self.coax_standards
         }
-        named["reflecting_line", "file"] = self.reflecting_line.file if self.reflecting_line else None
+        if self.reflecting_line:
+            named["reflecting_line", "file"] = self.reflecting_line.file
         return {key: file for key, file in named.items() if file}
 
 
 class Sequence(Section):
+    """The optional steps: d (`reverse`), the thru, step a again (`closing`), and the standards of other methods."""
+
     reverse: bool = True
     thru: bool = False
     closing: bool = False
-    cross_check: Annotated[tuple[kinds.Method, ...], BeforeValidator(kinds.as_list)] = ()
+    cross_check: Annotated[tuple[Annotated[kinds.MethodName, kinds.Word], ...], BeforeValidator(kinds.as_list)] = ()
 
 
 class Extraction(Section):
-    method: kinds.Method = "fit"
+    """How the result is found, and the impedance and the planes that it is referred to."""
+
+    method: Annotated[kinds.MethodName, kinds.Word] = "fit"
     smooth: kinds.Window = 0
-    switch_terms: kinds.SwitchTermMode = "auto"
+    switch_terms: Annotated[kinds.SwitchTermChoice, kinds.Word] = "auto"
     refine_permittivity: bool = True
     reference_impedance_ohm: kinds.Ohms | None = Field(default=None, alias="reference_impedance")
     shift_1_m: kinds.SignedLength = Field(default=0.0, alias="shift_1")
@@ -153,7 +212,7 @@ class Extraction(Section):
 
 
 class Sample(Section):
-    """Each device is a slab that fills the line's cross-section."""
+    """The slab that each device is, where its permittivity is wanted. It fills the line's cross-section."""
 
     length_m: kinds.Length = Field(alias="length")
     offset_1_m: kinds.SignedLength = Field(default=0.0, alias="offset_1")
@@ -165,9 +224,47 @@ class Sample(Section):
 
 
 class Plan(Section):
-    """A validated plan, as `load_plan` returns it. Quantities are in SI units."""
+    """A validated plan, as `load_plan` returns it: what to sweep, the kit, and how to extract.
 
-    name: str | None = Field(default=None, max_length=200)
+    A plan is frozen. Its quantities are in SI units, and an attribute's name is the key in the file with the unit
+    added: the key `length` is `length_m`. Wherever a plan is expected, the path of its file will do.
+
+    Attributes
+    ----------
+    name : str or None
+        The heading of the report.
+    sweep : Sweep or None
+        The analyzer's settings: `start_hz`, `stop_hz`, `points`, `if_bandwidth_hz`, `power_dbm`, `averages`,
+        `correction`, `analyzer` and `ports`. Sweeps that come as files need none.
+    kit : Kit
+        The standards: the `medium`, the plain `line`, the `reflecting_line` and its `anchor`, `extra_lines_m`, the
+        `thru`, the `reflect`, SOLT's `coax_standards`, and the `repeatability` of a connection.
+    sequence : Sequence
+        The optional steps: `reverse` (step d), `thru`, `closing` (step a again, for the drift), and the methods
+        to `cross_check` with.
+    extraction : Extraction
+        The `method`, `smooth`, `switch_terms` and `refine_permittivity`; and the result's
+        `reference_impedance_ohm` and the shifts of its planes, `shift_1_m` and `shift_2_m`.
+    sample : Sample or None
+        Where each device is a slab whose permittivity is wanted: its `length_m`, offsets and tolerances.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import unfixture
+    >>> _ = Path("plan.yaml").write_text('''
+    ... kit:
+    ...   medium: {type: tem, permittivity: 1}
+    ...   line: {length: 20 mm}
+    ...   reflecting_line: {length: 20 mm, impedance: 25 ohm}
+    ... sequence: {cross_check: [trl]}
+    ... ''')
+    >>> plan = unfixture.load_plan("plan.yaml")
+    >>> plan.kit.reflecting_line.impedance_ohm, plan.methods
+    (25.0, ('fit', 'trl'))
+    """
+
+    name: str | None = Field(default=None, max_length=_LONGEST_NAME)
     sweep: Sweep | None = None
     kit: Kit
     sequence: Sequence = Sequence()

@@ -1,1 +1,1 @@
-"""Steps as data, and one sequencer over an analyzer, an operator and a run folder."""
+"""The measuring itself: one sequencer over an analyzer, an operator and a run folder."""

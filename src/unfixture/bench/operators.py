@@ -11,6 +11,7 @@ from unfixture.bench.protocols import Answer, Attendant, Operator
 from unfixture.errors import Finding, InputError, InstrumentError
 
 _STANDARD_ERROR = 2
+"""Its file descriptor. A command's output goes there, so that it cannot mix with --json."""
 
 
 class CommandOperator(Operator):
@@ -21,7 +22,6 @@ class CommandOperator(Operator):
 
     def connect(self, prompt: Prompt) -> Answer:
         environment = os.environ | {"UNFIXTURE_STEP": prompt.step, "UNFIXTURE_DEVICE": prompt.device or ""}
-        # Its output must not mix with --json.
         status = subprocess.run(self.command, shell=True, env=environment, stdout=_STANDARD_ERROR).returncode
         if status:
             raise InstrumentError(
@@ -32,22 +32,28 @@ class CommandOperator(Operator):
 
 
 class CompleteOperator(Attendant):
-    """A user's operator, with defaults for the methods it lacks, and a hook for once a connection is made."""
+    """A user's operator, with defaults for the methods that it lacks.
 
-    def __init__(self, given: object | None, connected: Callable[[Prompt], None] | None = None) -> None:
-        connect = getattr(given, "connect", given)
-        if given is not None and not callable(connect):
+    `given` is an object with at least `connect`, a function in its place, or None. `on_connected` is called once
+    the operator has answered that the connection is made.
+    """
+
+    def __init__(self, given: object | None, on_connected: Callable[[Prompt], None] | None = None) -> None:
+        self._given = given
+        self._on_connected = on_connected
+        self._connect: Any = getattr(given, "connect", given)
+        if given is not None and not callable(self._connect):
             raise InputError("The operator must be a function of the prompt, or have a method connect(prompt).")
-        self._given, self._connected = given, connected
-        self._connect: Any = connect
 
     def _method(self, name: str) -> Any:
-        return getattr(self._given, name, getattr(super(), name))
+        """Return the user's method of this name, or else the protocol's default."""
+        default = getattr(super(), name)
+        return getattr(self._given, name, default)
 
     def connect(self, prompt: Prompt) -> Answer:
         answer: Answer = self._connect(prompt) if self._connect else None
-        if self._connected and answer in (None, "measure"):
-            self._connected(prompt)
+        if self._on_connected and answer in (None, "measure"):
+            self._on_connected(prompt)
         return answer
 
     def decide(self, finding: Finding) -> Answer:

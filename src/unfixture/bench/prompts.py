@@ -1,4 +1,8 @@
-"""What to tell the operator at each step."""
+"""What to tell the operator at each step.
+
+The title and the diagram follow from the table of connections. The instruction says what to change since the last
+sweep, and warns where a piece could go in the wrong way round.
+"""
 
 from dataclasses import dataclass
 
@@ -9,7 +13,10 @@ from unfixture.plan.schema import Kit, Plan, Reflect
 from unfixture.plan.units import LENGTH
 from unfixture.runs.folder import Slot
 
+# A piece's label in the diagram, where that is not just its name.
 _LABELS = {R_LINE: "R-line", DEVICE: "1 device 2", TURNED_DEVICE: "2 device 1"}
+
+# By the previous step and this one, the change that leads from one to the other.
 _CHANGES = {
     ("a", "b"): "Add {line} between port 1 and the R-line.",
     ("b", "e"): "Move {line} to the other side: between the R-line and port 2.",
@@ -20,84 +27,154 @@ _CHANGES = {
 
 @dataclass(frozen=True)
 class Prompt:
-    """One connection to make."""
+    """One connection to make, as an `Operator` is given it before each sweep.
+
+    Attributes
+    ----------
+    step : str
+        What to connect. "a" is the R-line, "b" the line and then the R-line, "e" the R-line and then the line, "c" the
+        device and "d" the device turned round. A plan may add "thru", "short", "line" and "closing" (a again); "b2",
+        "e2", "line2" and so on for further lines; and "coax_open", "coax_short", "coax_load" and "coax_thru".
+    device : str or None
+        The device's name in steps c and d, and None for a standard.
+    number, total : int
+        This sweep's place in the run, counted from 1, and the number of sweeps planned.
+    title : str
+        The connection in words.
+    diagram : str
+        The connection as one line of ASCII.
+    instruction : str
+        What to change since the last sweep, and what to take care of.
+    take : int
+        1 for the first take of this step, and more for a retake.
+    previous_step : str or None
+        The step that the answer "retake" goes back to, if there is one.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import unfixture
+    >>> _ = Path("plan.yaml").write_text('''
+    ... sweep: {start: 1.5 GHz, stop: 2.5 GHz, points: 201}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, permittivity: 4.3, loss_tangent: 0.025}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> prompts = []
+    >>> _ = unfixture.measure("plan.yaml", "sim", "run", prompts.append, report=False)
+    >>> print(prompts[1].step, prompts[1].diagram)
+    b port 1 ==(fixture)--[ line ]--[ R-line ]--(fixture)== port 2
+    """
 
     step: str
     device: str | None
-    """None for a standard."""
     number: int
     total: int
     title: str
     diagram: str
     instruction: str
     take: int
-    """1 for the first take of this step."""
     previous_step: str | None
-    """The step that the answer "retake" goes back to."""
 
 
 def make_prompt(
     plan: Plan, slots: list[Slot], slot: Slot, previous: Slot | None, take: int, first_step: str | None
 ) -> Prompt:
-    """`first_step` is that of the run's first sweep, if it holds any."""
+    """Make the prompt for one of the run's `slots`.
+
+    `previous` is the slot that this session measured last. `first_step` is that of the run's first sweep, if any.
+    """
     device, step = slot
-    advice = (_change(plan.kit, slot, previous, first_step), _caution(plan.kit, step))
+    instruction = _change(plan.kit, slot, previous, first_step)
+    if caution := _caution(plan.kit, step):
+        instruction += f" {caution}"
+    previous_step = None
+    if previous and previous != slot:
+        _, previous_step = previous
     return Prompt(
         step=step,
         device=device,
         number=slots.index(slot) + 1,
         total=len(slots),
-        title=_filled_in(connection(step).title, plan.kit, step),
+        title=_title(plan.kit, step),
         diagram=_diagram(plan.kit, step),
-        instruction=" ".join(filter(None, advice)),
+        instruction=instruction,
         take=take,
-        previous_step=previous[1] if previous and previous != slot else None,
+        previous_step=previous_step,
     )
+
+
+def _title(kit: Kit, step: str) -> str:
+    return _filled_in(connection(step).title, kit, step)
+
+
+def _reflect_type(kit: Kit) -> str:
+    return (kit.reflect or Reflect()).type
 
 
 def _filled_in(text: str, kit: Kit, step: str) -> str:
-    """A line is named by its length wherever there is more than one piece that could be taken for it."""
-    row = connection(step)
-    is_named = row.lines and (kit.extra_lines_m or len(row.pieces) == 1)
-    line = f"the {LENGTH.format(line_lengths_m(kit)[row.lines[0]])} line" if is_named else "the line"
-    return text.format(line=line, reflect="an open" if (kit.reflect or Reflect()).type == "open" else "a short")
+    """Put the kit's own pieces in the place of {line} and {reflect}."""
+    definition = connection(step)
+    line = "the line"
+    # The length is given wherever another piece could be taken for this line: a further line, or the thru.
+    if definition.lines and (kit.extra_lines_m or len(definition.pieces) == 1):
+        length_m = line_lengths_m(kit)[definition.lines[0]]
+        line = f"the {LENGTH.format(length_m)} line"
+    reflect = "an open" if _reflect_type(kit) == "open" else "a short"
+    return text.format(line=line, reflect=reflect)
 
 
 def _diagram(kit: Kit, step: str) -> str:
-    """ASCII, which every Windows console shows."""
-    row, labels = connection(step), _LABELS | {REFLECT: (kit.reflect or Reflect()).type}
-    boxes = [f"[ {labels.get(piece, piece)} ]" for piece in row.pieces if piece != THRU]
-    middle = "--".join(boxes) if row.transmits else "   ".join(boxes * 2)
-    return (
-        f"port 1 ==(fixture)--{middle}--(fixture)== port 2" if row.in_fixtures else f"port 1 ====={middle}===== port 2"
-    )
+    """Draw the connection in ASCII, which every Windows console shows."""
+    definition = connection(step)
+    labels = _LABELS | {REFLECT: _reflect_type(kit)}
+    boxes = [f"[ {labels.get(piece, piece)} ]" for piece in definition.pieces if piece != THRU]
+    # A piece that passes nothing is there twice: once at each port, with a gap between.
+    middle = "--".join(boxes) if definition.transmits else "   ".join(boxes + boxes)
+    if definition.in_fixtures:
+        return f"port 1 ==(fixture)--{middle}--(fixture)== port 2"
+    return f"port 1 ====={middle}===== port 2"
 
 
 def _change(kit: Kit, slot: Slot, previous: Slot | None, first_step: str | None) -> str:
+    """Say how to get from the previous connection to this one."""
     device, step = slot
-    wanted = _filled_in(connection(step).title, kit, step)
-    if previous is None and not first_step:
-        return f"Connect {wanted}. From here on, move the cables as little as you can."
+    title = _title(kit, step)
     if previous is None:
-        return f"Connect {wanted}. The cables must not have moved since step {first_step}."
+        if first_step:
+            return f"Connect {title}. The cables must not have moved since step {first_step}."
+        return f"Connect {title}. From here on, move the cables as little as you can."
     if previous == slot:
-        return f"Connect {wanted} afresh, and tighten the connectors."
-    if previous[0] and device and previous[0] != device:
-        old, new = (
-            "the device" if name == DEFAULT_DEVICE else f"the device {name!r}" for name in (previous[0], device)
-        )
-        return f"Take out {old}, and connect {new}{', turned round' * (step == 'd')}."
-    number = step[1:] if previous[1][1:] == step[1:] else ""
-    pair = (previous[1].removesuffix(number), step.removesuffix(number))
-    return _filled_in(_CHANGES[pair], kit, step) if pair in _CHANGES else f"Replace what is connected with {wanted}."
+        return f"Connect {title} afresh, and tighten the connectors."
+
+    previous_device, previous_step = previous
+    if previous_device and device and previous_device != device:
+        turned = ", turned round" if step == "d" else ""
+        return f"Take out {_device_in_words(previous_device)}, and connect {_device_in_words(device)}{turned}."
+
+    # Steps with the same further line, like b2 and e2, differ as b and e do.
+    if previous_step[1:] == step[1:]:
+        change = _CHANGES.get((previous_step[0], step[0]))
+        if change:
+            return _filled_in(change, kit, step)
+    return f"Replace what is connected with {title}."
 
 
-def _caution(kit: Kit, step: str) -> str:
+def _device_in_words(name: str) -> str:
+    return "the device" if name == DEFAULT_DEVICE else f"the device {name!r}"
+
+
+def _caution(kit: Kit, step: str) -> str | None:
+    """Say which way round the pieces go, where there is something to say."""
     pieces = connection(step).pieces
     if pieces == (DEVICE,):
         return "The device's port 1 must face port 1: no check can tell if it does not."
     if R_LINE not in pieces:
-        return ""
+        return None
     if not is_symmetric(kit):
         return "This R-line is asymmetric: its port 1 must face port 1. Never turn it round."
-    return f"This R-line is symmetric, so you may simply turn b{step[1:]} round." if pieces[-1].startswith(LINE) else ""
+    if pieces[-1].startswith(LINE):
+        line_number = step.removeprefix("e")
+        return f"This R-line is symmetric, so you may simply turn b{line_number} round."
+    return None

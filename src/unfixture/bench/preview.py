@@ -1,4 +1,4 @@
-"""A raw sweep in a line, so that the operator sees at once if it is not what was expected."""
+"""A raw sweep in a line of text, so that the operator sees at once if it is not what was expected."""
 
 import numpy as np
 
@@ -8,16 +8,25 @@ from unfixture.readout.resonances import find_resonances
 from unfixture.runs.folder import Reading
 from unfixture.twoport.stats import median
 
+_LARGEST_READING = 1e30
+"""An analyzer sends 9.91e37 for a point that it could not measure. Any limit between that and real readings will do."""
+
 
 @np.errstate(all="ignore")
 def describe_reading(reading: Reading, is_device: bool) -> str:
-    s = np.where(np.abs(reading.s) < 1e30, reading.s, np.nan)
-    s11, s21, s22 = (decibels(median(np.abs(s[:, i, j]))) for i, j in ((0, 0), (1, 0), (1, 1)))
-    text = f"Measured and stored: typically S21 {s21:.1f} dB, S11 {s11:.1f} dB, S22 {s22:.1f} dB."
-    found = find_resonances(reading.frequency_hz, s[:, 1, 0]) if is_device else ()
-    if not found:
-        return text + " No resonance." * is_device
-    deepest, more = max(found, key=lambda one: one.depth_db), f", and {len(found) - 1} more" * (len(found) > 1)
-    return (
-        f"{text}\nA {deepest.kind} of {deepest.depth_db:.0f} dB near {FREQUENCY.format(deepest.frequency_hz, 4)}{more}."
-    )
+    """Give the sweep's median levels and, for a device, its deepest resonance."""
+    s = np.where(np.abs(reading.s) < _LARGEST_READING, reading.s, np.nan)
+    s11_db = decibels(median(np.abs(s[:, 0, 0])))
+    s21_db = decibels(median(np.abs(s[:, 1, 0])))
+    s22_db = decibels(median(np.abs(s[:, 1, 1])))
+    levels = f"Measured and stored: typically S21 {s21_db:.1f} dB, S11 {s11_db:.1f} dB, S22 {s22_db:.1f} dB."
+    if not is_device:
+        return levels
+
+    resonances = find_resonances(reading.frequency_hz, s[:, 1, 0])
+    if not resonances:
+        return f"{levels} No resonance."
+    deepest = max(resonances, key=lambda resonance: resonance.depth_db)
+    where = FREQUENCY.format(deepest.frequency_hz, 4)
+    others = f", and {len(resonances) - 1} more" if len(resonances) > 1 else ""
+    return f"{levels}\nA {deepest.kind} of {deepest.depth_db:.0f} dB near {where}{others}."

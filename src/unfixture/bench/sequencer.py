@@ -1,13 +1,15 @@
 """Prompt, sweep, store, check; until nothing is missing.
 
-What is left to do is always derived from the run folder, so a resumed run takes the same path as a new one.
+What is left to do is always derived from the run folder, so a resumed run takes the same path as a new one. The checks
+run after every sweep, so that a wrong connection is caught while it can still be put right. Whatever is decided about
+a failure goes into the journal.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from unfixture.bench.preview import describe_reading
-from unfixture.bench.prompts import make_prompt
+from unfixture.bench.prompts import Prompt, make_prompt
 from unfixture.bench.protocols import Analyzer, Answer, Attendant
 from unfixture.bench.slots import is_closing, missing_slots, planned_slots, slot_of
 from unfixture.bench.watched_folder import NoUsableFile, WatchedFolder
@@ -16,54 +18,78 @@ from unfixture.plan.schema import Plan
 from unfixture.runs.folder import Reading, Run, Slot
 from unfixture.runs.journal import Action, Decision, Device
 from unfixture.runs.names import check_device_names
+from unfixture.twoport.matrix import Array
+
+_TakeFiles = tuple[tuple[str, str], ...]
+"""Each step that counts for a device, with its raw file. The checks' verdict can change only when this does."""
 
 
 @dataclass
 class Sequencer:
+    """Leads an operator through the `steps` that a run still lacks."""
+
     plan: Plan
     steps: Sequence[str]
     run: Run
     analyzer: Callable[[], Analyzer | WatchedFolder]
-    """Called only when there is something to sweep."""
+    """It is called only when there is something to sweep."""
     operator: Attendant
     check: Callable[[str], list[Finding]]
-    """The findings on the standards and one device, as far as they are measured."""
+    """It gives the findings on the standards and one device, as far as they are measured."""
     accept: bool = False
+    """Whether to accept every failure without asking."""
     retakes: list[Slot] = field(default_factory=list)
+    """The slots to measure again. They come before any that are missing."""
     take_cures: bool = False
     """Whether to do as a check proposes without asking, even where its failure was accepted."""
     _previous: Slot | None = None
-    _passed: set[tuple[tuple[str, str], ...]] = field(default_factory=set)
-    _cured: set[tuple[tuple[str, str], ...]] = field(default_factory=set)
-    _told: set[tuple[str, str | None]] = field(default_factory=set)
+    """The slot that this session measured last."""
+    _passed: set[_TakeFiles] = field(default_factory=set)
+    _cured: set[_TakeFiles] = field(default_factory=set)
+    """A cure is taken once for each set of files, so that two cures cannot undo each other for ever."""
+    _warned: set[tuple[str, str | None]] = field(default_factory=set)
+    """The check and the device of each warning that has been given."""
 
     def complete(self) -> None:
-        finished = False
+        """Measure until nothing is missing and the operator wants no more."""
+        operator_is_done = False
         while True:
             if not self.retakes:
                 self._review()
-            todo = self.retakes or missing_slots(self.steps, self.run)
-            if not finished and all(is_closing(step) for _, step in todo):
-                finished = self._offer_more()
-            elif todo:
-                self._visit(todo[0])
+            to_measure = self.retakes or missing_slots(self.steps, self.run)
+            # Further devices are offered before the closing sweep, which has to be the last.
+            devices_are_measured = all(is_closing(step) for _, step in to_measure)
+            if devices_are_measured and not operator_is_done:
+                operator_is_done = self._ask_if_done()
+            elif to_measure:
+                self._visit(to_measure[0])
             else:
                 return
 
     def _visit(self, slot: Slot) -> None:
-        analyzer, takes = self.analyzer(), self.run.takes
-        take = 1 + sum((take.device, take.step) == slot for take in takes)
-        slots = planned_slots(self.steps, self.run.devices)
-        prompt = make_prompt(self.plan, slots, slot, self._previous, take, takes[0].step if takes else None)
+        """Prompt for a slot, and do as the operator answers."""
+        analyzer = self.analyzer()
+        prompt = self._prompt(slot)
         if isinstance(analyzer, WatchedFolder):
             prompt = analyzer.with_request(prompt)
-        action, _ = _split(self.operator.connect(prompt), ("measure", "retake", "quit"))
+        action, _ = _parse_answer(self.operator.connect(prompt), ("measure", "retake", "quit"))
         if action == "quit":
             self.run.note(f"The operator quit before step {prompt.step}.")
             raise Interrupted(f"Stopped before step {prompt.step}.")
         if action == "retake":
             self._retake_previous()
-            return
+        else:
+            self._measure(analyzer, slot)
+
+    def _prompt(self, slot: Slot) -> Prompt:
+        takes = self.run.takes
+        earlier_takes = [take for take in takes if (take.device, take.step) == slot]
+        first_step = takes[0].step if takes else None
+        slots = planned_slots(self.steps, self.run.devices)
+        return make_prompt(self.plan, slots, slot, self._previous, len(earlier_takes) + 1, first_step)
+
+    def _measure(self, analyzer: Analyzer | WatchedFolder, slot: Slot) -> None:
+        device, _ = slot
         self.run.require_room(int(self.run.start.settings.get("points", 0)))
         try:
             with self.operator.sweeping(analyzer.expected_sweep_s()):
@@ -71,30 +97,40 @@ class Sequencer:
                 self.run.add_take(slot, reading)
         except NoUsableFile as problem:
             if isinstance(analyzer, WatchedFolder) and self.operator.try_again(str(problem)):
-                return
+                return  # The slot is still to be measured, so its prompt comes again.
             raise InstrumentError(str(problem)) from None
-        self.operator.stored(describe_reading(reading, is_device=slot[0] is not None))
+        self.operator.stored(describe_reading(reading, is_device=device is not None))
         self._previous = slot
         self.retakes = [other for other in self.retakes if other != slot]
 
     def _sweep(self, analyzer: Analyzer | WatchedFolder, slot: Slot) -> Reading:
-        if not isinstance(analyzer, WatchedFolder):
-            return analyzer.sweep()
-        others = (
-            take for other, take in self.run.current_takes().items() if other != slot and other not in self.retakes
-        )
-        earlier = next((self.run.sweep(take.file, take.sha256).f for take in others), None)
-        return analyzer.take(slot[1], earlier, self.operator.choose)
+        if isinstance(analyzer, WatchedFolder):
+            _, step = slot
+            return analyzer.take(step, self._grid_to_match(slot), self.operator.choose)
+        return analyzer.sweep()
+
+    def _grid_to_match(self, slot: Slot) -> Array | None:
+        """Return the frequencies of a take that is not about to be replaced, if there is one."""
+        for other, take in self.run.current_takes().items():
+            if other != slot and other not in self.retakes:
+                frequency_hz: Array = self.run.sweep(take.file, take.sha256).f
+                return frequency_hz
+        return None
+
+    @property
+    def _previous_step(self) -> str | None:
+        return self._previous[1] if self._previous else None
 
     def _retake_previous(self) -> None:
         if self._previous is None:
             raise InputError("The operator asked for a retake before any sweep. Use 'resume --retake STEP'.")
-        self.run.note(f"The operator asked to retake step {self._previous[1]}.")
+        self.run.note(f"The operator asked to retake step {self._previous_step}.")
         self.retakes.insert(0, self._previous)
 
-    def _offer_more(self) -> bool:
-        answer = self.operator.finish(self.run.devices, self._previous[1] if self._previous else None)
-        action, name = _split(answer, ("done", "retake", "device"))
+    def _ask_if_done(self) -> bool:
+        """Let the operator add a device or retake the last step. Return True if neither is wanted."""
+        answer = self.operator.finish(self.run.devices, self._previous_step)
+        action, name = _parse_answer(answer, ("done", "retake", "device"))
         if action == "retake":
             self._retake_previous()
         elif action == "device":
@@ -103,46 +139,56 @@ class Sequencer:
         return action == "done"
 
     def _review(self) -> None:
+        """Check each device in turn, until all pass or something has to be measured again."""
         for device in self.run.devices:
-            while (state := self._state(device)) not in self._passed:
-                findings = self.check(device)
-                cure = next((one for one in findings if one.fatal and (one.relabel or one.omit)), None)
-                if self.take_cures and cure and state not in self._cured:
-                    self._cured.add(state)
-                    self.operator.notify(f"Taking the proposed cure. {cure}")
-                    self._record("relabel" if cure.relabel else "omit", cure)
-                elif failures := [one for one in findings if one.fatal and not self.run.is_accepted(one)]:
-                    self._settle(failures)
-                    if self.retakes:
-                        return
-                else:
-                    self._warn(findings)
-                    self._passed.add(state)
+            while self._take_files(device) not in self._passed:
+                self._check_once(device)
+                if self.retakes:
+                    return
 
-    def _state(self, device: str) -> tuple[tuple[str, str], ...]:
+    def _check_once(self, device: str) -> None:
+        """Run the checks on a device, and then cure a failure, settle the failures, or pass it."""
+        files = self._take_files(device)
+        findings = self.check(device)
+        failures = [finding for finding in findings if finding.fatal]
+
+        curable = [finding for finding in failures if finding.relabel or finding.omit]
+        if self.take_cures and curable and files not in self._cured:
+            self._cured.add(files)
+            self.operator.notify(f"Taking the proposed cure. {curable[0]}")
+            self._record("relabel" if curable[0].relabel else "omit", curable[0])
+            return
+
+        unaccepted = [finding for finding in failures if not self.run.is_accepted(finding)]
+        if unaccepted:
+            self._settle(unaccepted)
+        else:
+            self._warn(findings)
+            self._passed.add(files)
+
+    def _take_files(self, device: str) -> _TakeFiles:
         return tuple((step, take.file) for step, take in self.run.takes_for(device).items())
 
     def _warn(self, findings: list[Finding]) -> None:
         for finding in findings:
-            if not finding.fatal and (finding.check, finding.device) not in self._told:
-                self._told.add((finding.check, finding.device))
+            subject = (finding.check, finding.device)
+            if not finding.fatal and subject not in self._warned:
+                self._warned.add(subject)
                 self.operator.notify(f"Warning: {finding}")
 
     def _settle(self, failures: list[Finding]) -> None:
-        """The first failure is the likely cause, and the rest follow from it."""
+        """Have the first failure decided. It is the likely cause, and the rest follow from it."""
         cause = failures[0]
-        choices = ("stop", "accept", "retake", *["relabel"] * bool(cause.relabel), *["omit"] * bool(cause.omit))
-        action, step = ("accept", "") if self.accept else _split(self.operator.decide(cause), choices)
+        action, step = self._decision_on(cause)
         if action == "accept":
             for finding in failures:
                 self._record("accept", finding)
-        elif action in ("relabel", "omit"):
-            self._record("relabel" if action == "relabel" else "omit", cause)
+        elif action == "relabel":
+            self._record("relabel", cause)
+        elif action == "omit":
+            self._record("omit", cause)
         elif action == "retake":
-            wanted = {
-                slot_of(name, cause.device) for name in self.steps if name in ([step] if step else cause.to_retake)
-            }
-            self.retakes = [slot for slot in planned_slots(self.steps, self.run.devices) if slot in wanted]
+            self.retakes = self._slots_of([step] if step else cause.to_retake, cause.device)
             if not self.retakes:
                 raise InputError(f"The operator asked to retake {step!r}. Choose from {', '.join(cause.steps)}.")
             self._record("retake", cause)
@@ -150,10 +196,26 @@ class Sequencer:
             self._record("stop", cause)
             raise CheckError([cause])
 
+    def _decision_on(self, failure: Finding) -> tuple[str, str]:
+        if self.accept:
+            return "accept", ""
+        actions = ["stop", "accept", "retake"]
+        if failure.relabel:
+            actions.append("relabel")
+        if failure.omit:
+            actions.append("omit")
+        return _parse_answer(self.operator.decide(failure), actions)
+
+    def _slots_of(self, steps: Sequence[str], device: str | None) -> list[Slot]:
+        """Return the planned slots of these steps, in the order of measuring."""
+        wanted = {slot_of(step, device) for step in self.steps if step in steps}
+        return [slot for slot in planned_slots(self.steps, self.run.devices) if slot in wanted]
+
     def _record(self, action: Action, finding: Finding) -> None:
+        """Journal a decision, with the files that it holds for: after a relabelling, under their new steps."""
         files = self.run.files_in_question(finding)
         if action == "relabel":
-            files = {step: files[source] for step, source in finding.relabel.items()}
+            files = {step: files[old_step] for step, old_step in finding.relabel.items()}
         elif action == "omit":
             files = {step: files[step] for step in finding.omit}
         self.run.record(
@@ -161,9 +223,11 @@ class Sequencer:
         )
 
 
-def _split(answer: Answer, actions: Sequence[str]) -> tuple[str, str]:
-    """The first action is the default."""
-    action, subject = answer if isinstance(answer, tuple) else (actions[0] if answer is None else answer, "")
+def _parse_answer(answer: Answer, actions: Sequence[str]) -> tuple[str, str]:
+    """Return the action, and the step or device that it is for, or "". The first of `actions` is the default."""
+    if answer is None:
+        return actions[0], ""
+    action, subject = answer if isinstance(answer, tuple) else (answer, "")
     if action not in actions:
         raise InputError(f"The operator answered {answer!r}. Answer None or one of: {', '.join(actions)}.")
     return action, subject

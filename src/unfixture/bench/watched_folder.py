@@ -1,4 +1,9 @@
-"""Any analyzer that can save a file: each step's sweep is the file that is new in a folder. The folder is only read."""
+"""Any analyzer that can save a file: each step's sweep is the file that is new in a folder. The folder is only read.
+
+Nothing says when an analyzer has finished writing, and a file that is cut between two rows reads as a shorter sweep.
+So a file counts as whole once it has the frequencies of the earlier sweeps. The first has none to match, and must
+stand still for the whole timeout.
+"""
 
 import os
 import re
@@ -7,6 +12,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import skrf
@@ -23,67 +29,107 @@ from unfixture.runs.journal import Identity
 from unfixture.twoport.grid import same_grid
 
 _PREFIX = "folder:"
-_POLL_S, _SETTLE_S = 0.05, 0.25
+
+_POLL_S = 0.05
+"""The time between two looks at the folder. It is judged too short for an operator to notice."""
+
+_SETTLE_S = 0.25
+"""No file is read until the folder has stood still this long. It is a judgement: it spans several looks, and so lets
+a writer finish or rename its file, without keeping the operator waiting."""
+
+_MOST_FILES_NAMED = 8
+"""A message lists at most this many changed files, to stay readable."""
+
+# Hidden and temporary files, screenshots and saved states are never taken for a sweep.
 _NO_SWEEP = re.compile(
     r"^[.~]|(~|\.(tmp|part|crdownload|png|jpe?g|bmp|gif|pdf|sta|csa|znx|db|ini|lock))$", re.IGNORECASE
 )
 
 _Stamps = dict[str, tuple[int, ...]]
+"""Each file's size and times, by its name."""
+
+
+class _TakenFile(NamedTuple):
+    name: str
+    content: bytes
+    step: str
 
 
 class NoUsableFile(InstrumentError):
-    """Another save may cure it."""
+    """The folder holds no new file that can be the step's sweep. Another save may cure that."""
 
 
 def watched_path(resource: str) -> Path | None:
-    return Path(resource[len(_PREFIX) :]).expanduser() if resource.lower().startswith(_PREFIX) else None
+    """Return the folder that a resource names, or None if it is another kind of resource."""
+    if not resource.lower().startswith(_PREFIX):
+        return None
+    return Path(resource[len(_PREFIX) :]).expanduser()
 
 
 def folder_resource(folder: Path) -> str:
-    """Absolute, so that the run can be resumed from anywhere."""
+    """Return the resource of a folder. It is absolute, so that the run can be resumed from anywhere."""
     return _PREFIX + str(folder.resolve())
 
 
 class WatchedFolder:
+    """Stands in for an analyzer. The files that are there at the start are not taken, unless they change."""
+
     IDENTITY = Identity(maker="analyzer", model="that saves into a folder", serial="unknown")
 
     def __init__(self, folder: Path, ports: Ports, timeout_s: float) -> None:
-        self.folder, self._ports, self._timeout_s = folder, ports, timeout_s
-        if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+        if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises on a name that is too long.
             raise InputError(f"{folder} is not a folder. Make it, and have the analyzer save into it.")
+        self.folder = folder
+        self._ports = ports
+        self._timeout_s = timeout_s
         self._known = self._stamps()
-        self._last: tuple[str, bytes, str] | None = None
-        """The name, the content and the step of the file taken last."""
+        self._last_taken: _TakenFile | None = None
 
     def with_request(self, prompt: Prompt) -> Prompt:
-        return replace(
-            prompt, instruction=f"{prompt.instruction} Then sweep, and save all four S-parameters into {self.folder}."
-        )
+        """Add the request to sweep and save, which a driver would do by itself."""
+        request = f"Then sweep, and save all four S-parameters into {self.folder}."
+        return replace(prompt, instruction=f"{prompt.instruction} {request}")
 
     def expected_sweep_s(self) -> float:
         return self._timeout_s
 
     def take(self, step: str, grid_hz: np.ndarray | None, choose: Callable[[Sequence[str]], str | None]) -> Reading:
-        """A file is whole once it is on the grid of the earlier ones. The first must stand still for the timeout."""
-        stamps, since, problem, name = self._stamps(), time.monotonic(), None, None
+        """Wait for the step's file, and read it.
+
+        `grid_hz` holds the frequencies of the earlier sweeps, if there are any. `choose` is asked if several files
+        have changed. Raises NoUsableFile if there is no good file once the folder has stood still for the timeout.
+        """
+        stamps = self._stamps()
+        last_change = time.monotonic()
+        was_unusable = False
+        chosen = None
         while True:
             time.sleep(_POLL_S)
-            if (now := self._stamps()) != stamps:
-                stamps, since, problem = now, time.monotonic(), None
-            still_s = time.monotonic() - since
-            is_late = still_s >= max(self._timeout_s, _SETTLE_S)
-            if still_s < _SETTLE_S or (not is_late and (problem or grid_hz is None)):
+            latest = self._stamps()
+            if latest != stamps:
+                stamps = latest
+                last_change = time.monotonic()
+                was_unusable = False
+
+            still_s = time.monotonic() - last_change
+            if still_s < _SETTLE_S:
                 continue
+            # Reading early is worth it only if the grid can show the file to be whole, and only once after each change.
+            timed_out = still_s >= self._timeout_s
+            if not timed_out and (grid_hz is None or was_unusable):
+                continue
+
             changed = self._changed(stamps)
-            if len(changed) > 1 and name not in changed:
-                name = choose(changed)
+            if len(changed) > 1 and chosen not in changed:
+                chosen = choose(changed)
             try:
-                reading = self._read(changed[0] if len(changed) == 1 else name, changed, step, grid_hz)
+                reading = self._read(self._file_among(changed, chosen, step), step, grid_hz)
             except InputError as error:
-                problem = str(error)
-                if is_late or (len(changed) > 1 and name not in changed):
+                was_unusable = True
+                none_was_chosen = len(changed) > 1 and chosen not in changed
+                if timed_out or none_was_chosen:
                     self._known = stamps
-                    raise NoUsableFile(problem) from None
+                    raise NoUsableFile(str(error)) from None
             else:
                 self._known = stamps
                 return reading
@@ -92,7 +138,7 @@ class WatchedFolder:
         stamps: _Stamps = {}
         try:
             for path in self.folder.iterdir():
-                with suppress(FileNotFoundError):  # it was just renamed
+                with suppress(FileNotFoundError):  # It was just renamed.
                     if path.is_file() and not _NO_SWEEP.search(path.name):
                         status = path.stat()
                         stamps[path.name] = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -103,34 +149,49 @@ class WatchedFolder:
         return stamps
 
     def _changed(self, stamps: _Stamps) -> list[str]:
+        """Return the names of the files that are new or changed since the last step."""
         changed = {name for name, stamp in stamps.items() if self._known.get(name) != stamp}
-        if self._last and self._last[0] in stamps:
-            name, before, step = self._last
-            with suppress(InputError):
-                now = read_bytes(self.folder / name, LARGEST_SWEEP)
-                if len(now) > len(before) and now.startswith(before):
-                    raise InstrumentError(
-                        f"{self.folder / name} was still being written when it was taken for step {step}. "
-                        f"Resume with --retake {step} and a longer --timeout."
-                    )
-                # A memory stick keeps times to two seconds, and a scanner may touch a file without changing it.
-                changed = changed | {name} if now != before else changed - {name} or changed
+        last = self._last_taken
+        if last is None or last.name not in stamps:
+            return sorted(changed)
+
+        # The file taken last is judged by its content. A memory stick keeps times only to two seconds, and a virus
+        # scanner may touch a file without changing it.
+        try:
+            content = read_bytes(self.folder / last.name, LARGEST_SWEEP)
+        except InputError:
+            return sorted(changed)
+        if len(content) > len(last.content) and content.startswith(last.content):
+            raise InstrumentError(
+                f"{self.folder / last.name} was still being written when it was taken for step {last.step}. "
+                f"Resume with --retake {last.step} and a longer --timeout."
+            )
+        if content != last.content:
+            changed.add(last.name)
+        elif len(changed) > 1:
+            changed.discard(last.name)
         return sorted(changed)
 
-    def _read(self, name: str | None, changed: list[str], step: str, grid_hz: np.ndarray | None) -> Reading:
+    def _file_among(self, changed: list[str], chosen: str | None, step: str) -> str:
         if not changed:
             raise InputError(
                 f"No new file came into {self.folder} for step {step}. Save the sweep there, or raise --timeout."
             )
-        if name is None or name not in changed:
-            raise InputError(
-                f"Several files in {self.folder} changed for step {step}: {', '.join(changed[:8])}. Save just one."
-            )
+        if len(changed) == 1:
+            return changed[0]
+        if chosen is None or chosen not in changed:
+            names = ", ".join(changed[:_MOST_FILES_NAMED])
+            raise InputError(f"Several files in {self.folder} changed for step {step}: {names}. Save just one.")
+        return chosen
+
+    def _read(self, name: str, step: str, grid_hz: np.ndarray | None) -> Reading:
+        """Read a file as the step's sweep. Raises InputError if it cannot be one."""
         path = self.folder / name
-        data = read_bytes(path, LARGEST_SWEEP)
-        loaded = Loaded(parse_sweep(data, path, 2, self._ports), str(path), sha256(data))
-        network: skrf.Network = loaded.network
-        for fault in results_among({step: loaded}):
+        content = read_bytes(path, LARGEST_SWEEP)
+        network: skrf.Network = parse_sweep(content, path, count=2, ports=self._ports)
+        loaded = Loaded(network, str(path), sha256(content))
+        fault = next(iter(results_among({step: loaded})), None)
+        if fault:
             raise InputError(fault.message)
         refuse_unmeasured({step: loaded.matrix()}, {step: loaded.label})
         if grid_hz is not None and not same_grid(grid_hz, network.f):
@@ -138,10 +199,13 @@ class WatchedFolder:
                 f"{path} has {describe_grid(network.f)}, but the run has {describe_grid(grid_hz)}. "
                 "Save it with the same sweep settings."
             )
-        self._last = (name, data, step)
-        comments = [
-            f"Taken from {name}, SHA-256 {loaded.sha256}",
-            *[SIMULATED_MARK] * (SIMULATED_MARK in network.comments),
-        ]
-        comments += [f"Correction: {tag}"] if (tag := correction_tag(loaded)) else []
-        return Reading(network.f, network.s, {}, None, tuple(comments), float(network.z0[0, 0].real))
+        self._last_taken = _TakenFile(name, content, step)
+
+        # The run stores the numbers anew, so the comments that later checks and reports need are carried over.
+        comments = [f"Taken from {name}, SHA-256 {loaded.sha256}"]
+        if SIMULATED_MARK in network.comments:
+            comments.append(SIMULATED_MARK)
+        if tag := correction_tag(loaded):
+            comments.append(f"Correction: {tag}")
+        reference_ohm = float(network.z0[0, 0].real)
+        return Reading(network.f, network.s, settings={}, comments=tuple(comments), reference_ohm=reference_ohm)

@@ -17,27 +17,56 @@ from unfixture.twoport.interpolation import interpolate
 
 
 def compare(result: Result | Source, reference: Result | Source, *, skip_flagged: bool = False) -> Comparison:
-    """The RMSE of the real and imaginary part of each parameter.
+    """Compare a two-port with a reference, by the RMS error of each real and imaginary part.
 
-    A reference on another grid is interpolated within the common band. `skip_flagged` leaves out
-    the result's flagged points; for a file they are read from the .csv beside it.
+    Neither is renormalised. Points where either is invalid are left out.
+
+    Parameters
+    ----------
+    result : Result, path or skrf.Network
+        The two-port to judge. The comparison is made at its frequencies.
+    reference : Result, path or skrf.Network
+        What it should be. On another grid it is interpolated within the common band, but not across its gaps.
+    skip_flagged : bool, default False
+        Leave out the result's flagged points. For a file, the flags are read from the .csv beside it.
+
+    Returns
+    -------
+    Comparison
+        `rmse` by part ("s11_re", "s11_im", ...), the `rms` of the complex difference, the `worst` point, the
+        `points` and `band_hz` compared, and `notes` on what was interpolated or left out.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, no point is left to compare, or `skip_flagged` finds no flags to read.
+
+    Examples
+    --------
+    >>> import numpy as np, skrf, unfixture
+    >>> reference = skrf.Network(f=[1e9, 2e9, 3e9], f_unit="Hz", s=np.full((3, 2, 2), 0.5))
+    >>> result = reference.copy()
+    >>> result.s[:, 1, 0] += 0.01
+    >>> comparison = unfixture.compare(result, reference)
+    >>> round(comparison.rmse["s21_re"], 6), comparison.worst["parameter"]
+    (0.01, 's21')
     """
-    mine, theirs = (
-        given.network if isinstance(given, Result) else load(given, role).network
-        for given, role in ((result, "the result"), (reference, "the reference"))
-    )
-    notes, expected = [], theirs.s
-    if not same_grid(mine.f, theirs.f):
-        expected = interpolate(theirs.f, theirs.s, mine.f)
-        common = mine.f[np.isfinite(expected).all(axis=(1, 2))]
-        if not common.size:
+    network = _as_network(result, "the result")
+    reference_network = _as_network(reference, "the reference")
+    notes = []
+
+    expected = reference_network.s
+    if not same_grid(network.f, reference_network.f):
+        expected = interpolate(reference_network.f, reference_network.s, network.f)
+        common_hz = network.f[np.isfinite(expected).all(axis=(1, 2))]
+        if not common_hz.size:
             raise InputError(
-                f"The result covers {format_band(*mine.f[[0, -1]])} and the reference "
-                f"{format_band(*theirs.f[[0, -1]])}: they share no band, or the reference is too coarse there "
-                "to follow its phase. Check the files and their units."
+                f"The result covers {_band(network.f)} and the reference {_band(reference_network.f)}: they share no "
+                "band, or the reference is too coarse there to follow its phase. Check the files and their units."
             )
-        notes.append(f"The reference was interpolated onto the result's grid within {format_band(*common[[0, -1]])}.")
-    used = np.isfinite(mine.s - expected).all(axis=(1, 2))
+        notes.append(f"The reference was interpolated onto the result's grid within {_band(common_hz)}.")
+
+    used = np.isfinite(network.s - expected).all(axis=(1, 2))
     if skip_flagged:
         used &= ~_flagged(result, used.size)
     if not used.any():
@@ -47,9 +76,17 @@ def compare(result: Result | Source, reference: Result | Source, *, skip_flagged
             f"{(~used).sum()} of {used.size} points are left out: flagged, invalid, outside the common band, "
             "or where the reference has a gap or too few points."
         )
-    if not np.allclose(mine.z0[0], theirs.z0[0]):
+    if not np.allclose(network.z0[0], reference_network.z0[0]):
         notes.append("The two are labelled with different reference impedances. Neither was renormalised.")
-    return replace(compare_arrays(mine.f, mine.s, expected, used), notes=tuple(notes))
+    return replace(compare_arrays(network.f, network.s, expected, used), notes=tuple(notes))
+
+
+def _as_network(given: Result | Source, role: str) -> skrf.Network:
+    return given.network if isinstance(given, Result) else load(given, role).network
+
+
+def _band(frequency_hz: np.ndarray) -> str:
+    return format_band(frequency_hz[0], frequency_hz[-1])
 
 
 def _flagged(result: Result | Source, points: int) -> np.ndarray:

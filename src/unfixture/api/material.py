@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from unfixture.api.arguments import as_number
-from unfixture.api.offline import paths_among
+from unfixture.api.arguments import NumberArgument, paths_among
 from unfixture.engine.applying import CALIBRATED_U95, tolerances_of, trusted_values
 from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
@@ -21,6 +21,26 @@ from unfixture.report.publishing import write_files
 from unfixture.report.result_files import read_flagged
 from unfixture.report.tables import material_csv
 from unfixture.twoport.matrix import Array
+
+# These ranges refuse only nonsense, and are judged to be far wider than any bench needs. The first two are those of
+# a plan's sample. An uncertainty of 1 is as large as any passive S-parameter.
+_LENGTH = NumberArgument("A length in metres", 1e-7, 100)
+_OFFSET = NumberArgument("An offset in metres", -100, 100)
+_WIDTH = NumberArgument("A width in metres", 1e-5, 10)
+_TOLERANCE = NumberArgument("A tolerance in metres", 0, 1)
+_UNCERTAINTY = NumberArgument("An uncertainty", 0, 1)
+_GUESS = NumberArgument("A guess", 0.1, 1e5)
+
+_FLAGGED_MARK = "\nFlagged, "
+"""In a result's .s2p, a comment that starts so lists flagged points. The .csv beside it then has the exact flags."""
+
+
+class _SlabSweep(NamedTuple):
+    frequency_hz: Array
+    s: Array
+    """NaN where a point is not to be trusted."""
+    uncertainty_95: Array
+    simulated: bool
 
 
 def material(
@@ -37,58 +57,113 @@ def material(
     uncertainty_95: float | None = None,
     out: PathLike | None = None,
 ) -> Material:
-    """The slab fills an air line, or a waveguide of this width, and lies the two offsets inside the reference planes.
+    """Find the permittivity of a slab that fills a coaxial air line or a waveguide.
 
-    `guess` chooses the branch. `uncertainty_95` is that of each part of the S-parameters; a Result brings its own.
-    With `out`, a .csv is written, and a page of plots beside it.
+    Air gaps around the slab and the loss of the walls are not modelled.
+
+    Parameters
+    ----------
+    network : Result, path or skrf.Network
+        The calibrated two-port of the slab in its holder. The flagged points of a Result, or of its file, are left out.
+    length_m : float
+        The slab's length along the line.
+    offset_1_m, offset_2_m : float, default 0.0
+        The empty line between each port's reference plane and the slab. Only their sum matters, unless `magnetic`.
+    waveguide_width_m : float, optional
+        The broad wall of the waveguide. Without it, the holder is a coaxial air line.
+    guess : float, optional
+        A rough relative permittivity, to choose the branch of the phase. By default the whole band decides, with a
+        warning where that is not safe.
+    magnetic : bool, default False
+        Find the permeability too, by Nicolson-Ross-Weir.
+    length_tolerance_m : float, optional
+        The standard uncertainty of the length. The default is 0.02 mm.
+    offset_tolerance_m : float, optional
+        The standard uncertainty of each offset. The default is 0.03 mm.
+    uncertainty_95 : float, optional
+        The half-width of the 95 % interval of each real and imaginary part of the S-parameters. The default is a
+        Result's own, and otherwise 0.01.
+    out : path, optional
+        A .csv file to write, with a page of plots beside it.
+
+    Returns
+    -------
+    Material
+        Over `frequency_hz`: `permittivity` (ε′ − jε″), `loss_tangent` and `permeability`, each with its `_u95`, and
+        `flagged`. Also `branch_is_safe`, `warnings` and the `files` written.
+
+    Raises
+    ------
+    InputError
+        If the sweep cannot be used, or a number is out of range.
+    StorageError
+        If a file cannot be written.
+
+    Examples
+    --------
+    scikit-rf supplies 10 mm of a slab with a permittivity of 2.1 here.
+
+    >>> import skrf, unfixture
+    >>> band = skrf.Frequency(1, 6, 51, "GHz")
+    >>> filled_line = skrf.media.Freespace(band, ep_r=2.1, z0_port=376.73)
+    >>> slab = unfixture.material(filled_line.line(10, "mm"), length_m=0.01)
+    >>> print(f"{slab.permittivity.real.mean():.3f}")
+    2.100
     """
-
-    def optional(given: float | None, what: str, least: float, most: float) -> float | None:
-        return None if given is None else as_number(given, what, least, most)
-
     holder = Holder(
-        as_number(length_m, "A length in metres", 1e-7, 100),
-        *(as_number(offset_m, "An offset in metres", -100, 100) for offset_m in (offset_1_m, offset_2_m)),
+        _LENGTH.required(length_m),
+        _OFFSET.required(offset_1_m),
+        _OFFSET.required(offset_2_m),
+        _WIDTH.optional(waveguide_width_m),
     )
-    holder = replace(holder, waveguide_width_m=optional(waveguide_width_m, "A width in metres", 1e-5, 10))
-    tolerances = tolerances_of(
-        *(optional(given, "A tolerance in metres", 0, 1) for given in (length_tolerance_m, offset_tolerance_m))
-    )
+    tolerances = tolerances_of(_TOLERANCE.optional(length_tolerance_m), _TOLERANCE.optional(offset_tolerance_m))
     table = None if out is None else as_path(out, "out")
     if table and table.suffix.lower() != ".csv":
         raise InputError(f"{out}: the result is a table. End its name with .csv.")
-    frequency_hz, s, spread, simulated = _values(network)
-    if (stated := optional(uncertainty_95, "An uncertainty", 0, 1)) is not None:
-        spread = np.full(s.shape, stated)
-    found = find_material(frequency_hz, s, spread, holder, tolerances, optional(guess, "A guess", 0.1, 1e5), magnetic)
-    if not table:
-        return found
-    from unfixture.report.page import render_material  # jinja2 is slow to import
 
-    lengths = {
+    sweep = _slab_sweep(network)
+    if uncertainty_95 is not None:
+        sweep = sweep._replace(uncertainty_95=np.full(sweep.s.shape, _UNCERTAINTY.required(uncertainty_95)))
+    guess = _GUESS.optional(guess)
+    slab = find_material(sweep.frequency_hz, sweep.s, sweep.uncertainty_95, holder, tolerances, guess, magnetic)
+    if table is None:
+        return slab
+    return replace(slab, files=_write(slab, table, holder, sweep.simulated, _input_files(network)))
+
+
+def _slab_sweep(given: Result | Source) -> _SlabSweep:
+    if isinstance(given, Result):
+        s, uncertainty_95 = trusted_values(given)
+        return _SlabSweep(given.network.f, s, uncertainty_95, given.simulated)
+    loaded = load(given, "the slab")
+    s = loaded.matrix().stacked()
+    comments = loaded.network.comments or ""
+    is_file = bool(loaded.sha256)
+    if is_file and comments.startswith(RESULT_MARK) and _FLAGGED_MARK in comments:
+        flagged = read_flagged(Path(loaded.label).with_suffix(".csv"), len(s))
+        s[flagged] = np.nan
+    return _SlabSweep(loaded.network.f, s, np.full(s.shape, CALIBRATED_U95), SIMULATED_MARK in comments)
+
+
+def _input_files(network: Result | Source) -> list[Path]:
+    """Return what must not be written over: the sweep's file and, if it is a result, the table beside it."""
+    sweeps = paths_among([network])
+    tables = [path.with_suffix(".csv") for path in sweeps]
+    return sweeps + [table for table in tables if is_result_table(table)]
+
+
+def _write(slab: Material, table: Path, holder: Holder, simulated: bool, inputs: list[Path]) -> tuple[Path, ...]:
+    from unfixture.report.page import render_material  # jinja2 is slow to import.
+
+    lengths_m = {
         "Length": holder.length_m,
         "Offset 1": holder.offset_1_m,
         "Offset 2": holder.offset_2_m,
         "Waveguide": holder.waveguide_width_m,
     }
-    described = [(label, LENGTH.format(value)) for label, value in lengths.items() if value]
-    page = partial(render_material, found, table.stem, simulated, described)
-    files = [(table, partial(material_csv, found)), (table.with_suffix(".html"), page)]
-    inputs = paths_among([network])
-    inputs += [path.with_suffix(".csv") for path in inputs if is_result_table(path.with_suffix(".csv"))]
-    return replace(found, files=write_files(files, inputs))
-
-
-def _values(given: Result | Source) -> tuple[Array, Array, Array, bool]:
-    """The frequencies, the trusted S-parameters, their half-widths, and whether they are simulated."""
-    if isinstance(given, Result):
-        return given.network.f, *trusted_values(given), given.simulated
-    loaded = load(given, "the slab")
-    s, comments, table = (
-        loaded.matrix().stacked(),
-        loaded.network.comments or "",
-        Path(loaded.label).with_suffix(".csv"),
-    )
-    if loaded.sha256 and comments.startswith(RESULT_MARK) and "\nFlagged, " in comments:
-        s[read_flagged(table, len(s))] = np.nan
-    return loaded.network.f, s, np.full(s.shape, CALIBRATED_U95), SIMULATED_MARK in comments
+    dimensions = [(label, LENGTH.format(length_m)) for label, length_m in lengths_m.items() if length_m]
+    files = [
+        (table, partial(material_csv, slab)),
+        (table.with_suffix(".html"), partial(render_material, slab, table.stem, simulated, dimensions)),
+    ]
+    return write_files(files, inputs)

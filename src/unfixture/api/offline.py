@@ -1,12 +1,14 @@
-"""What `extract` and `extract_many` share: the standards, read once, and a device against them."""
+"""What `extract` and `extract_many` share: the standards, read once, and a device against them.
 
-import os
+A sweep that was given is never ignored in silence. It serves the method or a cross-check, or a warning names it.
+"""
+
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
-from unfixture.api.arguments import as_list
+from unfixture.api.arguments import as_list, paths_among
 from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.sweeps import Loaded
 from unfixture.engine.loading import Source, as_set, load_steps, load_switch_terms
@@ -15,87 +17,138 @@ from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike
-from unfixture.formats.reading import Ports, as_ports
+from unfixture.formats.reading import as_ports
 from unfixture.kit.connections import all_steps, connection, line_lengths_m, numbered, steps_of
 from unfixture.plan.schema import Plan
 from unfixture.solve.methods import METHODS
 
 SourcePerLine: TypeAlias = Source | Sequence[Source] | None
+"""The sweep of a step that has a line in it, or one for each of the plan's lines."""
 
 
-@dataclass
-class SavedStandards:
-    plan: Plan
-    options: Options
-    ports: Ports
-    given: dict[str, Source]
-    switch_files: tuple[Source | None, Source | None]
-    inputs: list[Path]
-    """Every file that is read, so that none is written over."""
-    _loaded: tuple[dict[str, Loaded], dict[str, Loaded]] | None = field(default=None, repr=False)
+@dataclass(frozen=True, kw_only=True)
+class GivenStandards:
+    """The standards as the user gave them, under the names of `extract`'s arguments."""
 
-    @classmethod
-    def of(cls, plan: Plan | PathLike, options: Options, ports: object, named: Mapping[str, Any]) -> "SavedStandards":
-        """`named` holds the sweeps under the names of the arguments."""
-        loaded, named = options.applied_to(plan), dict(named)
-        switch_files = (named.pop("switch_forward"), named.pop("switch_reverse"))
-        if (reflect := named.pop("reflect")) is not None:
-            if named["short"] is not None:
-                raise InputError("--reflect is another name for --short. Give only one of them.")
-            named["short"] = reflect
-        on_cables = ("open", "load", *("thru", "short") * METHODS[loaded.extraction.method].at_connectors)
-        given: dict[str, Source] = {}
-        for name, sources in named.items():
-            given |= _steps(loaded, f"coax_{name}" if name in on_cables else name, as_list(sources))
-        if len(as_list(named["b"])) != len(as_list(named["e"])) and named["b"] is not None and named["e"] is not None:
+    a: Source | None = None
+    b: SourcePerLine = None
+    e: SourcePerLine = None
+    thru: Source | None = None
+    line: SourcePerLine = None
+    short: Source | None = None
+    reflect: Source | None = None
+    open: Source | None = None
+    load: Source | None = None
+    switch_forward: Source | None = None
+    switch_reverse: Source | None = None
+    ports: Sequence[int] | str | None = None
+    """The two ports to take from larger files, the devices' too."""
+
+    def by_step(self, plan: Plan) -> dict[str, Source]:
+        """Return the sweeps under the names of their steps, which depend on the plan's method and lines."""
+        if self.reflect is not None and self.short is not None:
+            raise InputError("--reflect is another name for --short. Give only one of them.")
+        short = self.short if self.reflect is None else self.reflect
+        # SOLT's thru and short go on the cables. Those of the other methods go between the fixtures.
+        at_connectors = METHODS[plan.extraction.method].at_connectors
+        by_first_step = {
+            "a": self.a,
+            "b": self.b,
+            "e": self.e,
+            "coax_thru" if at_connectors else "thru": self.thru,
+            "line": self.line,
+            "coax_short" if at_connectors else "short": short,
+            "coax_open": self.open,
+            "coax_load": self.load,
+        }
+        sources: dict[str, Source] = {}
+        for first_step, given in by_first_step.items():
+            sources |= _numbered_steps(plan, first_step, as_list(given))
+
+        if self.b is not None and self.e is not None and len(as_list(self.b)) != len(as_list(self.e)):
             raise InputError("-b and -e come in pairs, one for each line. Give as many of each.")
-        if "a" in given and not loaded.kit.reflecting_line:
+        if "a" in sources and not plan.kit.reflecting_line:
             raise InputError(
                 "Step a is given, but the plan has no R-line. Add kit.reflecting_line, or leave out -a, -b and -e."
             )
-        kit_files = (file.path for file in loaded.kit.files().values())
-        inputs = paths_among([plan, *given.values(), *switch_files, *kit_files])
-        return cls(loaded, options, as_ports(ports), given, switch_files, inputs)
+        return sources
+
+
+class SavedStandards:
+    """A plan and its standards, against which any number of devices can be extracted."""
+
+    def __init__(self, plan: Plan | PathLike, given: GivenStandards, options: Options) -> None:
+        self.plan = options.applied_to(plan)
+        self._accept = options.accept
+        self._sources = given.by_step(self.plan)
+        self._switch_sources = (given.switch_forward, given.switch_reverse)
+        self._ports = as_ports(given.ports)
+        kit_files = [file.path for file in self.plan.kit.files().values()]
+        self.inputs = paths_among([plan, *self._sources.values(), *self._switch_sources, *kit_files])
+        """Every file that is read, so that none is written over."""
+
+    @cached_property
+    def _loaded(self) -> tuple[dict[str, Loaded], dict[str, Loaded]]:
+        """The standards and the switch terms. They are read on first use, so that a missing step is told first."""
+        return load_steps(self._sources, self._ports), load_switch_terms(*self._switch_sources)
 
     def extract(self, name: str, sweeps: Mapping[str, Source | None], device: str | None = None) -> Result:
-        """`sweeps` are c and d. `device` names the device in findings, where there are several."""
-        own = {step: source for step, source in sweeps.items() if source is not None}
-        plan, unused = self._with_cross_check([*self.given, *own])
-        if self._loaded is None:
-            self._loaded = load_steps(self.given, self.ports), load_switch_terms(*self.switch_files)
-        data = as_set(self._loaded[0] | load_steps(own, self.ports), self._loaded[1], self.options.accept)
-        evidence = Evidence(plan, data, History(unused=unused))
-        return extract_result(evidence, checked(evidence, device, lambda _: self.options.accept), name)
+        """Extract a device from its `sweeps` c and d. `device` names it in findings, where there are several."""
+        device_sources = {step: source for step, source in sweeps.items() if source is not None}
+        steps = [*self._sources, *device_sources]
+        _require_steps(self.plan, steps)
+        plan = _with_trl_cross_check(self.plan, steps)
 
-    def _with_cross_check(self, steps: list[str]) -> tuple[Plan, tuple[str, ...]]:
-        """TRL's standards were not given to be ignored. Returns what is ignored all the same."""
-        plan, method = self.plan, self.plan.extraction.method
-        if missing := missing_steps(plan, method, steps):
-            flags = dict.fromkeys(
-                f"-{s}" if len(s) == 1 else "--" + s.removeprefix("coax_").rstrip("0123456789") for s in missing
+        standards, switch_terms = self._loaded
+        data = as_set(standards | load_steps(device_sources, self._ports), switch_terms, self._accept)
+        evidence = Evidence(plan, data, History(unused=_unused_steps(plan, steps)))
+        findings = checked(evidence, device, lambda _: self._accept)
+        return extract_result(evidence, findings, name)
+
+
+def _numbered_steps(plan: Plan, first_step: str, sources: list[Source]) -> dict[str, Source]:
+    """Name the sweeps of one argument: those of `b` become b, b2, b3 and so on."""
+    if connection(first_step).lines:
+        planned_lines = len(line_lengths_m(plan.kit))
+        if len(sources) > planned_lines:
+            raise InputError(
+                f"{len(sources)} lines are given for step {first_step}, but the plan has {planned_lines}. "
+                "Add their lengths to kit.extra_lines."
             )
-            raise InputError(f"The method {method} needs step {', '.join(missing)}. Give {', '.join(flags)}.")
-        if "short" in steps and "short" not in METHODS[method].needs.used(plan.kit, steps):
-            sequence = plan.sequence.model_copy(update={"cross_check": (*plan.sequence.cross_check, "trl")})
-            plan = plan.model_copy(update={"sequence": sequence})
-        possible = (METHODS[other].needs for other in plan.methods if not missing_steps(plan, other, steps))
-        used = {step for needs in possible for step in needs.used(plan.kit, steps)}
-        if set(steps_of("r_line")) <= set(steps):  # they serve any method, for its switch terms
-            used |= {*steps_of("r_line"), "d"}
-        return plan, tuple(step for step in all_steps(plan.kit) if step in steps and step not in used)
+    elif len(sources) > 1:
+        raise InputError(f"Step {first_step} takes one sweep, but {len(sources)} are given. Keep one.")
+    return {numbered(first_step, number): source for number, source in enumerate(sources, start=1)}
 
 
-def _steps(plan: Plan, first: str, sources: list[Source]) -> dict[str, Source]:
-    most = len(line_lengths_m(plan.kit)) if connection(first).lines else 1
-    if len(sources) > most and connection(first).lines:
-        raise InputError(
-            f"{len(sources)} lines are given for step {first}, but the plan has {most}. Add their lengths to "
-            "kit.extra_lines."
-        )
-    if len(sources) > most:
-        raise InputError(f"Step {first} takes one sweep, but {len(sources)} are given. Keep one.")
-    return {numbered(first, number): source for number, source in enumerate(sources, start=1)}
+def _require_steps(plan: Plan, steps: list[str]) -> None:
+    method = plan.extraction.method
+    missing = missing_steps(plan, method, steps)
+    if missing:
+        flags = dict.fromkeys(_flag_for(step) for step in missing)
+        raise InputError(f"The method {method} needs step {', '.join(missing)}. Give {', '.join(flags)}.")
 
 
-def paths_among(sources: Sequence[object]) -> list[Path]:
-    return [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
+def _flag_for(step: str) -> str:
+    if len(step) == 1:
+        return f"-{step}"
+    return "--" + step.removeprefix("coax_").rstrip("0123456789")
+
+
+def _with_trl_cross_check(plan: Plan, steps: list[str]) -> Plan:
+    """Add TRL as a cross-check if a short is given that the plan's method has no use for."""
+    if "short" not in steps or "short" in METHODS[plan.extraction.method].needs.used(plan.kit, steps):
+        return plan
+    sequence = plan.sequence.model_copy(update={"cross_check": (*plan.sequence.cross_check, "trl")})
+    return plan.model_copy(update={"sequence": sequence})
+
+
+def _unused_steps(plan: Plan, steps: list[str]) -> tuple[str, ...]:
+    """Return the given steps that serve neither the method nor a cross-check."""
+    used: set[str] = set()
+    for method in plan.methods:
+        if not missing_steps(plan, method, steps):
+            used.update(METHODS[method].needs.used(plan.kit, steps))
+    r_line_steps = set(steps_of("r_line"))
+    if r_line_steps <= set(steps):  # They serve any method, for its switch terms.
+        used |= r_line_steps | {"d"}
+    return tuple(step for step in all_steps(plan.kit) if step in steps and step not in used)

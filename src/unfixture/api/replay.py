@@ -27,36 +27,96 @@ def replay(
     report: bool = True,
     fixtures: bool = False,
 ) -> Results:
-    """Verify a run's hashes, check it and extract again, into RUN/results or `out`.
+    """Verify a stored run's hashes, check its sweeps and extract again.
 
-    With `out` the run is only read, so it may lie on a read-only archive.
+    Parameters
+    ----------
+    run : path
+        The folder that `measure` made.
+    plan : Plan or path, optional
+        A plan to use in place of the stored one, such as one with corrected lengths.
+    out : path, optional
+        A folder for the results, in place of RUN/results. The run is then only read, so it may lie in an archive.
+    method : {"fit", "joint", "trace", "trl", "solt"}, optional
+        Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
+        "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
+        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. Only the first two give an uncertainty.
+    smooth : int, optional
+        Overrides the plan's number of points in the rolling average. 0 turns it off.
+    switch_terms : {"auto", "estimate", "none"}, optional
+        Overrides the plan's treatment of switch terms. "auto" uses those that the analyzer measured, or else estimates
+        them if the sweeps show any. "estimate" always estimates them, and "none" takes them as zero.
+    accept : bool, default False
+        Give results although a check fails, for this replay alone. What was accepted at the bench stays accepted.
+    report : bool, default True
+        Write report.html too.
+    fixtures : bool, default False
+        Also write the two error boxes beside the results, as fixture_1.s2p and fixture_2.s2p.
+
+    Returns
+    -------
+    Results
+        Maps the name of each device that has been measured to its `Result`, and lists the `files` written.
+
+    Raises
+    ------
+    InputError
+        If the run is damaged or lacks a step that the method needs, or the plan or an argument cannot be used.
+    CheckError
+        If a check fails and is not accepted. The devices that passed are written, and are the error's `results`.
+    StorageError
+        If a file cannot be written, or another process holds the run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import unfixture
+    >>> _ = Path("plan.yaml").write_text('''
+    ... sweep: {start: 1.5 GHz, stop: 2.5 GHz, points: 201}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, permittivity: 4.3, loss_tangent: 0.025}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> _ = unfixture.measure("plan.yaml", "sim", "run", report=False)
+    >>> results = unfixture.replay("run", method="trace", out="by-trace", report=False)
+    >>> results["device"].method, results.files[0].as_posix()
+    ('trace', 'by-trace/device.s2p')
     """
-    options, folder = Options(method, smooth, switch_terms, accept, report, fixtures), as_path(run, "The run")
+    options = Options(method, smooth, switch_terms, accept, report, fixtures)
+    return replay_run(run, plan, out, options)
 
-    def plan_for(stored: Run) -> Plan:
-        return options.applied_to(stored_plan(stored) if plan is None else plan)
 
+def replay_run(run: PathLike, plan: Plan | PathLike | None, out: PathLike | None, options: Options) -> Results:
+    """Do the work of `replay`."""
+    folder = as_path(run, "The run")
     if out is not None:
-        stored = Run(folder)
-        return publish(plan_for(stored), stored, as_path(out, "out"), options)
+        stored = Run(folder)  # It is not locked, since taking the lock would write into it.
+        return publish(_plan_for(stored, plan, options), stored, as_path(out, "out"), options)
+
     with locked_run(folder) as stored:
-        results = publish(plan_for(stored), stored, stored.results_folder, options)
-        checks = {finding.check for result in results.values() for finding in result.accepted}
-        if accept and checks:
-            stored.note(f"A replay with --accept wrote results although {', '.join(sorted(checks))} failed.")
+        results = publish(_plan_for(stored, plan, options), stored, stored.results_folder, options)
+        failed_checks = sorted({finding.check for result in results.values() for finding in result.accepted})
+        if options.accept and failed_checks:
+            stored.note(f"A replay with --accept wrote results although {', '.join(failed_checks)} failed.")
         return results
+
+
+def _plan_for(run: Run, replacement: Plan | PathLike | None, options: Options) -> Plan:
+    return options.applied_to(stored_plan(run) if replacement is None else replacement)
 
 
 @np.errstate(all="ignore")
 def publish(plan: Plan, run: Run, folder: Path, options: Options) -> Results:
-    """The devices that pass are written even if others fail."""
+    """Extract a run's devices into a folder. Those that pass are written even if others fail."""
     passed, failures = extract_run(plan, run, options.accept)
     run.verify_takes()
     results = Results.of(passed)
     if results:
         if folder == run.results_folder:
             withdraw_results(run)
-        results = Results(results.by_device, write_files(folder_files(plan, results, folder, options, run)))
+        files = folder_files(plan, results, folder, options, run)
+        results = Results(results.by_device, write_files(files))
     if failures:
         error = CheckError(failures)
         error.results = results or None

@@ -1,4 +1,7 @@
-"""The guided measurement, from where it stopped."""
+"""The guided measurement, from where it stopped.
+
+Everything that can be refused is refused before the run changes: first the arguments, and then the instrument.
+"""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -42,60 +45,179 @@ def resume(
     drop: Sequence[str] = (),
     relabel: bool = False,
 ) -> Results:
-    """Continue a run at its first missing step, on the same instrument with the same settings.
+    """Continue a run at its first missing step, and extract.
 
-    `retake` names steps to measure again; the old takes stay. `devices` adds devices, and says whose c or d to
-    retake. `drop` leaves devices out. `relabel` takes the cure that a failed check proposes, even if the failure
-    was accepted. The instrument is only connected if there is something to sweep.
+    The instrument and its settings must be those that the run started with, and the cables must not have moved.
+    The instrument is connected only if there is something to sweep.
+
+    Parameters
+    ----------
+    run : path
+        The folder that `measure` made.
+    resource : str, optional
+        The analyzer's address, if it has changed since the run started.
+    operator : Operator or callable, optional
+        Makes the connections: an `Operator`, or just a function of the `Prompt`, which is called before each sweep.
+        Only the simulator runs without one.
+    retake : list of str, optional
+        Steps to measure again, like ["b", "e"]. The old takes stay in the run, and the latest counts.
+    devices : list of str, optional
+        Devices to add, or those whose step c or d `retake` means.
+    method : {"fit", "joint", "trace", "trl", "solt"}, optional
+        Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
+        "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
+        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. Only the first two give an uncertainty.
+    smooth : int, optional
+        Overrides the plan's number of points in the rolling average. 0 turns it off.
+    switch_terms : {"auto", "estimate", "none"}, optional
+        Overrides the plan's treatment of switch terms. "auto" uses those that the analyzer measured, or else estimates
+        them if the sweeps show any. "estimate" always estimates them, and "none" takes them as zero.
+    accept : bool, default False
+        Go on although a check fails, without asking the operator. The failures are the results' `accepted`.
+    report : bool, default True
+        Write report.html too.
+    visa_library : str, default "@py"
+        The VISA to use: "@py" for pyvisa-py, or a vendor's as "@ivi" or its path.
+    timeout_s : float, default 3.0
+        How long to wait for a reply, or for a saved file. A sweep is given the time that it needs.
+    fixtures : bool, default False
+        Also write the two error boxes beside the results, as fixture_1.s2p and fixture_2.s2p.
+    drop : list of str, optional
+        Devices to leave out of the results. Their sweeps stay, and naming one in `devices` brings it back.
+    relabel : bool, default False
+        Take the cure that a failed check proposes, even if the failure was accepted: other labels for the sweeps,
+        or doing without a step.
+
+    Returns
+    -------
+    Results
+        Maps each device's name to its `Result`, and lists the `files` written.
+
+    Raises
+    ------
+    InputError
+        If the run is damaged, a step or device is unknown, or the instrument or its settings are not the run's.
+    InstrumentError
+        If the instrument or its link fails.
+    CheckError
+        If a check fails and is not accepted. The devices that passed are written, and are the error's `results`.
+    StorageError
+        If a file cannot be written, or another process holds the run.
+    Interrupted
+        If the operator quits.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import unfixture
+    >>> _ = Path("plan.yaml").write_text('''
+    ... sweep: {start: 1.5 GHz, stop: 2.5 GHz, points: 201}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, permittivity: 4.3, loss_tangent: 0.025}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> _ = unfixture.measure("plan.yaml", "sim", "run", devices=["air"], report=False)
+    >>> results = unfixture.resume(
+    ...     "run", operator=lambda prompt: print(prompt.step, prompt.device), devices=["oil"], report=False
+    ... )
+    c oil
+    d oil
+    >>> list(results)
+    ['air', 'oil']
     """
     options = Options(method, smooth, switch_terms, accept, report, fixtures)
-    names, dropped = as_names(devices, "devices"), as_names(drop, "drop")
+    return resume_run(
+        run,
+        resource,
+        operator,
+        options,
+        retake=retake,
+        devices=devices,
+        drop=drop,
+        relabel=relabel,
+        visa_library=visa_library,
+        timeout_s=timeout_s,
+    )
+
+
+def resume_run(
+    folder: PathLike,
+    resource: str | None,
+    operator: AnyOperator,
+    options: Options,
+    *,
+    retake: Sequence[str],
+    devices: Sequence[str],
+    drop: Sequence[str],
+    relabel: bool,
+    visa_library: str,
+    timeout_s: float,
+) -> Results:
+    """Do the work of `resume`."""
+    named = as_names(devices, "devices")
+    dropped = as_names(drop, "drop")
     with ExitStack() as stack:
-        stored = stack.enter_context(locked_run(as_path(run, "The run")))
-        plan = stored_plan(stored)
-        options.applied_to(plan)  # wrong ones are refused before anything is measured
-        stored.verify_takes()
-        steps, added = planned_steps(plan), [name for name in names if name not in stored.devices]
-        check_device_names([*stored.named_devices, *(name for name in added if name not in stored.named_devices)])
-        kept = _kept(stored, names, dropped)
-        retakes = _retake_slots(steps, as_names(retake, "retake"), names, kept)
-        connection = Connection(stored.start.resource if resource is None else resource, visa_library, timeout_s)
-        session = Session(stack, plan, connection, operator, stored.named_devices, stored.folder, stored)
+        run = stack.enter_context(locked_run(as_path(folder, "The run")))
+        plan = stored_plan(run)
+        options.applied_to(plan)  # This refuses wrong options before anything is measured.
+        run.verify_takes()
+        steps = planned_steps(plan)
+
+        # A device that is added is either new, or one that was dropped and still has its sweeps.
+        added = [name for name in named if name not in run.devices]
+        new = [name for name in added if name not in run.named_devices]
+        check_device_names([*run.named_devices, *new])
+        kept = _kept_devices(run, named, dropped)
+        retakes = _retake_slots(steps, as_names(retake, "retake"), named, kept)
+
+        if resource is None:
+            resource = run.start.resource
+        connection = Connection(resource, visa_library, timeout_s)
+        session = Session(stack, plan, connection, operator, run.named_devices, run.folder, run)
 
         @cache
-        def analyzer() -> Analyzer | WatchedFolder:
+        def connected_analyzer() -> Analyzer | WatchedFolder:
             cure = "Connect that instrument, or start a new run."
-            require_same_instrument(stored, session.open(), cure)  # before changing a stranger's
-            require_same_settings(stored, session.configure(), cure)
-            stored.note(f"Resumed by unfixture {VERSION} at {session.resource}.")
+            # The identity comes first, so that somebody else's instrument is never reconfigured.
+            require_same_instrument(run, session.open(), cure)
+            require_same_settings(run, session.configure(), cure)
+            run.note(f"Resumed by unfixture {VERSION} at {session.resource}.")
             return session.analyzer
 
-        is_new = any(name not in stored.named_devices for name in added)
-        if retakes or is_new or any(device not in dropped for device, _ in missing_slots(steps, stored)):
-            analyzer()
+        if retakes or new or any(device not in dropped for device, _ in missing_slots(steps, run)):
+            connected_analyzer()
         for name in added:
-            stored.record(Device(name=name))
+            run.record(Device(name=name))
         for name in dropped:
-            stored.record(Drop(name=name))
+            run.record(Drop(name=name))
         if retakes or dropped or relabel:
-            withdraw_results(stored)
-        return session.complete(stored, plan, options, analyzer, retakes, relabel)
+            withdraw_results(run)
+        return session.complete(run, plan, options, connected_analyzer, retakes, take_cures=relabel)
 
 
-def _kept(run: Run, named: list[str], dropped: list[str]) -> list[str]:
-    if unknown := [name for name in dropped if name not in run.named_devices]:
-        raise InputError(f"The run has no device {unknown[0]!r} to drop. Choose from {', '.join(run.devices)}.")
-    if both := set(named) & set(dropped):
-        raise InputError(f"The device {min(both)!r} is given to --device and to --drop. Leave out one of them.")
-    if not (kept := [name for name in (*run.devices, *named) if name not in dropped]):
+def _kept_devices(run: Run, named: list[str], dropped: list[str]) -> list[str]:
+    """Return the devices that the run will have, once those named are added and those dropped are gone."""
+    for name in dropped:
+        if name not in run.named_devices:
+            raise InputError(f"The run has no device {name!r} to drop. Choose from {', '.join(run.devices)}.")
+    contradictory = set(named) & set(dropped)
+    if contradictory:
+        raise InputError(
+            f"The device {min(contradictory)!r} is given to --device and to --drop. Leave out one of them."
+        )
+    kept = [name for name in (*run.devices, *named) if name not in dropped]
+    if not kept:
         raise InputError("That would drop every device. Add another with --device, or retake this one.")
     return kept
 
 
-def _retake_slots(planned: list[str], steps: list[str], named: list[str], kept: list[str]) -> list[Slot]:
-    steps = [step.strip().lower() for step in steps]
-    if unknown := [step for step in steps if step not in planned]:
-        raise InputError(f"The run has no step {unknown[0]!r}. Choose from {', '.join(planned)}.")
-    if not named and len(kept) > 1 and any(map(is_device_step, steps)):
+def _retake_slots(planned: list[str], retake: list[str], named: list[str], kept: list[str]) -> list[Slot]:
+    """Return the slots to measure again, in the order of measuring. A device's step is that of the devices named."""
+    wanted = [step.strip().lower() for step in retake]
+    for step in wanted:
+        if step not in planned:
+            raise InputError(f"The run has no step {step!r}. Choose from {', '.join(planned)}.")
+    if not named and len(kept) > 1 and any(is_device_step(step) for step in wanted):
         raise InputError(f"The run has several devices. Say whose step to retake with --device: {', '.join(kept)}.")
-    return [slot for slot in planned_slots(planned, named or kept) if slot[1] in steps]
+    return [(device, step) for device, step in planned_slots(planned, named or kept) if step in wanted]

@@ -1,7 +1,10 @@
-"""The operator and the analyzer of one session: real, simulated, or a watched folder."""
+"""The operator and the analyzer of one session: real, simulated, or a watched folder.
+
+The simulator is reached over a socket through the ordinary driver, so a rehearsal runs the code that a real run does.
+"""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -33,12 +36,17 @@ class _Connects(Protocol):
 
 
 AnyOperator = _Connects | Callable[[Prompt], object] | None
+"""What a user may give as the operator: an object with at least `connect`, a function in its place, or nothing."""
 
 
 class Session:
-    """An operator, and an analyzer that is connected when first needed and handed back with `stack`."""
+    """An operator, and an analyzer that is connected when first needed and handed back when `stack` closes.
+
+    `folder` is the run's. `earlier` is the run whose sweeps this session's will be combined with, if there is one.
+    """
 
     analyzer: Analyzer | WatchedFolder
+    """It is there once `open` has been called."""
 
     def __init__(
         self,
@@ -50,47 +58,72 @@ class Session:
         folder: Path,
         earlier: Run | None,
     ) -> None:
-        """`earlier` is the run whose sweeps this session's will be combined with."""
-        self._stack, self._plan, self._connection = stack, plan, connection
-        self._watched, self._can_connect = watched_path(connection.resource), operator is not None
-        self.resource = folder_resource(self._watched) if self._watched else connection.resource
+        self._stack = stack
+        self._plan = plan
+        self._connection = connection
+        self._watched = watched_path(connection.resource)
+        self._has_operator = operator is not None
         self.operator = CompleteOperator(operator)
-        if self._watched and folder.resolve().is_relative_to(self._watched.resolve()):
-            raise InputError(
-                f"The run would lie in {self._watched}, which is never altered. Choose an --out beside it."
-            )
-        if is_simulated(connection.resource):
-            if earlier and earlier.had_ideal_boards:
-                self.resource += f"{',' if ':' in self.resource else ':'}boards=ideal"
-            bench = Bench(plan, parse_options(self.resource[4:]), len(earlier.takes) if earlier else 0)
-            instrument = simulated_analyzer(bench, plan.sweep)
-            self._connection = replace(connection, resource=stack.enter_context(ScpiServer(instrument)).resource)
-            simulated_operator = SimulatedOperator(instrument, devices)
-            self.operator = CompleteOperator(
-                operator, lambda prompt: simulated_operator.connect(prompt.step, prompt.device, prompt.take)
-            )
-            self._can_connect = True
+        self.resource = connection.resource
+        """The resource as the journal records it, from which a later session can start."""
+
+        if self._watched:
+            self.resource = folder_resource(self._watched)
+            if folder.resolve().is_relative_to(self._watched.resolve()):
+                raise InputError(
+                    f"The run would lie in {self._watched}, which is never altered. Choose an --out beside it."
+                )
+        elif is_simulated(connection.resource):
+            self._start_simulator(operator, devices, earlier)
+
+    def _start_simulator(self, operator: object, devices: list[str], earlier: Run | None) -> None:
+        """Serve a simulated analyzer, whose own operator makes each connection once the user's has answered."""
+        if earlier and earlier.had_ideal_boards:
+            separator = "," if ":" in self.resource else ":"
+            self.resource += f"{separator}boards=ideal"
+        _, _, options = self.resource.partition(":")
+        sweeps_so_far = len(earlier.takes) if earlier else 0
+        bench = Bench(self._plan, parse_options(options), sweeps_so_far)
+        instrument = simulated_analyzer(bench, self._plan.sweep)
+        server = self._stack.enter_context(ScpiServer(instrument))
+        self._connection = replace(self._connection, resource=server.resource)
+
+        simulated_operator = SimulatedOperator(instrument, devices)
+        self.operator = CompleteOperator(
+            operator, lambda prompt: simulated_operator.connect(prompt.step, prompt.device, prompt.take)
+        )
+        self._has_operator = True
 
     def open(self) -> Identity:
-        sweep = self._plan.sweep if self._watched else require_sweep(self._plan)
-        if not self._can_connect:
+        """Connect the analyzer, without changing its settings."""
+        if self._watched:
+            self._require_operator()
+            ports = self._plan.sweep.ports if self._plan.sweep else None
+            self.analyzer = WatchedFolder(self._watched, ports, self._connection.timeout_s)
+            return WatchedFolder.IDENTITY
+
+        sweep = require_sweep(self._plan)
+        self._require_operator()
+        make_driver = find_driver(sweep.analyzer)
+        driver = make_driver(replace(self._connection, notify=self.operator.notify))
+        self.analyzer = self._stack.enter_context(closing(driver))
+        return driver.open()
+
+    def _require_operator(self) -> None:
+        if not self._has_operator:
             raise InputError(
                 "Nobody is there to change the connections, so every step would sweep the same one. "
                 "Run this in a terminal, or give --on-step COMMAND (in Python, an operator)."
             )
-        if self._watched:
-            self.analyzer = WatchedFolder(self._watched, sweep.ports if sweep else None, self._connection.timeout_s)
-            return WatchedFolder.IDENTITY
-        connection = replace(self._connection, notify=self.operator.notify)
-        self.analyzer = driver = self._stack.enter_context(
-            closing(find_driver(require_sweep(self._plan).analyzer)(connection))
-        )
-        return driver.open()
 
     def configure(self) -> Settings:
-        return {} if isinstance(self.analyzer, WatchedFolder) else self.analyzer.configure(require_sweep(self._plan))
+        """Set the plan's sweep, and return the settings as read back. A watched folder shows none."""
+        if isinstance(self.analyzer, WatchedFolder):
+            return {}
+        return self.analyzer.configure(require_sweep(self._plan))
 
     def greet(self, instrument: Identity, sweeps: int) -> None:
+        """Tell the operator what is connected, and how many sweeps are to come."""
         if self._watched:
             self.operator.notify(
                 f"Watching {self._watched}. {sweeps} sweeps to go; keep the analyzer's settings the same for all."
@@ -108,28 +141,36 @@ class Session:
         retakes: Sequence[Slot] = (),
         take_cures: bool = False,
     ) -> Results:
-        """Measure what is missing, and write the results: after a failed check, those of the devices that passed."""
-        check, write = (
-            partial(findings_so_far, plan, run),
-            partial(publish, options.applied_to(plan), run, run.results_folder, options),
+        """Measure what is missing, and write the results: after a failed check, those of the devices that passed.
+
+        The stored `plan` decides what is measured. The options' overrides apply only to the extraction.
+        """
+        write_results = partial(publish, options.applied_to(plan), run, run.results_folder, options)
+        sequencer = Sequencer(
+            plan=plan,
+            steps=planned_steps(plan),
+            run=run,
+            analyzer=analyzer,
+            operator=self.operator,
+            check=partial(findings_so_far, plan, run),
+            accept=options.accept,
+            retakes=list(retakes),
+            take_cures=take_cures,
         )
         try:
-            Sequencer(
-                plan,
-                planned_steps(plan),
-                run,
-                analyzer,
-                self.operator,
-                check,
-                options.accept,
-                list(retakes),
-                take_cures,
-            ).complete()
+            sequencer.complete()
         except CheckError as error:
-            with suppress(InputError):
-                try:
-                    error.results = write()
-                except CheckError as again:
-                    error.results = again.results
+            error.results = _results_that_pass(write_results)
             raise
-        return write()
+        return write_results()
+
+
+def _results_that_pass(write_results: Callable[[], Results]) -> Results | None:
+    """Write what can be written of a run that a check has stopped."""
+    try:
+        return write_results()
+    except CheckError as error:
+        passed: Results | None = error.results
+        return passed
+    except InputError:  # For example, no device is complete yet. The failed check is the error to tell.
+        return None

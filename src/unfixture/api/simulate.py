@@ -11,13 +11,49 @@ from unfixture.sim.server import ScpiServer
 
 
 def simulate(plan: Plan | PathLike, options: str = "", port: int = 0) -> ScpiServer:
-    """The plan's analyzer, simulated on loopback. Enter it with `with`; its `resource` is the VISA resource.
+    """Serve a simulated analyzer, with the plan's kit on its bench, over SCPI on loopback.
 
-    `options` are those that follow `sim:` in a resource.
+    Use it to try a script or another program without an instrument. The command ``SIM:CONN "a"`` connects a step.
+    For a simulated run alone, give `measure` the resource "sim".
+
+    Parameters
+    ----------
+    plan : Plan or path
+        Gives the kit, and the analyzer's family and first settings.
+    options : str, optional
+        What would follow "sim:" in a resource, like "noise=0.001,scatter=0.01,device=my.s2p".
+    port : int, default 0
+        The TCP port, or 0 for any that is free.
+
+    Returns
+    -------
+    ScpiServer
+        A context manager, which serves while it is entered. Its `resource` is the VISA resource, and `port` the port.
+
+    Raises
+    ------
+    InputError
+        If the plan or an option is wrong, or the port is taken.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import unfixture
+    >>> _ = Path("plan.yaml").write_text('''
+    ... sweep: {start: 1.5 GHz, stop: 2.5 GHz, points: 201}
+    ... kit:
+    ...   medium: {type: microstrip, height: 1.6 mm, permittivity: 4.3, loss_tangent: 0.025}
+    ...   line: {length: 9.7 mm, width: 3 mm}
+    ...   reflecting_line: {length: 9.7 mm, width: 10 mm}
+    ... ''')
+    >>> with unfixture.simulate("plan.yaml", "noise=0.001") as server:
+    ...     unfixture.probe(server.resource).usable
+    True
     """
     if not isinstance(options, str) or not isinstance(port, int):
         raise InputError('The options should be text, like "noise=0.001", and the port a whole number.')
     plan = as_plan(plan)
-    instrument = simulated_analyzer(Bench(plan, parse_options(options)), plan.sweep)
+    bench = Bench(plan, parse_options(options))
+    instrument = simulated_analyzer(bench, plan.sweep)
     instrument.set_up(plan.sweep)
     return ScpiServer(instrument, port)

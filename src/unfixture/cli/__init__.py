@@ -7,15 +7,20 @@ import sys
 from unfixture.cli.commands import app
 from unfixture.cli.reporting import Finished, print_usage_error_as_json
 
+_WRONG_USAGE = 2
+"""The parser's exit status when it refuses a command line."""
+
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a Windows pipe may lack a name's letters
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # hand the instrument back, as Ctrl-C does
+            stream.reconfigure(errors="backslashreplace")  # A Windows pipe may lack a name's letters.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # It then hands the instrument back, as Ctrl-C does.
     try:
-        app(prog_name="unfixture", windows_expand_args=False)  # it would read sample1.s2p for sample[1].s2p
+        # The parser's own expansion of patterns would read sample1.s2p for sample[1].s2p.
+        app(prog_name="unfixture", windows_expand_args=False)
     except SystemExit as stop:
-        if stop.code == 2 and "--json" in sys.argv and not isinstance(stop, Finished):
+        parser_refused = stop.code == _WRONG_USAGE and not isinstance(stop, Finished)
+        if parser_refused and "--json" in sys.argv:
             print_usage_error_as_json()
         raise

@@ -1,75 +1,105 @@
-"""Replaying many runs across the cores. One bad run does not stop the rest."""
+"""Replaying one run, or many across the cores. One bad run does not stop the rest."""
 
 import multiprocessing
 import os
 import signal
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import unfixture
+from unfixture.api.replay import replay_run
 from unfixture.cli.console import progress_bar
 from unfixture.cli.output import Output
 from unfixture.cli.reporting import describe_error
-from unfixture.cli.summaries import show_results, unless_accepted
+from unfixture.cli.summaries import advising_accept, show_results
+from unfixture.engine.options import Options
 from unfixture.errors import UnfixtureError
 from unfixture.report.facts import grade, verdict
 from unfixture.runs.names import distinct
 
-_MOST_WORKERS = 60  # Windows waits on at most 63 handles
+_MOST_WORKERS = 60
+"""Windows waits on at most 63 handles, and the pool needs a few for itself."""
+
+_GRADES_FROM_BEST = ("passed", "warned", "failed")
 
 
-def replay_runs(output: Output, runs: list[Path], out: Path | None, **settings: Any) -> None:
+class _Replayed(NamedTuple):
+    """What a worker sends back about one run."""
+
+    exit_code: int
+    text: str
+    payload: dict[str, Any]
+    """The keys of its JSON beside `run`, `ok` and `exit_code`."""
+
+    @property
+    def ok(self) -> bool:
+        return self.exit_code == 0
+
+
+def replay_runs(output: Output, runs: list[Path], plan: Path | None, out: Path | None, options: Options) -> None:
+    """Show one run's results in full, or a line for each of several."""
     if len(runs) == 1:
         output.payload["run"] = str(runs[0])
-        with unless_accepted():
-            show_results(output, unfixture.replay(runs[0], out=out, **settings))
+        with advising_accept():
+            show_results(output, replay_run(runs[0], plan, out, options))
         return
-    runs = list({run.resolve(): run for run in runs}.values())
-    workers = min(len(runs), os.cpu_count() or 1, _MOST_WORKERS)
-    # Forking a process that has threads is unsafe, and Windows cannot fork.
+
+    runs = list({run.resolve(): run for run in runs}.values())  # A run that is named twice is replayed once.
+    replays = _replay_in_parallel(output, runs, plan, out, options)
+    entries = []
+    for run, replayed in zip(runs, replays, strict=True):
+        output.say(f"{run}: {replayed.text}", indent="  ", first_indent="", error=not replayed.ok)
+        entries.append({"run": str(run), "ok": replayed.ok, "exit_code": replayed.exit_code, **replayed.payload})
+    output.exit_code = max(replayed.exit_code for replayed in replays)
+    output.say(f"{sum(replayed.ok for replayed in replays)} of {len(runs)} runs replayed.")
+    output.payload["runs"] = entries
+
+
+def _replay_in_parallel(
+    output: Output, runs: list[Path], plan: Path | None, out: Path | None, options: Options
+) -> list[_Replayed]:
     pool = ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+        max_workers=min(len(runs), os.cpu_count() or 1, _MOST_WORKERS),
+        # Forking a process that has threads is unsafe, and Windows cannot fork.
+        mp_context=multiprocessing.get_context("spawn"),
+        # The workers ignore Ctrl-C, and this process cancels the runs that have not started.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
     )
     try:
+        subfolders = distinct(run.resolve().name for run in runs)
         jobs = [
-            pool.submit(_replay_one, run, out and out / name, settings)
-            for run, name in zip(runs, distinct(run.resolve().name for run in runs), strict=True)
+            pool.submit(_replay_in_worker, run, plan, out / subfolder if out else None, options)
+            for run, subfolder in zip(runs, subfolders, strict=True)
         ]
         with progress_bar(output) as bar:
             for _ in bar.track(as_completed(jobs), len(jobs), description="Replaying"):
                 pass
     finally:
         pool.shutdown(cancel_futures=True)
-    outcomes = []
-    for run, job in zip(runs, jobs, strict=True):
-        error = job.exception()
-        text, outcome = _failure(error) if error else job.result()
-        output.say(f"{run}: {text}", "  ", "", error=not outcome["ok"])
-        outcomes.append({"run": str(run), **outcome})
-    output.exit_code = max(outcome["exit_code"] for outcome in outcomes)
-    output.say(f"{sum(outcome['ok'] for outcome in outcomes)} of {len(runs)} runs replayed.")
-    output.payload["runs"] = outcomes
+    return [_outcome_of(job) for job in jobs]
 
 
-def _replay_one(run: Path, out: Path | None, settings: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def _outcome_of(job: Future[_Replayed]) -> _Replayed:
+    crash = job.exception()
+    if crash:
+        return _failed(UnfixtureError(f"{crash!r}. Replay it alone to see why."))
+    return job.result()
+
+
+def _replay_in_worker(run: Path, plan: Path | None, out: Path | None, options: Options) -> _Replayed:
     try:
-        results = unfixture.replay(run, out=out, **settings)
+        results = replay_run(run, plan, out, options)
     except UnfixtureError as error:
-        text, outcome = _failure(error)
-        return (
-            (f"{text} The other devices are written.", outcome | error.results.summary())
-            if error.results
-            else (text, outcome)
-        )
-    worst = max(results.values(), key=lambda result: ("passed", "warned", "failed").index(grade(result)))
-    return f"{verdict(worst)}. See {results.files[0].parent}", {
-        "ok": True,
-        "exit_code": 0,
-        **results.summary(),
-    }
+        return _failed(error)
+    worst = max(results.values(), key=lambda result: _GRADES_FROM_BEST.index(grade(result)))
+    return _Replayed(0, f"{verdict(worst)}. See {results.files[0].parent}", results.summary())
 
 
-def _failure(raised: BaseException) -> tuple[str, dict[str, Any]]:
-    error = raised if isinstance(raised, UnfixtureError) else UnfixtureError(f"{raised!r}. Replay it alone to see why.")
-    return f"FAILED. {error}", {"ok": False, "exit_code": error.exit_code, "error": describe_error(error)}
+def _failed(error: UnfixtureError) -> _Replayed:
+    text = f"FAILED. {error}"
+    payload = {"error": describe_error(error)}
+    if error.results:
+        text += " The other devices are written."
+        payload |= error.results.summary()
+    return _Replayed(error.exit_code, text, payload)

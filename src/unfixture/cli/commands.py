@@ -1,4 +1,8 @@
-"""Every command's arguments and help. The work is done in the modules that each imports."""
+"""Every command's arguments and help. A function's docstring is its line in --help.
+
+Each command gathers its arguments and hands them on. It imports the modules that do the work only when it runs, so
+that --help needs none of them.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -50,8 +54,9 @@ def demo(
     """Run the paper's bench on the simulator."""
     with reporting(json) as output:
         from unfixture.cli.starting import run_demo
+        from unfixture.engine.options import Options
 
-        run_demo(output, bench, out, method=method, smooth=smooth, accept=accept)
+        run_demo(output, bench, out, Options(method=method, smooth=smooth, accept=accept))
 
 
 @command
@@ -81,12 +86,8 @@ def design(
     with reporting(json) as output:
         from unfixture.cli.summaries import show_design
 
-        show_design(
-            output,
-            unfixture.design(plan, fixture_loss_db=fixture_loss, device=device, noise=noise),
-            fixture_loss,
-            noise,
-        )
+        prediction = unfixture.design(plan, fixture_loss_db=fixture_loss, device=device, noise=noise)
+        show_design(output, prediction, fixture_loss, noise)
 
 
 @command
@@ -100,13 +101,12 @@ def probe(
 ) -> None:
     """Test what the driver needs of an instrument."""
     with reporting(json) as output:
-        from unfixture.cli.sessions import logging_traffic, show_probe
+        from unfixture.cli.probing import show_probe
+        from unfixture.cli.transcript import logging_traffic
 
         with logging_traffic(transcript):
-            show_probe(
-                output,
-                unfixture.probe(resource, analyzer=analyzer, visa_library=visa_library, timeout_s=timeout),
-            )
+            outcome = unfixture.probe(resource, analyzer=analyzer, visa_library=visa_library, timeout_s=timeout)
+        show_probe(output, outcome)
 
 
 @command
@@ -133,18 +133,11 @@ def measure(
     """Measure step by step, and extract."""
     with reporting(json) as output:
         from unfixture.cli.sessions import ConsoleSession
+        from unfixture.engine.options import Options
 
-        ConsoleSession(output, out, on_step, transcript, visa_library, timeout, not no_report).measure(
-            plan,
-            resource,
-            devices=device or (),
-            standards=standards,
-            method=method,
-            smooth=smooth,
-            switch_terms=switch_terms,
-            accept=accept,
-            fixtures=fixtures,
-        )
+        options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
+        session = ConsoleSession(output, out, options, on_step, transcript, visa_library, timeout)
+        session.measure(plan, resource, devices=device or (), standards=standards)
 
 
 @command
@@ -172,19 +165,11 @@ def resume(
     """Continue a run where it stopped."""
     with reporting(json) as output:
         from unfixture.cli.sessions import ConsoleSession
+        from unfixture.engine.options import Options
 
-        ConsoleSession(output, run, on_step, transcript, visa_library, timeout, not no_report).resume(
-            resource,
-            retake=retake or (),
-            drop=drop or (),
-            relabel=relabel,
-            devices=device or (),
-            method=method,
-            smooth=smooth,
-            switch_terms=switch_terms,
-            accept=accept,
-            fixtures=fixtures,
-        )
+        options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
+        session = ConsoleSession(output, run, options, on_step, transcript, visa_library, timeout)
+        session.resume(resource, retake=retake or (), devices=device or (), drop=drop or (), relabel=relabel)
 
 
 @command
@@ -203,19 +188,10 @@ def replay(
     """Extract again from stored runs."""
     with reporting(json) as output:
         from unfixture.cli.batch import replay_runs
+        from unfixture.engine.options import Options
 
-        replay_runs(
-            output,
-            expanded(runs),
-            out,
-            plan=plan,
-            method=method,
-            smooth=smooth,
-            switch_terms=switch_terms,
-            accept=accept,
-            report=not no_report,
-            fixtures=fixtures,
-        )
+        options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
+        replay_runs(output, expanded(runs), plan, out, options)
 
 
 @command
@@ -256,15 +232,11 @@ def extract(
 ) -> None:
     """Extract from sweeps that were saved elsewhere."""
     with reporting(json) as output:
+        from unfixture.api.offline import GivenStandards
         from unfixture.cli.offline import extract_files
+        from unfixture.engine.options import Options
 
-        extract_files(
-            output,
-            plan,
-            expanded(c),
-            expanded(d),
-            out,
-            report,
+        standards = GivenStandards(
             a=a,
             b=expanded(b) or None,
             e=expanded(e) or None,
@@ -276,12 +248,9 @@ def extract(
             switch_forward=switch_forward,
             switch_reverse=switch_reverse,
             ports=ports,
-            method=method,
-            smooth=smooth,
-            switch_terms=switch_terms,
-            accept=accept,
-            fixtures=fixtures,
         )
+        options = Options(method, smooth, switch_terms, accept, fixtures=fixtures)
+        extract_files(output, plan, standards, expanded(c), expanded(d), out, options, report)
 
 
 @command
@@ -309,11 +278,24 @@ def material(
 ) -> None:
     """Find the permittivity of a slab in waveguide or coax."""
     with reporting(json) as output:
-        from unfixture.cli.offline import find_material
+        from unfixture.cli.offline import length_m, optional_length_m
+        from unfixture.cli.summaries import show_material
 
-        lengths = {"length": length, "offset-1": offset_1, "offset-2": offset_2, "waveguide-width": waveguide_width}
-        lengths |= {"length-tolerance": length_tolerance, "offset-tolerance": offset_tolerance}
-        find_material(output, file, lengths, guess=guess, magnetic=magnetic, uncertainty_95=uncertainty, out=out)
+        slab_length_m = length_m("--length", length)
+        slab = unfixture.material(
+            file,
+            slab_length_m,
+            offset_1_m=0.0 if offset_1 is None else length_m("--offset-1", offset_1),
+            offset_2_m=0.0 if offset_2 is None else length_m("--offset-2", offset_2),
+            waveguide_width_m=optional_length_m("--waveguide-width", waveguide_width),
+            guess=guess,
+            magnetic=magnetic,
+            length_tolerance_m=optional_length_m("--length-tolerance", length_tolerance),
+            offset_tolerance_m=optional_length_m("--offset-tolerance", offset_tolerance),
+            uncertainty_95=uncertainty,
+            out=out,
+        )
+        show_material(output, slab, slab_length_m, in_waveguide=waveguide_width is not None)
 
 
 @command

@@ -1,4 +1,4 @@
-"""The operator at a terminal."""
+"""The operators of the command line: one that only says what is going on, and the person at a terminal."""
 
 import sys
 import threading
@@ -15,11 +15,22 @@ from unfixture.cli.output import Output
 from unfixture.errors import DEFAULT_DEVICE, Finding, InputError, Interrupted
 from unfixture.runs.names import check_device_names
 
+_ENTER = ""
+"""The key of the choice that Enter alone takes."""
+
 _ACCEPT = "accept"
-"""It must be typed in full: one stray key should never pass a wrong result."""
+"""This key must be typed in full: one stray key should never pass a wrong result."""
+
+_HIDDEN = ""
+"""The word of a choice that is taken but not shown."""
+
+_REDRAW_S = 0.1
+_FULLEST_BAR = 0.99
+"""A bar that follows the clock stops short of its end, since the sweep may take longer than expected."""
 
 
 def progress_bar(output: Output) -> Progress:
+    """Make a bar that shows only at a terminal, and leaves nothing behind."""
     columns = (
         TextColumn("  {task.description}"),
         BarColumn(),
@@ -30,17 +41,19 @@ def progress_bar(output: Output) -> Progress:
 
 
 class Narrator(Attendant):
-    """Says what is going on, while a command or the simulator makes the connections."""
+    """Says what is going on, while another `operator` or the simulator makes the connections."""
 
-    def __init__(self, output: Output, hands: Operator | None = None, waiting_for: str = "Sweeping") -> None:
-        self._output, self._hands, self._waiting_for = output, hands, waiting_for
+    def __init__(self, output: Output, operator: Operator | None = None, bar_label: str = "Sweeping") -> None:
+        self._output = output
+        self._operator = operator
+        self._bar_label = bar_label
 
     def connect(self, prompt: Prompt) -> Answer:
         self._output.say(_heading(prompt))
-        return self._hands.connect(prompt) if self._hands else None
+        return self._operator.connect(prompt) if self._operator else None
 
     def stored(self, description: str) -> None:
-        self._output.say(description, "  ")
+        self._output.say(description, indent="  ")
 
     def notify(self, message: str) -> None:
         self._output.say(message)
@@ -48,13 +61,15 @@ class Narrator(Attendant):
     @contextmanager
     def sweeping(self, expected_s: float) -> Iterator[None]:
         """An analyzer says nothing while it sweeps, so the bar follows the clock."""
-        done, started = threading.Event(), time.monotonic()
+        done = threading.Event()
+        started = time.monotonic()
         with progress_bar(self._output) as bar:
-            task = bar.add_task(self._waiting_for, total=1)
+            task = bar.add_task(self._bar_label, total=1)
 
             def advance() -> None:
-                while not done.wait(0.1):
-                    bar.update(task, completed=min((time.monotonic() - started) / expected_s, 0.99))
+                while not done.wait(_REDRAW_S):
+                    elapsed_s = time.monotonic() - started
+                    bar.update(task, completed=min(elapsed_s / expected_s, _FULLEST_BAR))
 
             threading.Thread(target=advance, daemon=True).start()
             try:
@@ -64,19 +79,25 @@ class Narrator(Attendant):
 
 
 class ConsoleOperator(Narrator):
+    """Asks the person at the terminal."""
+
     def connect(self, prompt: Prompt) -> Answer:
         self._output.say(f"\n{_heading(prompt)}\n")
         self._output.verbatim(f"    {prompt.diagram}\n")
         self._output.say(prompt.instruction)
-        retake = {"r": f"retake {prompt.previous_step}"} if prompt.previous_step else {}
-        return {"": "measure", "r": "retake", "q": "quit"}[self._choose({"": "measure", **retake, "q": "quit"})]
+        menu = {_ENTER: "measure"}
+        if prompt.previous_step:
+            menu["r"] = f"retake {prompt.previous_step}"
+        menu["q"] = "quit"
+        answers = {_ENTER: "measure", "r": "retake", "q": "quit"}
+        return answers[self._ask(menu)]
 
     def choose(self, files: Sequence[str]) -> str | None:
         self._output.say("Several files have changed. Which is this step's sweep?")
-        for number, name in enumerate(files, start=1):
+        by_number = {str(number): name for number, name in enumerate(files, start=1)}
+        for number, name in by_number.items():
             self._output.verbatim(f"  {number}  {name}")
-        numbers = {str(number): name for number, name in enumerate(files, start=1)}
-        return numbers.get(self._read("Its number, or Enter for none of them > "))
+        return by_number.get(self._read("Its number, or Enter for none of them > "))
 
     def try_again(self, problem: str) -> bool:
         self._output.heading(f"Nothing was stored. {problem}", "warned")
@@ -85,35 +106,60 @@ class ConsoleOperator(Narrator):
     def decide(self, finding: Finding) -> Answer:
         self._output.say()
         self._output.heading(f"CHECK FAILED. {finding}", "failed")
-        cure = {"l": "relabel"} if finding.relabel else {"c": "use c alone"} if finding.omit else {}
-        key = self._choose({"r": "retake", **cure, _ACCEPT: "go on anyway", "q": "quit"})
-        if key == "r" and not cure and len(finding.steps) > 1:
-            first, *others = finding.steps
-            self._output.say("Which step?")
-            return "retake", self._choose({"": f"step {first}", first: ""} | {s: f"step {s}" for s in others}) or first
-        return {"r": "retake", "l": "relabel", "c": "omit", _ACCEPT: "accept", "q": "stop"}[key]
+        menu = {"r": "retake"}
+        if finding.relabel:
+            menu["l"] = "relabel"
+        elif finding.omit:
+            menu["c"] = "use c alone"
+        menu |= {_ACCEPT: "go on anyway", "q": "quit"}
+        key = self._ask(menu)
+
+        # A finding with a cure knows which steps are wrong. Without one, any of its steps may be.
+        has_cure = finding.relabel or finding.omit
+        if key == "r" and not has_cure and len(finding.steps) > 1:
+            return "retake", self._ask_for_step(finding.steps)
+        answers = {"r": "retake", "l": "relabel", "c": "omit", _ACCEPT: "accept", "q": "stop"}
+        return answers[key]
+
+    def _ask_for_step(self, steps: Sequence[str]) -> str:
+        likeliest, *others = steps
+        self._output.say("Which step?")
+        menu = {_ENTER: f"step {likeliest}", likeliest: _HIDDEN}
+        menu |= {step: f"step {step}" for step in others}
+        key = self._ask(menu)
+        return likeliest if key == _ENTER else key
 
     def finish(self, devices: Sequence[str], last_step: str | None) -> Answer:
         self._output.say("\nAll devices are measured.")
-        retake = {"r": f"retake {last_step}"} if last_step else {}
-        while (key := self._choose({"": "finish", "a": "another device", **retake, "q": ""})) == "a":
+        menu = {_ENTER: "finish", "a": "another device"}
+        if last_step:
+            menu["r"] = f"retake {last_step}"
+        menu["q"] = _HIDDEN  # Nothing is left to measure, so to quit is to finish.
+        while True:
+            key = self._ask(menu)
+            if key == "r":
+                return "retake"
+            if key != "a":
+                return "done"
             suggestion = f"{DEFAULT_DEVICE}{len(devices) + 1}"
             name = self._read(f"Its name [{suggestion}]: ") or suggestion
             try:
                 check_device_names([*devices, name])
-                return "device", name
             except InputError as error:
                 self._output.say(str(error))
-        return "retake" if key == "r" else "done"
+            else:
+                return "device", name
 
-    def _choose(self, choices: dict[str, str]) -> str:
-        """By key or by word. The key "" is Enter, and a choice without a word is taken but not shown."""
-        menu = "  ".join(f"[{key or 'Enter'}] {word}" for key, word in choices.items() if word)
+    def _ask(self, menu: dict[str, str]) -> str:
+        """Show a menu of keys and their words, and return the key chosen. The start of a word chooses it too."""
+        shown = "  ".join(f"[{key or 'Enter'}] {word}" for key, word in menu.items() if word != _HIDDEN)
         while True:
-            typed = self._read(f"{menu} > ").lower()
-            by_word = [key for key, word in choices.items() if typed and word.startswith(typed) and key != _ACCEPT]
-            if typed in choices or len(by_word) == 1:
-                return typed if typed in choices else by_word[0]
+            typed = self._read(f"{shown} > ").lower()
+            if typed in menu:
+                return typed
+            matching = [key for key, word in menu.items() if key != _ACCEPT and word.startswith(typed)]
+            if typed and len(matching) == 1:
+                return matching[0]
             self._output.say("Type one of the keys or words in brackets, then Enter.")
 
     def _read(self, prompt: str) -> str:
@@ -122,16 +168,19 @@ class ConsoleOperator(Narrator):
         try:
             line = sys.stdin.readline()
         except UnicodeDecodeError:
-            return "?"
+            return "?"  # This is in no menu, whereas an empty answer would be Enter.
         if not line:
             raise Interrupted("The input was closed.")
         return line.strip()
 
 
 def _heading(prompt: Prompt) -> str:
-    named = f" ({prompt.device})" if prompt.device not in (None, DEFAULT_DEVICE) else ""
-    again = f", take {prompt.take}" if prompt.take > 1 else ""
-    return f"Step {prompt.number} of {prompt.total} ({prompt.step}): {prompt.title}{named}{again}"
+    heading = f"Step {prompt.number} of {prompt.total} ({prompt.step}): {prompt.title}"
+    if prompt.device not in (None, DEFAULT_DEVICE):
+        heading += f" ({prompt.device})"
+    if prompt.take > 1:
+        heading += f", take {prompt.take}"
+    return heading
 
 
 def _drop_typed_keys() -> None:

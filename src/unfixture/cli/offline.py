@@ -1,55 +1,73 @@
 """The commands that work on files: extract and material."""
 
 import os
-from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import unfixture
+from unfixture.api.extract import extract_device
+from unfixture.api.extract_many import DeviceSweeps, extract_devices
+from unfixture.api.offline import GivenStandards
 from unfixture.cli.output import Output
-from unfixture.cli.summaries import show_files, show_results, unless_accepted
+from unfixture.cli.summaries import advising_accept, show_results
+from unfixture.engine.options import Options
+from unfixture.engine.result import Results
 from unfixture.errors import InputError
 from unfixture.plan.units import LENGTH
-from unfixture.report.facts import material_facts
 
 
 def extract_files(
-    output: Output, plan: Path, c: list[Path], d: list[Path], out: Path, report: bool | None, **given: Any
+    output: Output,
+    plan: Path,
+    standards: GivenStandards,
+    c: list[Path],
+    d: list[Path],
+    out: Path,
+    options: Options,
+    report: bool | None,
 ) -> None:
-    names_a_file = out.suffix.lower() == ".s2p"
-    if d and len(d) != len(c) and c:
+    """Extract one device into a file, or any number into a folder.
+
+    `report` is None if neither --report nor --no-report was given. Only a folder then gets one.
+    """
+    if c and d and len(d) != len(c):
         raise InputError(
             f"-c names {len(c)} files and -d {len(d)}. Give one -d for each -c, in the same order, or none."
         )
-    if len(c) > 1 and names_a_file:
+    if len(c) > 1 and _is_s2p(out):
         raise InputError(f"-c names {len(c)} devices, but {out} can hold only one. Give a folder to --out.")
-    with unless_accepted():
-        if c and not names_a_file and (len(c) > 1 or not out.suffix or os.path.isdir(out)):  # noqa: PTH112
-            devices: list[Any] = list(zip(c, d, strict=True)) if d else c
-            results = unfixture.extract_many(plan, devices, out=out, report=report is not False, **given)
+    into_folder = _means_a_folder(out, len(c))
+    options = replace(options, report=into_folder if report is None else report)
+
+    with advising_accept():
+        if into_folder:
+            devices: list[DeviceSweeps] = list(zip(c, d, strict=True)) if d else list(c)
+            results = extract_devices(plan, standards, devices, options, out)
         else:
-            result = unfixture.extract(
-                plan, c=next(iter(c), None), d=next(iter(d), None), out=out, report=report, **given
-            )
-            results = unfixture.Results({result.name: result}, result.files)
+            result = extract_device(plan, standards, c[0] if c else None, d[0] if d else None, options, out)
+            results = Results({result.name: result}, result.files)
     show_results(output, results)
 
 
-def find_material(output: Output, file: Path, lengths: Mapping[str, str | None], **given: Any) -> None:
-    for flag, text in lengths.items():
-        try:
-            given |= {} if text is None else {f"{flag.replace('-', '_')}_m": LENGTH.parse(text)}
-        except ValueError as error:
-            raise InputError(f"--{flag}: {error}.") from None
-    found = unfixture.material(file, **given)
-    holder = "waveguide" if lengths["waveguide-width"] else "coax"
-    output.heading(
-        f"A slab of {LENGTH.format(given['length_m'])} in {holder}{': USE WITH CARE' * bool(found.warnings)}.",
-        "warned" if found.warnings else None,
-    )
-    output.facts([*(("Warning", text) for text in found.warnings), *material_facts(found)])
-    if found.files:
-        show_files(output, found.files)
-    else:
-        output.say("\nFor the values over frequency and their plots, add --out NAME.csv.")
-    output.payload |= found.summary()
+def _is_s2p(out: Path) -> bool:
+    return out.suffix.lower() == ".s2p"
+
+
+def _means_a_folder(out: Path, devices: int) -> bool:
+    """For one device, a new name like result.txt is taken for a file, and is then refused for its extension."""
+    if devices == 0 or _is_s2p(out):
+        return False
+    if devices > 1 or not out.suffix:
+        return True
+    return os.path.isdir(out)  # noqa: PTH112 - Path.is_dir raises on a name that is too long.
+
+
+def length_m(flag: str, text: str) -> float:
+    """Read the value of a flag that takes a length with its unit."""
+    try:
+        return LENGTH.parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from None
+
+
+def optional_length_m(flag: str, text: str | None) -> float | None:
+    return None if text is None else length_m(flag, text)

@@ -6,19 +6,23 @@ from typing import Annotated, Any
 import typer
 
 
-def _at_home(value: Any) -> Any:
+def _expand_home(value: Any) -> Any:
     """A Windows shell leaves the ~ of a path as it is. Only paths are expanded, never names."""
     if isinstance(value, list):
-        return list(map(_at_home, value))
-    return value.expanduser() if isinstance(value, Path) and len(value.parts) > 1 and value.parts[0] == "~" else value
+        return [_expand_home(item) for item in value]
+    if isinstance(value, Path) and len(value.parts) > 1 and value.parts[0] == "~":
+        return value.expanduser()
+    return value
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False, callback=_at_home)
+    """Declare a flag that takes a value. Its `text` gives the default in words, where there is one."""
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False, callback=_expand_home)
 
 
 def argument(metavar: str, text: str) -> Any:
-    return typer.Argument(metavar=metavar, help=text, show_default=False, callback=_at_home)
+    """Declare a positional argument."""
+    return typer.Argument(metavar=metavar, help=text, show_default=False, callback=_expand_home)
 
 
 PlanArgument = Annotated[Path, argument("PLAN", "The plan, as 'init' writes it.")]

@@ -1,4 +1,7 @@
-"""Text, JSON and the exit status. Users' text is printed as it is, never read as markup."""
+"""A command's text and JSON. Users' text is printed as it is, never read as markup.
+
+With --json, standard output holds the one JSON object and nothing else, and the text goes to standard error.
+"""
 
 import json
 import math
@@ -11,16 +14,17 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
-_WIDEST = 100
+_WIDEST_TEXT = 100
+"""Text is wrapped at this many columns even in a wider terminal, since longer lines are hard to read."""
+
 _LABEL_WIDTH = 14
 _STYLES = {"passed": "bold green", "warned": "bold black on yellow", "failed": "bold white on red"}
 
 
 def is_terminal(stream: TextIO | None) -> bool:
-    """On Windows, isatty is true of NUL too."""
     if stream is None or not stream.isatty():
         return False
-    if sys.platform == "win32":
+    if sys.platform == "win32":  # There isatty is true of NUL too, but only a console has a mode.
         import ctypes
         import msvcrt
 
@@ -30,27 +34,31 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 def _printable(text: str) -> str:
-    """Control characters from a file must not drive the terminal."""
+    """Replace all control characters but the newline, so that text from a file cannot drive the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 class Output:
+    """Prints a command's text as it comes, and gathers its JSON and its exit status for the end."""
+
     def __init__(self, as_json: bool) -> None:
         self.stream: TextIO = sys.stderr if as_json else sys.stdout
         self.payload: dict[str, Any] = {}
+        """The JSON's keys beside `ok` and `exit_code`."""
         self.exit_code = 0
-        self._json_due = as_json
+        self._json_is_due = as_json
 
-    def say(self, text: str = "", indent: str = "", first: str | None = None, error: bool = False) -> None:
-        width = min(shutil.get_terminal_size().columns, _WIDEST) - 1
+    def say(self, text: str = "", indent: str = "", first_indent: str | None = None, error: bool = False) -> None:
+        """Print text, wrapped at a terminal. A log or a pipe gets whole lines, which can be searched."""
         stream = sys.stderr if error else self.stream
+        width = sys.maxsize
+        if stream.isatty():
+            width = min(shutil.get_terminal_size().columns, _WIDEST_TEXT) - 1
         for line in text.split("\n"):
-            first_line = indent if first is None else first
-            # A log or a pipe gets whole lines, which can be searched.
             wrapped = textwrap.fill(
                 line,
-                width if stream.isatty() else sys.maxsize,
-                initial_indent=first_line,
+                width,
+                initial_indent=indent if first_indent is None else first_indent,
                 subsequent_indent=indent,
                 break_long_words=False,
                 break_on_hyphens=False,
@@ -58,60 +66,64 @@ class Output:
             self.verbatim(wrapped, error)
 
     def verbatim(self, line: str, error: bool = False) -> None:
-        """Unwrapped, for what will be copied."""
+        """Print a line unwrapped, for what will be copied."""
         print(_printable(line), file=sys.stderr if error else self.stream, flush=True)
 
     def heading(self, text: str, grade: str | None) -> None:
-        """At a terminal, in the colour of its grade."""
+        """Print text, at a terminal in the colour of its grade."""
         if grade is None or not is_terminal(self.stream):
             self.say(text)
             return
-        from rich.console import Console
+        from rich.console import Console  # rich is slow to import.
 
-        Console(file=self.stream).print(
-            _printable(text), style=_STYLES[grade], markup=False, highlight=False, emoji=False
-        )
+        console = Console(file=self.stream)
+        console.print(_printable(text), style=_STYLES[grade], markup=False, highlight=False, emoji=False)
 
-    def facts(self, rows: Iterable[tuple[str, str]]) -> None:
+    def facts(self, rows: Iterable[tuple[str, str]], label_width: int = _LABEL_WIDTH) -> None:
+        """Print labels in a column, each with its text beside it."""
         for label, text in rows:
-            self.say(text, " " * (2 + _LABEL_WIDTH), f"  {label:<{_LABEL_WIDTH}}")
+            self.say(text, indent="  " + " " * label_width, first_indent="  " + label.ljust(label_width))
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
-        """The first column is text, and the others are numbers."""
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for first, *others in rows:
-            cells = [first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]
+        """Print a table whose first column is text, and whose others are numbers."""
+        text_width, *number_widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        for text, *numbers in rows:
+            cells = [text.ljust(text_width)]
+            cells += [number.rjust(width) for number, width in zip(numbers, number_widths, strict=True)]
             self.verbatim(f"  {'  '.join(cells)}".rstrip())
 
     def print_json(self) -> None:
-        if self._json_due:
-            self._json_due = False
+        """Print the JSON object, if it was asked for and has not been printed yet."""
+        if self._json_is_due:
+            self._json_is_due = False
             whole = {"ok": self.exit_code == 0, "exit_code": self.exit_code, **self.payload}
             print(json.dumps(_without_nan(whole)), flush=True)
 
 
-def command_line(*words: object) -> str:
-    """As this system's shell needs it."""
-    texts = ["unfixture", *map(str, words)]
-    return " ".join(map(quoted_for_windows, texts)) if os.name == "nt" else shlex.join(texts)
-
-
-def quoted_for_windows(word: str) -> str:
-    """For cmd and PowerShell alike. The latter gives a meaning to a leading @, and to commas and brackets."""
-    if re.fullmatch(r"[\w\-.:/\\=]+", word):
-        return word
-    return (
-        '"'
-        + re.sub(
-            r'(\\*)("|$)', lambda found: 2 * found[1] + found[2].replace('"', '\\"'), word, count=word.count('"') + 1
-        )
-        + '"'
-    )
-
-
 def _without_nan(value: Any) -> Any:
+    """Replace NaN and infinity, which JSON lacks, by null."""
     if isinstance(value, dict):
         return {key: _without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_without_nan, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_without_nan(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def command_line(*words: object) -> str:
+    """Return an unfixture command, quoted as this system's shell needs it."""
+    texts = ["unfixture", *map(str, words)]
+    if os.name == "nt":
+        return " ".join(map(quoted_for_windows, texts))
+    return shlex.join(texts)
+
+
+def quoted_for_windows(word: str) -> str:
+    """Quote for cmd and PowerShell alike. The latter gives a meaning to a leading @, and to commas and brackets."""
+    if re.fullmatch(r"[\w\-.:/\\=]+", word):
+        return word
+    # Backslashes escape only before a quote, so they are doubled before an inner one and before the closing one.
+    escaped = re.sub(r'(\\*)"', r'\1\1\\"', word)
+    escaped = re.sub(r"(\\+)$", r"\1\1", escaped)
+    return f'"{escaped}"'

@@ -11,28 +11,47 @@ from unfixture.cli.output import Output
 from unfixture.errors import CheckError
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
-from unfixture.report.facts import SHIFT_HEADINGS, describe_budget, facts, grade, shift_note, shift_rows, verdict
+from unfixture.report.facts import (
+    SHIFT_HEADINGS,
+    describe_budget,
+    facts,
+    grade,
+    material_facts,
+    shift_note,
+    shift_rows,
+    verdict,
+)
 from unfixture.solve.flags import any_flag
 from unfixture.twoport.stats import evenly_spaced
 from unfixture.uncertainty.tolerances import USUAL_REPEATABILITY
 
-if TYPE_CHECKING:  # each would slow the start of the other commands
+if TYPE_CHECKING:  # A command imports only the one that it needs, and so starts sooner.
     from unfixture.engine.design import Design
     from unfixture.engine.result import Results
+    from unfixture.readout.material import Material
 
 _DESIGN_ROWS = 11
+"""The table of a design shows both ends of the band, and every tenth of the way between them."""
+
+_LARGEST_GAIN_SHOWN = 1000
+"""The noise gain has no bound where a kit fails, and its digits then say nothing."""
 
 
 @contextmanager
-def unless_accepted() -> Iterator[None]:
+def advising_accept() -> Iterator[None]:
+    """Add to a failed check what was written and how to overrule it, for the commands that cannot retake a sweep."""
     try:
         yield
     except CheckError as error:
-        written = (
-            "The devices that passed are written; the others are not." if error.results else "No result was written."
-        )
-        cure = " To use c alone, leave out -d." * any(finding.omit for finding in error.findings)
-        error.add_note(f"{written}{cure} If the sweeps are right after all, add --accept.")
+        advice = []
+        if error.results:
+            advice.append("The devices that passed are written; the others are not.")
+        else:
+            advice.append("No result was written.")
+        if any(finding.omit for finding in error.findings):
+            advice.append("To use c alone, leave out -d.")
+        advice.append("If the sweeps are right after all, add --accept.")
+        error.add_note(" ".join(advice))
         raise
 
 
@@ -42,25 +61,52 @@ def show_results(output: Output, results: Results) -> None:
         output.heading(f"{name}: {verdict(result)}.", grade(result))
         output.facts(facts(result))
     if len(results) > 1 and any(result.resonances for result in results.values()):
-        output.say()
-        rows = [(name * (not place), *row) for name, modes in shift_rows(results) for place, row in enumerate(modes)]
-        output.table([("Device", *SHIFT_HEADINGS), *rows])
-        output.say(shift_note(results), "  ")
-    show_files(output, results.files)
+        _show_shifts(output, results)
+    _show_files(output, results.files)
     output.payload |= results.summary()
 
 
-def show_files(output: Output, files: Sequence[Path]) -> None:
+def _show_shifts(output: Output, results: Results) -> None:
+    rows: list[tuple[str, ...]] = [("Device", *SHIFT_HEADINGS)]
+    for name, modes in shift_rows(results):
+        for place, cells in enumerate(modes):
+            label = name if place == 0 else ""
+            rows.append((label, *cells))
+    output.say()
+    output.table(rows)
+    output.say(shift_note(results), indent="  ")
+
+
+def _show_files(output: Output, files: Sequence[Path]) -> None:
     output.say("\nFiles:")
     for file in files:
         output.verbatim(f"  {file}")
 
 
+def show_material(output: Output, slab: Material, length_m: float, in_waveguide: bool) -> None:
+    title = f"A slab of {LENGTH.format(length_m)} in {'waveguide' if in_waveguide else 'coax'}"
+    if slab.warnings:
+        output.heading(f"{title}: USE WITH CARE.", "warned")
+    else:
+        output.say(f"{title}.")
+    output.facts(("Warning", warning) for warning in slab.warnings)
+    output.facts(material_facts(slab))
+    if slab.files:
+        _show_files(output, slab.files)
+    else:
+        output.say("\nFor the values over frequency and their plots, add --out NAME.csv.")
+    output.payload |= slab.summary()
+
+
 def show_comparison(output: Output, comparison: Comparison) -> None:
-    rmse, worst = comparison.rmse, comparison.worst
-    rows = [(name.upper(), f"{rmse[f'{name}_re']:.4g}", f"{rmse[f'{name}_im']:.4g}") for name in PARAMETERS]
-    output.table([("RMSE", "Real", "Imaginary"), *rows])
+    rows = [("RMSE", "Real", "Imaginary")]
+    for name in PARAMETERS:
+        real = comparison.rmse[f"{name}_re"]
+        imaginary = comparison.rmse[f"{name}_im"]
+        rows.append((name.upper(), f"{real:.4g}", f"{imaginary:.4g}"))
+    output.table(rows)
     output.say(f"\n{comparison.rms:.4g} RMS over {comparison.points} points, {format_band(*comparison.band_hz)}.")
+    worst = comparison.worst
     where = FREQUENCY.format(worst["frequency_hz"], 7)
     output.say(f"Worst point: {worst['parameter'].upper()} differs by {worst['difference']:.4g} at {where}.")
     for note in comparison.notes:
@@ -69,52 +115,60 @@ def show_comparison(output: Output, comparison: Comparison) -> None:
 
 
 def show_design(output: Output, design: Design, fixture_loss_db: float, noise: float) -> None:
-    fails = any_flag(design.flags)
-    rows = [
-        (
-            FREQUENCY.format(design.frequency_hz[point], 4),
-            f"{design.line_phase_deg[point]:.1f}",
-            f"{design.r_line_reflection[point]:.3f}" if "a" in design.steps else "-",
-            _gain(design.noise_gain[point]),
-            "fails" if fails[point] else "",
-        )
-        for point in evenly_spaced(fails.size, _DESIGN_ROWS)
-    ]
-    output.table([("Frequency", "Line phase, deg", "R-line |S11|", "Noise gain", ""), *rows])
+    _show_design_table(output, design)
     output.say(
         "\nThe noise gain is the result's RMS error per unit of noise on the sweeps, "
         f"with fixtures of {fixture_loss_db:g} dB loss each.\n"
     )
-    for line in [f"Warning: {warning}" for warning in design.warnings] or ["This kit works over the whole band."]:
-        output.say(line)
-    if not fails.all():
-        budget = describe_budget(design.typical_uncertainty_95, design.budget_shares, design.advice)
-        output.facts([("Uncertainty", budget), *(("Not covered", text) for text in design.not_covered)])
-        output.facts(
-            [
-                (
-                    "Assuming",
-                    f"noise of {noise:g}, and connections that repeat to kit.repeatability (default "
-                    f"{USUAL_REPEATABILITY:g})",
-                )
-            ]
+    for warning in design.warnings:
+        output.say(f"Warning: {warning}")
+    if not design.warnings:
+        output.say("This kit works over the whole band.")
+    if not any_flag(design.flags).all():
+        _show_predicted_uncertainty(output, design, noise)
+    _show_proposal(output, design)
+    output.payload |= design.summary()
+
+
+def _show_design_table(output: Output, design: Design) -> None:
+    fails = any_flag(design.flags)
+    has_r_line = "a" in design.steps
+    rows = [("Frequency", "Line phase, deg", "R-line |S11|", "Noise gain", "")]
+    for point in evenly_spaced(fails.size, _DESIGN_ROWS):
+        row = (
+            FREQUENCY.format(design.frequency_hz[point], 4),
+            f"{design.line_phase_deg[point]:.1f}",
+            f"{design.r_line_reflection[point]:.3f}" if has_r_line else "-",
+            _format_gain(design.noise_gain[point]),
+            "fails" if fails[point] else "",
         )
-    is_joint = design.proposed_lines_m[0] == design.proposed_line_m and len(design.proposed_lines_m) > 1
-    lengths = (
-        f"lines {', '.join(map(LENGTH.format, design.proposed_lines_m))}"
-        if is_joint
-        else f"line {LENGTH.format(design.proposed_line_m)}"
-    )
+        rows.append(row)
+    output.table(rows)
+
+
+def _show_predicted_uncertainty(output: Output, design: Design, noise: float) -> None:
+    rows = [("Uncertainty", describe_budget(design.typical_uncertainty_95, design.budget_shares, design.advice))]
+    rows += [("Not covered", text) for text in design.not_covered]
+    assumed = f"noise of {noise:g}, and connections that repeat to kit.repeatability (default {USUAL_REPEATABILITY:g})"
+    rows.append(("Assuming", assumed))
+    output.facts(rows)
+
+
+def _show_proposal(output: Output, design: Design) -> None:
+    # The list of lines is the proposal only if the proposed line heads it. Otherwise it is an alternative.
+    if len(design.proposed_lines_m) > 1 and design.proposed_lines_m[0] == design.proposed_line_m:
+        lengths = f"lines {', '.join(map(LENGTH.format, design.proposed_lines_m))}"
+    else:
+        lengths = f"line {LENGTH.format(design.proposed_line_m)}"
     if design.proposed_r_line_m:
         lengths += f", R-line {LENGTH.format(design.proposed_r_line_m)}"
-    output.say(f"Worst noise gain as planned: {_gain(design.noise_gain.max())}")
-    output.say(f"Best lengths: {lengths} (worst noise gain {_gain(design.proposed_worst_gain)})")
+    output.say(f"Worst noise gain as planned: {_format_gain(design.noise_gain.max())}")
+    output.say(f"Best lengths: {lengths} (worst noise gain {_format_gain(design.proposed_worst_gain)})")
     if not design.proposal_covers_band:
         output.say(
             "Even those leave part of the band flagged. With joint, a reflect covers the points where the R-line fails."
         )
-    output.payload |= design.summary()
 
 
-def _gain(gain: float) -> str:
-    return f"{gain:.1f}" if gain < 1000 else "over 1000"
+def _format_gain(gain: float) -> str:
+    return f"{gain:.1f}" if gain < _LARGEST_GAIN_SHOWN else f"over {_LARGEST_GAIN_SHOWN}"

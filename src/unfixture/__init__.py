@@ -1,7 +1,25 @@
 """Measure a two-port without calibrating the VNA or knowing the fixtures.
 
-These names are the public interface; docs/automation.md describes them. The library never prints,
-prompts or exits. Each name is imported on first use, which keeps `unfixture --help` quick.
+The method is that of Hasar et al. (2024), https://doi.org/10.1038/s41598-024-60640-3. A plan describes a kit of two
+standards that fit between the fixtures: a plain line, and a reflecting one, the R-line. Five sweeps give the device:
+
+a
+    The R-line alone.
+b
+    The line, then the R-line.
+e
+    The R-line, then the line.
+c
+    The device.
+d
+    The device turned round, which is optional.
+
+`load_plan` reads a plan, and `design` judges its kit. `measure`, `resume` and `replay` work on a run, which is a folder
+that holds every raw sweep. `extract` and `extract_many` work on sweeps that were saved elsewhere. `material` and
+`compare` take any calibrated two-port. `probe` tests an instrument, and `simulate` stands in for one.
+
+The names in `__all__` are the public interface. A path is a str or an os.PathLike. The library never prints, prompts
+or exits, and its errors derive from `UnfixtureError`.
 """
 
 from importlib import import_module
@@ -39,28 +57,29 @@ if TYPE_CHECKING:
     from unfixture.readout.material import Material
     from unfixture.readout.resonances import Resonance
 
+# Each of these names is imported from its module on first use, which keeps `unfixture --help` quick.
 _HOMES = {
     "compare": "api.compare",
     "design": "api.design",
     "extract": "api.extract",
-    "probe": "api.probe",
-    "simulate": "api.simulate",
-    "measure": "api.measure",
-    "resume": "api.resume",
     "extract_many": "api.extract_many",
     "material": "api.material",
-    "Material": "readout.material",
-    "Resonance": "readout.resonances",
-    "MethodName": "plan.fields",
-    "SwitchTermChoice": "plan.fields",
+    "measure": "api.measure",
+    "probe": "api.probe",
     "replay": "api.replay",
+    "resume": "api.resume",
+    "simulate": "api.simulate",
     "Prompt": "bench.prompts",
     "Operator": "bench.protocols",
     "Result": "engine.result",
     "Results": "engine.result",
+    "read_sweep": "formats.reading",
+    "MethodName": "plan.fields",
+    "SwitchTermChoice": "plan.fields",
     "load_plan": "plan.load",
     "Plan": "plan.schema",
-    "read_sweep": "formats.reading",
+    "Material": "readout.material",
+    "Resonance": "readout.resonances",
 }
 
 __all__ = [

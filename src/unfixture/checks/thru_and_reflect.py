@@ -66,7 +66,7 @@ def _thru_against_r_line(evidence: Evidence, coarse: CoarseFit) -> Faults:
     refinement = evidence.refinement
     index = evenly_spaced(coarse.frequency_hz.size, _GAP_POINTS)
     frequency_hz = coarse.frequency_hz[index]
-    _, model = refinement.curves(frequency_hz, refinement.shifts[None])
+    _, model = refinement.curves(frequency_hz, refinement.scores[None])
     gap = np.log(coarse.fit.values["r21"][index] / model.s21[0])
     typical_gap = median(np.abs(gap))
 

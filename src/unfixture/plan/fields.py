@@ -108,6 +108,4 @@ TwoPortFile = Annotated[NetworkFile, PlainValidator(_file_reader(2)), PlainSeria
 Word = BeforeValidator(word)
 MethodName = Literal["fit", "trace", "trl", "solt", "joint"]
 SwitchTermChoice = Literal["auto", "estimate", "none"]
-Method = Annotated[MethodName, Word]
-SwitchTermMode = Annotated[SwitchTermChoice, Word]
 PortPair = Annotated[tuple[int, int], BeforeValidator(_port_pair), PlainSerializer(list)]

@@ -213,7 +213,7 @@ def find_resonances(frequency_hz: Array, s21: Array, errors: SmoothErrors | None
     return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(resonances, start=1))
 
 
-class _Window(NamedTuple):
+class _FitWindow(NamedTuple):
     """The points around an extreme, ready for a fit. Their x is (frequency − centre_hz)/unit_hz."""
 
     x: Array
@@ -309,7 +309,7 @@ class _Search:
             return False
         return bool(abs(pole.pole.real) <= _MOST_OFFSET_WIDTHS and self.hz[0] < pole_hz.real < self.hz[-1])
 
-    def _starting_poles_hz(self, extreme: Extreme, window: _Window) -> Array:
+    def _starting_poles_hz(self, extreme: Extreme, window: _FitWindow) -> Array:
         """Guess the extreme's own pole, and then list those of its neighbours, the nearest first."""
         unexplained = [extreme]
         for other in self.extremes:
@@ -346,7 +346,7 @@ def _guessed_pole_hz(extreme: Extreme, step_hz: float) -> complex:
     return extreme.frequency_hz + 0.5j * width_hz
 
 
-def _window_around(extreme: Extreme, hz: Array, s21: Array) -> _Window:
+def _window_around(extreme: Extreme, hz: Array, s21: Array) -> _FitWindow:
     centre_hz = (extreme.low_hz + extreme.high_hz) / 2
     unit_hz = extreme.width_hz
     distance = np.abs(hz - centre_hz) / unit_hz
@@ -363,7 +363,7 @@ def _window_around(extreme: Extreme, hz: Array, s21: Array) -> _Window:
         delay = mean_phase_lag(measured) * unit_hz / step_hz
         measured = block_means(measured * np.exp(1j * delay * x), block_size)
         x = block_means(x, block_size)
-    return _Window(x, measured, centre_hz, unit_hz, hz[indices[0]], hz[indices[-1]], step_hz)
+    return _FitWindow(x, measured, centre_hz, unit_hz, hz[indices[0]], hz[indices[-1]], step_hz)
 
 
 def _resonance_of(pole: FittedPole, extreme: Extreme, noise: float, errors: SmoothErrors | None) -> Resonance | None:

@@ -4,7 +4,7 @@ The sweeps measure two curves without any model: P0, and the R-line's S11/S21. A
 both, each held by its tolerance as a Gaussian prior. What stays unknown of them, carried to the anchor, is the kit's
 share of the uncertainty.
 
-Values are counted in tolerances from the plan's, so that every prior is a unit normal.
+A value's *score* is its distance from the plan's, counted in tolerances. The prior of every score is a unit normal.
 """
 
 from dataclasses import dataclass, replace
@@ -100,10 +100,10 @@ def model_nodes(points: int) -> Array:
 class Refinement:
     kit: Kit
     priors: dict[str, Prior]
-    shifts: Array
+    scores: Array
     """How far each value lies from the plan's, in its tolerances."""
     error_vectors: Array
-    """Independent errors of the shifts, one a row."""
+    """Independent errors of the scores, one a row."""
     misfit: float = 0.0
     """The RMS by which S11/S21 still differs from the model."""
     unexplained: float = 0.0
@@ -116,8 +116,8 @@ class Refinement:
     @property
     def deviations(self) -> dict[str, float]:
         """How far each value that moved lies from the plan's, in SI units."""
-        pairs = zip(self.priors.items(), self.shifts, strict=True)
-        return {name: float(shift * prior.tolerance) for (name, prior), shift in pairs if shift}
+        pairs = zip(self.priors.items(), self.scores, strict=True)
+        return {name: float(score * prior.tolerance) for (name, prior), score in pairs if score}
 
     @property
     def refined(self) -> tuple[Refined, ...]:
@@ -127,19 +127,19 @@ class Refinement:
             values.append(Refined(name, declared, declared + deviation, tolerance))
         return tuple(values)
 
-    def curves(self, frequency_hz: Array, shifts: Array) -> tuple[Array, RLine]:
-        """Model γ·length of the line, and the R-line, for each row of `shifts`."""
-        deviations = {name: shifts[:, [i]] * prior.tolerance for i, (name, prior) in enumerate(self.priors.items())}
+    def curves(self, frequency_hz: Array, scores: Array) -> tuple[Array, RLine]:
+        """Model γ·length of the line, and the R-line, for each row of `scores`."""
+        deviations = {name: scores[:, [i]] * prior.tolerance for i, (name, prior) in enumerate(self.priors.items())}
         line = line_model(self.kit, frequency_hz, deviations)
         r_line = r_line_model(self.kit, frequency_hz, line, deviations)
         exponent = line.gamma_per_m * (self.kit.line.length_m + deviations.get("line_length", 0))
-        every_row = np.zeros((len(shifts), 1))  # a curve that depends on no value has no rows yet
+        every_row = np.zeros((len(scores), 1))  # a curve that depends on no value has no rows yet
         return exponent + every_row, RLine(*(curve + every_row for curve in r_line))
 
     def anchor_errors(self, frequency_hz: Array) -> AnchorErrors:
         """Carry what is unknown of the kit's values to the anchor."""
-        nudged = self.shifts + _DIFFERENCE_STEP * self.error_vectors
-        _, r_line = self.curves(frequency_hz, np.vstack([self.shifts, nudged]))
+        nudged = self.scores + _DIFFERENCE_STEP * self.error_vectors
+        _, r_line = self.curves(frequency_hz, np.vstack([self.scores, nudged]))
         s11, s21, asymmetry = (np.log(curve[1:] / curve[0]) / _DIFFERENCE_STEP for curve in r_line)
         skew = asymmetry / 2
         common = s21 if self.kit.anchor == "s21" else s11 + skew
@@ -178,7 +178,7 @@ def expected_refinement(kit: Kit, frequency_hz: Array, residual: float) -> Refin
     """Predict what sweeps of a kit that is as declared would leave unknown."""
     declared = as_declared(kit)
     frequency_hz = frequency_hz[evenly_spaced(frequency_hz.size, _FITTED_POINTS)]
-    exponent, r_line = declared.curves(frequency_hz, declared.shifts[None])
+    exponent, r_line = declared.curves(frequency_hz, declared.scores[None])
     ratio = r_line.s11 / r_line.s21 * np.sqrt(r_line.asymmetry)
     return _fit_values(declared, _MeasuredCurves(frequency_hz, exponent[0], ratio[0]), residual)
 
@@ -190,13 +190,13 @@ class _MeasuredCurves(NamedTuple):
     ratio: Array
     """S11/S21 of the R-line, with its asymmetry taken out. Its sign is unknown."""
 
-    def linearised(self, declared: Refinement, shifts: Array) -> tuple[Array, Array]:
+    def linearised(self, declared: Refinement, scores: Array) -> tuple[Array, Array]:
         """Return measured less modelled, and the model's Jacobian with a row for each value.
 
         The two curves stand side by side, with the ratio scaled so that its errors are as large as the line's.
         """
-        nudged = shifts + _DIFFERENCE_STEP * np.eye(shifts.size)
-        exponents, r_line = declared.curves(self.frequency_hz, np.vstack([shifts, nudged]))
+        nudged = scores + _DIFFERENCE_STEP * np.eye(scores.size)
+        exponents, r_line = declared.curves(self.frequency_hz, np.vstack([scores, nudged]))
         root_of_asymmetry = nearer_sign(np.sqrt(r_line.asymmetry), np.sqrt(r_line.asymmetry[0]))
         ratios = r_line.s11 / r_line.s21 * root_of_asymmetry
         modelled = np.hstack([exponents, ratios / _RATIO_ERROR])
@@ -214,8 +214,8 @@ def _fit_values(declared: Refinement, curves: _MeasuredCurves, residual: float) 
     if not declared.priors or not points:
         return declared
     least_error = max(_LEAST_ERROR, _ERROR_PER_RESIDUAL * residual)
-    shifts = declared.shifts
-    misfit, jacobian = curves.linearised(declared, shifts)
+    scores = declared.scores
+    misfit, jacobian = curves.linearised(declared, scores)
     power_before = power(misfit).mean()
     if not np.isfinite(power_before + jacobian.sum()):
         return declared
@@ -229,25 +229,25 @@ def _fit_values(declared: Refinement, curves: _MeasuredCurves, residual: float) 
         # A curve that no kit explains is trusted no better than its misfit.
         errors = np.maximum(least_error, np.sqrt(_power_of_each_curve(remaining)))
         weighted = jacobian.conj() * np.repeat(_OBSERVATIONS / points / errors**2, points)
-        information = (weighted @ jacobian.T).real + np.eye(shifts.size)
-        step = np.linalg.solve(information, (weighted @ misfit).real - shifts)
+        information = (weighted @ jacobian.T).real + np.eye(scores.size)
+        step = np.linalg.solve(information, (weighted @ misfit).real - scores)
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
         remaining = misfit - step @ jacobian
         weights_hold = _power_of_each_curve(remaining).max() < _SETTLED_MISFIT * errors.max() ** 2
         if np.abs(step).max() < _SETTLED_STEP and weights_hold:
-            shifts = shifts + step
+            scores = scores + step
             break
-        misfit, jacobian = curves.linearised(declared, shifts + step)
+        misfit, jacobian = curves.linearised(declared, scores + step)
         if not np.isfinite(misfit.sum() + jacobian.sum()):
             break
-        shifts = shifts + step
+        scores = scores + step
 
     power_after = power(remaining).mean()
     is_significant = (power_before - power_after) * misfit.size > _LEAST_SIGNIFICANCE * power_after + 1e-16
     ratio_misfit = _RATIO_ERROR * float(np.sqrt(power(remaining[points:]).mean()))
     return replace(
         declared,
-        shifts=shifts if is_significant else declared.shifts,
+        scores=scores if is_significant else declared.scores,
         error_vectors=np.linalg.inv(np.linalg.cholesky(information)),
         misfit=ratio_misfit,
         unexplained=_unexplained(declared.kit, ratio_misfit, least_error),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unfixture.api.arguments import NumberArgument, paths_among
-from unfixture.engine.applying import CALIBRATED_U95, tolerances_of, trusted_values
+from unfixture.engine.applying import trusted_values
 from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
@@ -21,6 +21,7 @@ from unfixture.report.publishing import write_files
 from unfixture.report.result_files import read_flagged
 from unfixture.report.tables import material_csv
 from unfixture.twoport.matrix import Array
+from unfixture.uncertainty.tolerances import CALIBRATED_U95, HolderTolerances
 
 # These ranges refuse only nonsense, and are judged to be far wider than any bench needs. The first two are those of
 # a plan's sample. An uncertainty of 1 is as large as any passive S-parameter.
@@ -116,7 +117,9 @@ def material(
         _OFFSET.required(offset_2_m),
         _WIDTH.optional(waveguide_width_m),
     )
-    tolerances = tolerances_of(_TOLERANCE.optional(length_tolerance_m), _TOLERANCE.optional(offset_tolerance_m))
+    tolerances = HolderTolerances.stated(
+        _TOLERANCE.optional(length_tolerance_m), _TOLERANCE.optional(offset_tolerance_m)
+    )
     table = None if out is None else as_path(out, "out")
     if table and table.suffix.lower() != ".csv":
         raise InputError(f"{out}: the result is a table. End its name with .csv.")

@@ -15,7 +15,7 @@ from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import effective_permittivity
 from unfixture.plan.schema import Extraction, Plan
 from unfixture.plan.units import IMPEDANCE, LENGTH
-from unfixture.readout.material import HolderTolerances, find_material
+from unfixture.readout.material import find_material
 from unfixture.readout.resonances import SmoothErrors
 from unfixture.readout.slab import Holder
 from unfixture.readout.smoothing import rolling_average
@@ -27,11 +27,9 @@ from unfixture.twoport.matrix import Array
 from unfixture.uncertainty.budget import kit_uncertainty, make_budget, not_covered, smooth_s21_errors
 from unfixture.uncertainty.measurement import Measurement
 from unfixture.uncertainty.random_errors import random_errors
+from unfixture.uncertainty.tolerances import CALIBRATED_U95, HolderTolerances
 
 _AT_CONNECTORS = "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
-
-CALIBRATED_U95 = 0.01
-"""The half-width to assume for S-parameters that come without one. It is a judgement of an ordinary calibration."""
 
 _KIT_COVERAGE_FACTOR = 2
 """This turns the RMS of the kit's error into a 95 % half-width, for a method that states none."""
@@ -181,14 +179,6 @@ def trusted_values(result: Result) -> tuple[Array, Array]:
     return s, half_width
 
 
-def tolerances_of(length_m: float | None, offset_m: float | None) -> HolderTolerances:
-    """Return a slab's tolerances, with the usual one for each that is not given."""
-    usual = HolderTolerances()
-    return HolderTolerances(
-        usual.length_m if length_m is None else length_m, usual.offset_m if offset_m is None else offset_m
-    )
-
-
 def with_material(result: Result, plan: Plan) -> Result:
     """Add the permittivity, if the plan says that each device is a slab."""
     sample = plan.sample
@@ -197,7 +187,7 @@ def with_material(result: Result, plan: Plan) -> Result:
     medium = plan.kit.medium
     filling = medium.permittivity * complex(1, -medium.loss_tangent)
     holder = Holder(sample.length_m, sample.offset_1_m, sample.offset_2_m, medium.width_m, filling)
-    tolerances = tolerances_of(sample.length_tolerance_m, sample.offset_tolerance_m)
+    tolerances = HolderTolerances.stated(sample.length_tolerance_m, sample.offset_tolerance_m)
     s, half_width = trusted_values(result)
     try:
         material = find_material(result.network.f, s, half_width, holder, tolerances, sample.guess, sample.magnetic)

@@ -11,7 +11,7 @@ Rexolite in a coaxial line, and air and FR4 in WR-90. Those were at hand when th
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from unfixture.solve.flags import any_flag, line_fails
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import NORMAL_95, median
+from unfixture.uncertainty.tolerances import HolderTolerances
 
 MATERIAL_FLAGS = {
     "invalid": "the sweep has no trusted value, or no slab gives it",
@@ -36,13 +37,7 @@ MATERIAL_FLAGS = {
     "half_wave": "the slab is near a whole number of half waves long, which hides its permeability",
 }
 
-# These size the intervals.
-_LENGTH_TOLERANCE_M = 20e-6
-"""Unless the user states one, the slab's length has this standard uncertainty, about that of a calliper."""
-_OFFSET_TOLERANCE_M = 30e-6
-"""Each offset has this one. It is larger, since the slab may also sit a little off its place."""
-_WIDTH_TOLERANCE_M = 10e-6
-"""A waveguide's width has this one, as a machined part. The user cannot state another."""
+# These are the steps of the finite differences that size the intervals.
 _SWEEP_STEP = 1e-6
 """An S-parameter is changed by this: far above the solver's precision, and small enough to be linear."""
 _STEPS_PER_TOLERANCE = 100
@@ -66,13 +61,6 @@ _MOST_ASYMMETRY = 0.1
 only for a magnetic slab, because otherwise only their sum matters."""
 _LEAST_PERMITTIVITY = 0.98
 """An ordinary dielectric is not below air, even at the top of its interval. The margin lets an empty holder pass."""
-
-
-class HolderTolerances(NamedTuple):
-    """The standard uncertainties of the holder's dimensions. That of an offset holds for each of the two."""
-
-    length_m: float = _LENGTH_TOLERANCE_M
-    offset_m: float = _OFFSET_TOLERANCE_M
 
 
 @dataclass(frozen=True, eq=False)
@@ -280,7 +268,7 @@ def _stepped_holders(holder: Holder, tolerances: HolderTolerances) -> Iterator[H
     yield replace(holder, offset_1_m=holder.offset_1_m + tolerances.offset_m / _STEPS_PER_TOLERANCE)
     yield replace(holder, offset_2_m=holder.offset_2_m + tolerances.offset_m / _STEPS_PER_TOLERANCE)
     if holder.waveguide_width_m:
-        yield replace(holder, waveguide_width_m=holder.waveguide_width_m + _WIDTH_TOLERANCE_M / _STEPS_PER_TOLERANCE)
+        yield replace(holder, waveguide_width_m=holder.waveguide_width_m + tolerances.width_m / _STEPS_PER_TOLERANCE)
 
 
 def _on_whole_band(values: Array, valid: Array) -> Array:

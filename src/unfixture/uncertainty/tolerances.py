@@ -1,4 +1,4 @@
-"""How far each of the kit's values may be from the plan's: as the plan states, or else as is usual for its kind.
+"""How far each value of the kit, or of a slab, may be from the plan's: as the plan states, or else as is usual for its kind.
 
 Every tolerance is a standard uncertainty. The usual ones are judgements of ordinary boards and machined parts, and
 docs/plan.md lists them.
@@ -50,6 +50,15 @@ _LOSS_SHARE = 0.5
 _STEP_SHARE = 1 / 3
 """Published formulas for the inductance of a step in width differ by a factor of two."""
 
+_SLAB_LENGTH_M = 20e-6
+"""A slab's length, as a calliper measures it."""
+
+_SLAB_OFFSET_M = 30e-6
+"""The empty line beside a slab. It is less sure than the length, since the slab may sit a little off its place."""
+
+CALIBRATED_U95 = 0.01
+"""The 95 % half-width to assume for S-parameters that come without one, as after an ordinary calibration."""
+
 KIT_VALUES: dict[str, tuple[str, Dimension]] = {
     "permittivity": ("permittivity", NUMBER),
     "loss_tangent": ("loss tangent", NUMBER),
@@ -73,6 +82,20 @@ class Prior(NamedTuple):
 
     declared: float
     tolerance: float
+
+
+class HolderTolerances(NamedTuple):
+    """The tolerances of a slab and its holder. That of an offset holds for each of the two."""
+
+    length_m: float
+    offset_m: float
+    width_m: float = _MACHINED_M
+    """That of a waveguide's width. The user cannot state another."""
+
+    @classmethod
+    def stated(cls, length_m: float | None, offset_m: float | None) -> "HolderTolerances":
+        """Take the usual tolerance for each that is None."""
+        return cls(_SLAB_LENGTH_M if length_m is None else length_m, _SLAB_OFFSET_M if offset_m is None else offset_m)
 
 
 def priors(kit: Kit) -> dict[str, Prior]:

@@ -13,7 +13,7 @@ from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike, as_path
-from unfixture.formats.ownership import RESULT_MARK, SIMULATED_MARK, is_result_table
+from unfixture.formats.ownership import FLAGGED_MARK, RESULT_MARK, SIMULATED_MARK, is_result_table
 from unfixture.plan.units import LENGTH
 from unfixture.readout.material import Material, find_material
 from unfixture.readout.slab import Holder
@@ -31,9 +31,6 @@ _WIDTH = NumberArgument("A width in metres", 1e-5, 10)
 _TOLERANCE = NumberArgument("A tolerance in metres", 0, 1)
 _UNCERTAINTY = NumberArgument("An uncertainty", 0, 1)
 _GUESS = NumberArgument("A guess", 0.1, 1e5)
-
-_FLAGGED_MARK = "\nFlagged, "
-"""In a result's .s2p, a comment that starts so lists flagged points. The .csv beside it then has the exact flags."""
 
 
 class _SlabSweep(NamedTuple):
@@ -142,7 +139,7 @@ def _slab_sweep(given: Result | Source) -> _SlabSweep:
     s = loaded.matrix().stacked()
     comments = loaded.network.comments or ""
     is_file = bool(loaded.sha256)
-    if is_file and comments.startswith(RESULT_MARK) and _FLAGGED_MARK in comments:
+    if is_file and comments.startswith(RESULT_MARK) and f"\n{FLAGGED_MARK}" in comments:
         flagged = read_flagged(Path(loaded.label).with_suffix(".csv"), len(s))
         s[flagged] = np.nan
     return _SlabSweep(loaded.network.f, s, np.full(s.shape, CALIBRATED_U95), SIMULATED_MARK in comments)

@@ -9,6 +9,8 @@ from unfixture.errors import InputError
 
 RESULT_MARK = "unfixture result"
 SIMULATED_MARK = "Simulated by unfixture"
+FLAGGED_MARK = "Flagged, "
+"""In a result's .s2p, a comment that starts so lists flagged points. The .csv beside it has the exact flags."""
 RESULT_COLUMNS = (
     "frequency_hz,s11_re,s11_im,s11_u,s21_re,s21_im,s21_u,s12_re,s12_im,s12_u,s22_re,s22_im,s22_u,line_alpha"
 )

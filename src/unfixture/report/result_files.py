@@ -10,7 +10,7 @@ from unfixture.engine.result import Result
 from unfixture.errors import InputError
 from unfixture.formats.files import read_bytes
 from unfixture.formats.numbers import format_rows
-from unfixture.formats.ownership import RESULT_MARK, SIMULATED_MARK
+from unfixture.formats.ownership import FLAGGED_MARK, RESULT_MARK, SIMULATED_MARK
 from unfixture.formats.reading import LARGEST_SWEEP
 from unfixture.formats.text import decode
 from unfixture.formats.touchstone import format_touchstone
@@ -44,7 +44,7 @@ def fixture_touchstone(result: Result, number: int) -> bytes:
     ]
     if result.error_boxes and result.error_boxes.switch_terms:
         comments.append("Switch terms are not in these files. Remove them from a sweep first.")
-    comments += [f"Flagged, {text}" for text in describe_flags(result.network.f, result.flags)]
+    comments += [FLAGGED_MARK + text for text in describe_flags(result.network.f, result.flags)]
     return _without_invalid_points(result.network.f, result.fixtures[number - 1].s, comments, result)
 
 
@@ -72,7 +72,7 @@ def _comments(result: Result) -> Iterator[str]:
     yield from (f"{label}: {text}" for label, text in uncertainty_facts(result))
     if result.line and result.line.refined_permittivity:
         yield f"Substrate permittivity, refined from the line: {result.line.refined_permittivity}"
-    yield from (f"Flagged, {text}" for text in describe_flags(result.network.f, result.flags))
+    yield from (FLAGGED_MARK + text for text in describe_flags(result.network.f, result.flags))
     yield from (f"Warning: {finding.message}" for finding in result.warnings)
     yield from (f"Failed check, accepted: {finding.message}" for finding in result.accepted)
     for step, source in result.sources.items():

@@ -84,7 +84,7 @@ def test_the_architectures_examples_are_real():
 
     source = squeezed("".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py")))
     examples = re.findall(r"```text\n(.*?)```", text_of("architecture.md"), re.DOTALL)
-    assert len(examples) == 3 and all(squeezed(example) in source for example in examples)
+    assert len(examples) == 4 and all(squeezed(example) in source for example in examples)
 
 
 def test_the_python_examples_pass_mypy_and_a_misspelt_method_does_not():

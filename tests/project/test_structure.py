@@ -1,9 +1,14 @@
 """The rules of the source's layout that import-linter and ruff cannot hold."""
 
+import ast
+import re
+from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 
 import grimp
 import pytest
+
+from tests.helpers import ROOT
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -16,3 +21,27 @@ def test_no_modules_import_each_other_in_a_circle():
         TopologicalSorter(imports).prepare()
     except CycleError as error:
         pytest.fail(f"These import each other: {' <- '.join(error.args[1])}")
+
+
+def type_names(source):
+    """A module's classes, and the CamelCase names that it assigns at its top level, which are its type aliases."""
+    module = ast.parse(source)
+    names = [node.name for node in ast.walk(module) if isinstance(node, ast.ClassDef)]
+    for statement in module.body:
+        if isinstance(statement, ast.Assign | ast.AnnAssign):
+            targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+            assigned = [target.id for target in targets if isinstance(target, ast.Name)]
+            names += [name for name in assigned if re.fullmatch(r"_?[A-Z]\w*[a-z]\w*", name)]
+    return names
+
+
+def test_no_two_classes_or_type_aliases_share_a_name():
+    """A leading underscore makes no other name."""
+    assert type_names("class A: ...\nPair = tuple\n_Row: TypeAlias = list\nLIMIT = 1\nx = 2") == ["A", "Pair", "_Row"]
+    homes = defaultdict(list)
+    for folder in ("src", "drivers"):
+        for path in (ROOT / folder).rglob("*.py"):
+            for name in type_names(path.read_text(encoding="utf-8")):
+                homes[name.lstrip("_")].append(path.relative_to(ROOT).as_posix())
+    assert {"Result", "Answer", "FieldFox"} <= set(homes)
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

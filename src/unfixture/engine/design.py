@@ -1,4 +1,4 @@
-"""Will this kit work over this band, how well, and which lengths would work best?"""
+"""Predict whether a kit will work over its band, how well, and which lengths would work best."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -186,6 +186,7 @@ def _fitted_steps(plan: Plan) -> list[str]:
 
 @np.errstate(all="ignore")
 def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, noise: float) -> Design:
+    """Predict for the plan's kit, and search for better lengths."""
     frequency_hz = _axis(plan)
     bench = ExpectedBench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None)
     model = kit_model(plan.kit, frequency_hz)

@@ -313,12 +313,15 @@ class Results(Mapping[str, Result]):
     files: tuple[Path, ...] = ()
 
     def __getitem__(self, device: str) -> Result:
+        """Return the result of the device with this name."""
         return self.by_device[device]
 
     def __iter__(self) -> Iterator[str]:
+        """Iterate over the devices' names."""
         return iter(self.by_device)
 
     def __len__(self) -> int:
+        """Count the devices."""
         return len(self.by_device)
 
     @property

@@ -1,4 +1,4 @@
-"""How far each value of the kit, or of a slab, may be from the plan's: as the plan states, or else as is usual for its kind.
+"""How far each value of the kit, or of a slab, may be from the plan's: as stated, or else as is usual.
 
 Every tolerance is a standard uncertainty. The usual ones are judgements of ordinary boards and machined parts, and
 docs/plan.md lists them.

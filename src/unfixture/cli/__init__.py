@@ -1,5 +1,6 @@
 """The command line. Heavy modules are imported inside the commands, so that --help is quick."""
 
+import gc
 import io
 import signal
 import sys
@@ -10,8 +11,13 @@ from unfixture.cli.reporting import Finished, print_usage_error_as_json
 _WRONG_USAGE = 2
 """The parser's exit status when it refuses a command line."""
 
+_OBJECTS_PER_COLLECTION = 100_000
+"""Python looks for garbage after every 700 new objects. The imports make many and leave none, so that only slows the
+start of a command."""
+
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A Windows pipe may lack a name's letters.

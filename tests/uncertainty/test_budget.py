@@ -7,9 +7,9 @@ import unfixture
 from benchmarks.coverage import measure_coverage
 from benchmarks.synthetic import FIVE, KITS, rms, scene
 from tests.helpers import ROOT, make_plan, with_extraction, with_kit
-from unfixture.uncertainty import budget as budget_module
+from unfixture.uncertainty import sources
 from unfixture.uncertainty.measurement import Contribution
-from unfixture.uncertainty.sources import KIT, SOURCES, Covered, NotCovered
+from unfixture.uncertainty.sources import KIT, SOURCES, Covered, NotCovered, Share
 
 
 @pytest.mark.parametrize("kit", KITS)
@@ -57,7 +57,8 @@ def test_a_plan_without_thickness_says_that_it_leaves_out_copper_loss():
         assert any("copper" in text for text in found.not_covered)
 
 
-def test_a_new_row_is_all_that_a_new_source_needs(monkeypatch):
+@pytest.mark.parametrize("share", [KIT, Share("new", "something new", lambda _: "mend it")])
+def test_a_new_row_is_all_that_a_new_source_needs(monkeypatch, share):
     def one_percent(measurement):
         square = np.full((measurement.frequency_hz.size, 2, 2), 0.01**2)
         return Contribution(square, square, square)
@@ -66,13 +67,14 @@ def test_a_new_row_is_all_that_a_new_source_needs(monkeypatch):
     sweeps = truth.sweeps(noise=1e-3)
     before = unfixture.extract(truth.plan, **sweeps), unfixture.design(truth.plan)
     rows = (
-        Covered("new", KIT, "", "", "", lambda _: True, one_percent),
+        Covered("new", share, "", "", "", lambda _: True, one_percent),
         NotCovered("unknown", "", lambda _: True, "the weather"),
     )
-    monkeypatch.setattr(budget_module, "SOURCES", (*SOURCES, *rows))
+    monkeypatch.setattr(sources, "SOURCES", (*SOURCES, *rows))
     after = unfixture.extract(truth.plan, **sweeps), unfixture.design(truth.plan)
     for old, new in zip(before, after, strict=True):
         np.testing.assert_allclose(new.uncertainty_95, np.hypot(old.uncertainty_95, 0.01))
+        assert share.name in new.summary()["budget_shares"]
         assert new.not_covered == (*old.not_covered, "the weather")
 
 

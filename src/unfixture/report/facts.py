@@ -13,7 +13,7 @@ from unfixture.solve.flags import describe_flags
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.uncertainty.budget import largest_share
 from unfixture.uncertainty.refinement import describe_refined
-from unfixture.uncertainty.sources import SHARES
+from unfixture.uncertainty.sources import share_named
 
 Facts = Iterator[tuple[str, str]]
 Grade = Literal["passed", "warned", "failed"]
@@ -65,7 +65,7 @@ def describe_budget(half_width: float, shares: Mapping[str, float], advice: str 
     largest = largest_share(shares)
     if largest is None:
         return text
-    return f"{text}. Its largest share, {100 * shares[largest]:.0f} %, is from {SHARES[largest].words}; {advice}"
+    return f"{text}. Its largest share, {100 * shares[largest]:.0f} %, is from {share_named(largest).words}; {advice}"
 
 
 def uncertainty_facts(result: Result) -> Facts:

@@ -7,9 +7,10 @@ import numpy as np
 
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import NORMAL_95
+from unfixture.uncertainty import sources
 from unfixture.uncertainty.contributions import assumed_scatter, scatter_95
 from unfixture.uncertainty.measurement import Contribution, Measurement
-from unfixture.uncertainty.sources import CONNECTIONS, KIT, NOISE, SHARES, SOURCES, Covered, NotCovered, Share
+from unfixture.uncertainty.sources import CONNECTIONS, KIT, NOISE, NotCovered, Share, covered_sources, share_named
 
 _MOST_GAIN_PERCENT = 99
 """No advice promises to remove the whole interval: the other shares are never quite zero."""
@@ -37,7 +38,9 @@ def in_quadrature(shares: Mapping[str, Array]) -> Array:
 
 def make_budget(measurement: Measurement) -> Budget:
     """Sum the sources of a method that has a least-squares fit."""
-    totals = {share: _total(measurement, share) for share in SHARES.values()}
+    present = [source.share for source in covered_sources() if source.applies(measurement)]
+    # Scripts rely on the first three keys, so a budget has them even where they are zero.
+    totals = {share: _total(measurement, share) for share in dict.fromkeys((NOISE, CONNECTIONS, KIT, *present))}
     return Budget(
         # One half-width serves the real and the imaginary part, so it is that of the worse.
         shares={share.name: np.sqrt(np.maximum(total.real_95, total.imaginary_95)) for share, total in totals.items()},
@@ -54,8 +57,8 @@ def kit_uncertainty(measurement: Measurement) -> Array:
 def _total(measurement: Measurement, share: Share) -> Contribution:
     contributions = [
         source.contribution(measurement)
-        for source in SOURCES
-        if isinstance(source, Covered) and source.share is share and source.applies(measurement)
+        for source in covered_sources()
+        if source.share is share and source.applies(measurement)
     ]
     if not contributions:
         zero = 0 * np.abs(measurement.device.stacked())  # NaN where the device has no value
@@ -71,7 +74,7 @@ def not_covered(measurement: Measurement) -> tuple[str, ...]:
     scatter = assumed_scatter(measurement).min()
     return tuple(
         source.words.format(scatter=scatter)
-        for source in SOURCES
+        for source in sources.SOURCES
         if isinstance(source, NotCovered) and source.applies(measurement)
     )
 
@@ -106,4 +109,4 @@ def advice_for(fractions: Mapping[str, float], steps: Collection[str]) -> str | 
         return None
     remaining = np.sqrt(max(1 - fractions[largest], 0))
     percent = min(100 * (1 - remaining), _MOST_GAIN_PERCENT)
-    return SHARES[largest].advice(steps).format(gain=f"{percent:.0f} % of it")
+    return share_named(largest).advice(steps).format(gain=f"{percent:.0f} % of it")

@@ -2,11 +2,13 @@
 
 A source is either in the 95 % interval or named in a result's `not_covered`. To add one, add a row:
 
-- For the interval, add a `Covered` row, with a function in contributions.py that gives its size.
+- For the interval, add a `Covered` row, with a function in contributions.py that gives its size. It may bring a
+  `Share` of its own, which the budget then has wherever the source applies.
 - If its size cannot be known, add a `NotCovered` row, with the words that the user is to read.
 
-Nothing else changes. budget.py reads this table for `extract`, a guided run and `design` alike. A source that
-needs a fact which `Measurement` lacks gets a field there, filled in engine/applying.py.
+budget.py reads this table for `extract`, a guided run and `design` alike. A source that needs a fact which
+`Measurement` lacks gets a field there, which engine/applying.py and prediction.py fill. A resonance's uncertainty
+takes only the noise and the connections, through `smooth_s21_errors` in budget.py.
 """
 
 from collections.abc import Callable, Collection
@@ -76,7 +78,6 @@ def _advice_on_kit(steps: Collection[str]) -> str:
 NOISE = Share("noise", "noise", _advice_on_noise)
 CONNECTIONS = Share("connections", "the connections", _advice_on_connections)
 KIT = Share("kit", "the kit", _advice_on_kit)
-SHARES = {share.name: share for share in (NOISE, CONNECTIONS, KIT)}
 
 
 def _is_fitted(measurement: Measurement) -> bool:
@@ -207,3 +208,11 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         words="switch terms, which a thru and one line cannot show; for uncorrected sweeps, give their files",
     ),
 )
+
+
+def covered_sources() -> list[Covered]:
+    return [source for source in SOURCES if isinstance(source, Covered)]
+
+
+def share_named(name: str) -> Share:
+    return next(source.share for source in covered_sources() if source.share.name == name)

@@ -74,7 +74,7 @@ def extract(
         An open and a load on each cable, for "solt".
     switch_forward, switch_reverse : path or skrf.Network, optional
         The switch terms: a2/b2 while port 1 drives, and a1/b1 while port 2 drives. Give both or neither, as
-        one-ports, or as one two-port that holds them in S21 and S12. They win over `switch_terms`.
+        one-ports, or give both arguments one two-port that holds them in S21 and S12. They win over `switch_terms`.
     method : {"fit", "joint", "trace", "trl", "solt"}, optional
         Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
         "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
@@ -83,7 +83,8 @@ def extract(
         Overrides the plan's number of points in the rolling average. 0 turns it off.
     switch_terms : {"auto", "estimate", "none"}, optional
         Overrides the plan's treatment of switch terms. "auto" uses those that the analyzer measured, or else estimates
-        them if the sweeps show any. "estimate" always estimates them, and "none" takes them as zero.
+        them if the sweeps show any. "estimate" insists, which takes three standards that transmit; "trl" takes them
+        from a, b and e. "none" takes them as zero.
     accept : bool, default False
         Give the result although a check fails. The failures are then its `accepted`.
     out : path, optional

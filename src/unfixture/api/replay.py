@@ -45,7 +45,8 @@ def replay(
         Overrides the plan's number of points in the rolling average. 0 turns it off.
     switch_terms : {"auto", "estimate", "none"}, optional
         Overrides the plan's treatment of switch terms. "auto" uses those that the analyzer measured, or else estimates
-        them if the sweeps show any. "estimate" always estimates them, and "none" takes them as zero.
+        them if the sweeps show any. "estimate" insists, which takes three standards that transmit; "trl" takes them
+        from a, b and e. "none" takes them as zero.
     accept : bool, default False
         Give results although a check fails, for this replay alone. What was accepted at the bench stays accepted.
     report : bool, default True

@@ -31,8 +31,8 @@ _TELLING_QUANTILE = 0.9
 _CONTRADICTING_RESIDUAL = 1.25 * RESIDUAL_LIMIT
 """Rule 1: connectors do not explain a residual above this, 0.05, at the telling points.
 
-These are the run's worst points, so the limit lies above that of the median. There is little room on either side:
-the sound FR4 wide boards reach 0.049, and the simulator's unturned devices start at 0.051.
+These are the run's worst points, so the limit lies above that of the median. Only a nearly symmetric device passes
+_UNTURNED_RATIO when sound, and such runs reach 0.024. The simulator's unturned devices start at 0.051.
 """
 
 _UNTURNED_RATIO = 0.35
@@ -102,7 +102,8 @@ def not_turned(evidence: Evidence) -> Faults:
 
     Two gaps are compared, each the largest difference of any S-parameter. The *turned gap* is between c and d turned
     back, and is small in a sound run. The *unturned gap* is between c and d as they are, and is small if the device was
-    not turned. These were measured at the telling points:
+    not turned. The limits are judgements. This table shows their margins, at the telling points of the boards in
+    benchmarks/boards.py and of scenes from benchmarks/synthetic.py:
 
     ==========================================  ============  ============  ===========  ============
     run                                         turned gap    unturned gap  their ratio  residual

@@ -42,7 +42,8 @@ _FAILED_FIT_RESIDUAL = 1e9
 """This stands for a fit that gave no number, and sorts last."""
 
 _FEWEST_DISTURBED_POINTS = 4
-"""A shorter stretch is only flagged. This was set with the boards or the tests' seeds in view."""
+"""A shorter stretch is only flagged: a spike spoils no neighbour, and sound sweeps have a few. Four is a judgement,
+made with the sound boards and the seeded tests in view, none of which may warn."""
 
 
 def fixtures_are_active(coarse: CoarseFit) -> bool:

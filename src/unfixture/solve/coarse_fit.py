@@ -44,7 +44,8 @@ _STANDARDS_FOR_SWITCH_TERMS = 3
 """Each standard that transmits gives one S12/S21, and the two terms and the shared ratio are three unknowns."""
 
 _EXACT_VARIANCE = ROUNDING_VARIANCE**2
-"""A residual of less power than this comes from exact data, which leave nothing for switch terms to explain."""
+"""A residual of less power than this, 1e-20, comes from exact data, which leave nothing for switch terms to explain.
+It lies far below ROUNDING_VARIANCE, since even faint switch terms would spoil data that are otherwise exact."""
 
 _NOISE_MARGIN = 1.3
 """A residual within this factor of the jitter from point to point is noise, which switch terms cannot lower.

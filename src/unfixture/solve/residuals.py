@@ -20,7 +20,7 @@ from unfixture.twoport.stats import median
 ROUNDING_VARIANCE = 1e-10
 """A residual of less power than this, or 1e-5 RMS, is the rounding of noise-free data, and is never flagged."""
 
-_OUTLIER_RATIO = 40
+OUTLIER_RATIO = 40
 """A point is flagged at this many times the usual power. Noise alone practically never gets there."""
 
 _OWN_LEVEL_RATIO = 8
@@ -57,7 +57,7 @@ _LEAST_BAND_POINTS = 8
 _LEAST_DEVIATION = 0.005
 """A standard may always jump by this much, in nepers and radians, so that quiet sweeps are not flagged for a trifle."""
 
-_STRAY_FLOOR = _LEAST_DEVIATION**2 / _OUTLIER_RATIO * 4
+_STRAY_FLOOR = _LEAST_DEVIATION**2 / OUTLIER_RATIO * 4
 """This power is added to every deviation's, so that a stretch must stray by about twice the least deviation."""
 
 _STEP_BLOCK_POINTS = 40
@@ -65,7 +65,7 @@ _STEP_BLOCK_POINTS = 40
 
 
 def pooled_variance(
-    variance: Array, usable: Array, device_gain: Array | float = 1.0, ratio: float = _OUTLIER_RATIO
+    variance: Array, usable: Array, device_gain: Array | float = 1.0, ratio: float = OUTLIER_RATIO
 ) -> tuple[Array, Array]:
     """Return the pooled power at each point, and the mask of the usable points that are outliers.
 
@@ -100,7 +100,7 @@ def off_trend(deviation: Array, usable: Array) -> Array:
     jump_power = power(deviation - median_real - 1j * median_imag)
     step_power = np.append(power(np.diff(deviation)), 0)
     usual_step_power = _local_median(step_power, usable & np.isfinite(step_power), _STEP_BLOCK_POINTS)
-    jumps = jump_power > _OUTLIER_RATIO * usual_step_power + _LEAST_DEVIATION**2
+    jumps = jump_power > OUTLIER_RATIO * usual_step_power + _LEAST_DEVIATION**2
 
     _, strays = pooled_variance(power(deviation) + _STRAY_FLOOR, usable)
     return np.asarray(_without_holes(jumps | strays) & usable)

@@ -10,7 +10,8 @@ from unfixture.uncertainty.refinement import model_nodes
 from unfixture.uncertainty.tolerances import repeatability
 
 _LEAST_DEGREES_OF_FREEDOM = 2
-"""Student's factor is 12.7 for one degree of freedom, and its series fails there. The floor serves such a kit."""
+"""A residual with fewer degrees of freedom counts as two, so Student's factor stops at 4.3. For one it is 12.7, and
+would make an interval of no use. Such a kit lacks step d, so the assumed scatter leads anyway."""
 
 _CHOLESKY_RIDGE = 1e-12
 """This share of the largest variance is added to the diagonal, since a covariance of low rank has no factor."""

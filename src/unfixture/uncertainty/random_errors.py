@@ -47,6 +47,10 @@ _RIDGE = 1e-10
 """This share is added to the diagonal of JᴴJ, so that a point where the kit fails cannot make the solver raise."""
 
 
+_TINY = 1e-100
+"""The same for an invalid point, whose matrix is all zeros."""
+
+
 class ScatterGain(NamedTuple):
     """What one unit of σs does to the unknowns and to the residual."""
 
@@ -116,7 +120,7 @@ def scatter_gain(sweeps: Sweeps, kit: KitModel, values: Values) -> ScatterGain:
     products = jacobian[..., :count].conj().transpose(0, 2, 1) @ jacobian
     normal = products[..., :count]
     gradients = products[..., count:]
-    errors = np.linalg.solve(normal + np.eye(count) * (_RIDGE * normal + 1e-100), gradients)
+    errors = np.linalg.solve(normal + np.eye(count) * (_RIDGE * normal + _TINY), gradients)
     absorbed_power = (gradients.conj() * errors).real.sum(axis=(1, 2))
     residual_power = power(jacobian[..., count:]).sum(axis=(1, 2)) - absorbed_power
     return ScatterGain(

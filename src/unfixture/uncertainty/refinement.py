@@ -17,6 +17,7 @@ from unfixture.kit.pieces import RLine, line_model, r_line_model
 from unfixture.plan.schema import Kit
 from unfixture.solve.coarse_fit import CoarseFit
 from unfixture.solve.lines import measured_exponent
+from unfixture.solve.residuals import OUTLIER_RATIO
 from unfixture.twoport.matrix import Array, nearer_sign, power
 from unfixture.twoport.stats import evenly_spaced, median
 from unfixture.uncertainty.tolerances import KIT_VALUES, Prior, priors
@@ -39,8 +40,9 @@ _ERROR_PER_RESIDUAL = 2
 _RATIO_ERROR = 2
 """S11/S21 comes from a root of a difference of traces, and is taken to err this many times as much as P0."""
 
-_OUTLIER_RATIO = 40
-"""A point whose residual has this many times the usual power is left out. The flag `residual` has the same limit."""
+_ROUNDING_VARIANCE = 1e-20
+_ROUNDING_MISFIT = 1e-16
+"""Sweeps without noise leave only rounding. Below these powers, no point is an outlier and no gain is significant."""
 
 _MOST_STEPS = 8
 _LONGEST_STEP = 2
@@ -165,7 +167,7 @@ def as_declared(kit: Kit) -> Refinement:
 def refine(kit: Kit, coarse: CoarseFit) -> Refinement:
     """Fit the kit's values to the two curves of a coarse fit of the R-line's steps."""
     variance = coarse.fit.variance
-    sound = np.flatnonzero(variance <= _OUTLIER_RATIO * median(variance) + 1e-20)
+    sound = np.flatnonzero(variance <= OUTLIER_RATIO * median(variance) + _ROUNDING_VARIANCE)
     if not sound.size or not coarse.well_conditioned:
         return as_declared(kit)
     points = sound[evenly_spaced(sound.size, _FITTED_POINTS)]
@@ -243,7 +245,7 @@ def _fit_values(declared: Refinement, curves: _MeasuredCurves, residual: float) 
         scores = scores + step
 
     power_after = power(remaining).mean()
-    is_significant = (power_before - power_after) * misfit.size > _LEAST_SIGNIFICANCE * power_after + 1e-16
+    is_significant = (power_before - power_after) * misfit.size > _LEAST_SIGNIFICANCE * power_after + _ROUNDING_MISFIT
     ratio_misfit = _RATIO_ERROR * float(np.sqrt(power(remaining[points:]).mean()))
     return replace(
         declared,

@@ -26,7 +26,7 @@ def _python(folder: str, *words: str) -> partial[object]:
 
 
 def _write_sweeps(folder: str, points: int) -> None:
-    Path(folder, "plan.yaml").write_text(template("microstrip"))
+    Path(folder, "plan.yaml").write_text(template("microstrip"), encoding="utf-8")
     sweeps = scene("microstrip", points, as_built=True).sweeps((*FIVE, "thru", "short", "line"), 1e-3)
     for step, sweep in sweeps.items():
         Path(folder, f"{step}.s2p").write_bytes(format_touchstone(sweep.f, sweep.s, []))

@@ -36,7 +36,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 def plan_file():
     """The microstrip plan with a short sweep."""
     path = Path("plan.yaml")
-    path.write_text(plan_text())
+    path.write_text(plan_text(), encoding="utf-8")
     return path
 
 

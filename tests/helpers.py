@@ -73,7 +73,7 @@ def write_s2p(path, network, head="# Hz S RI R 50"):
         " ".join([repr(float(f)), *(repr(float(part)) for z in s.T.ravel() for part in (z.real, z.imag))])
         for f, s in zip(network.f, network.s, strict=True)
     )
-    Path(path).write_text("\n".join([head, *rows, ""]))
+    Path(path).write_text("\n".join([head, *rows, ""]), encoding="utf-8")
     return Path(path)
 
 
@@ -91,7 +91,7 @@ def fr4_files(folder, steps, switch_terms=False):
 
 
 def journal(run, event=None):
-    entries = map(json.loads, Path(run, "journal.jsonl").read_text().splitlines())
+    entries = map(json.loads, Path(run, "journal.jsonl").read_text(encoding="utf-8").splitlines())
     return [entry for entry in entries if event in (None, entry["event"])]
 
 

@@ -34,7 +34,7 @@ def check(requirements: list[str], folder: Path) -> str:
 with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
     subprocess.run([sys.executable, "-m", "build", "--outdir", scratch, ROOT], check=True, stdout=subprocess.DEVNULL)
     wheel = str(next(Path(scratch).glob("*.whl")))
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
     lowest = [requirement.split(",")[0].replace(">=", "==") for requirement in declared]
     routes = {"wheel": [wheel], "git": [f"git+{ROOT.as_uri()}"], "lowest": [wheel, *lowest]}
     print(*pool.map(check, routes.values(), [Path(scratch, name) for name in routes]), sep="\n")

@@ -34,7 +34,7 @@ def test_the_written_files(cli, plan_file, truth):
     written = skrf.Network("new/x.s2p")
     assert worst(written, truth.device) < 2e-3
     assert all(text in written.comments for text in ("Method: fit", "line's own impedance", "SHA-256"))
-    table = list(csv.DictReader(Path("new/x.csv").read_text().splitlines()))
+    table = list(csv.DictReader(Path("new/x.csv").read_text(encoding="utf-8").splitlines()))
     assert list(table[0])[:7] == ["frequency_hz", "s11_re", "s11_im", "s11_u", "s21_re", "s21_im", "s21_u"]
     assert [complex(float(row["s12_re"]), float(row["s12_im"])) for row in table] == list(written.s[:, 0, 1])
     assert {row["flags"] for row in table} == {""}
@@ -134,7 +134,9 @@ def test_dc_repeated_and_invalid_points(plan, truth, method, smooth):
         averaged = np.array([point for point in range(1, 48) if point not in left_alone])
         expected[averaged] = (expected[averaged - 1] + expected[averaged] + expected[averaged + 1]) / 3
     assert np.abs(result.network.s - expected)[~result.flagged].max() < 2e-3
-    assert [n for n, row in enumerate(Path("x.csv").read_text().splitlines()[1:]) if ",invalid" in row] == [
+    assert [
+        n for n, row in enumerate(Path("x.csv").read_text(encoding="utf-8").splitlines()[1:]) if ",invalid" in row
+    ] == [
         0,
         5,
         9,

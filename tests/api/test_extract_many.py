@@ -58,7 +58,7 @@ def test_the_parser_expands_nothing_on_windows(extract, samples):
 
 
 def test_an_unreadable_device_withholds_no_other(plan, truth, samples):
-    Path("torn.s2p").write_text("# Hz S RI R 50\n1 2 3")
+    Path("torn.s2p").write_text("# Hz S RI R 50\n1 2 3", encoding="utf-8")
     with pytest.raises(unfixture.InputError, match="torn") as raised:
         unfixture.extract_many(
             plan, ["torn.s2p", "sample1.s2p"], **truth.sweeps(("a", "b", "e")), out="out", report=False

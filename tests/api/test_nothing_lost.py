@@ -20,7 +20,7 @@ def contents():
 
 @pytest.mark.parametrize("theirs", ["dut.s2p", "dut.csv", "dut.html"])
 def test_a_file_that_we_did_not_write_stops_every_write(cli, extract, theirs):
-    Path(theirs).write_text("mine")
+    Path(theirs).write_text("mine", encoding="utf-8")
     before = contents()
     assert theirs in cli(*extract, "--out", "dut.s2p", "--report", exits=2).output
     assert contents() == before
@@ -32,7 +32,7 @@ def test_our_own_results_are_replaced_but_never_an_input(cli, extract):
     before = contents()
     cli(*extract, "--out", "c.s2p", exits=2)
     cli("probe", "--resource", "sim", "--transcript", "a.s2p", exits=2)
-    Path("c.csv").write_text("mine")
+    Path("c.csv").write_text("mine", encoding="utf-8")
     cli("material", "dut.s2p", "--length", "2mm", "--out", "c.csv", exits=2)
     cli("material", "dut.s2p", "--length", "2mm", "--out", "dut.csv", exits=2)
     assert contents() == before | {Path("c.csv"): b"mine"}
@@ -40,9 +40,9 @@ def test_our_own_results_are_replaced_but_never_an_input(cli, extract):
 
 def test_a_users_file_among_a_runs_results_survives(plan):
     unfixture.measure(plan, IDEAL, "run", report=False)
-    Path("run/results/notes.csv").write_text("mine")
+    Path("run/results/notes.csv").write_text("mine", encoding="utf-8")
     unfixture.resume("run", retake=["c"], report=False)
-    assert Path("run/results/notes.csv").read_text() == "mine"
+    assert Path("run/results/notes.csv").read_text(encoding="utf-8") == "mine"
 
 
 @pytest.mark.parametrize("again", [("-a", "b.s2p"), ("--out", "y.s2p"), ("-b", "e.s2p")])

@@ -80,7 +80,7 @@ def test_a_first_file_that_was_taken_too_soon_is_found_out(truth):
 
 WRONG = {
     "nothing": (lambda truth: None, "No new file came"),
-    "notes": (lambda truth: Path("inbox/notes.txt").write_text("remember the milk"), "no data"),
+    "notes": (lambda truth: Path("inbox/notes.txt").write_text("remember the milk", encoding="utf-8"), "no data"),
     "another grid": (lambda truth: write_s2p("inbox/b.s2p", truth.r_line[:20]), "has 20 points.*the run has 31"),
     "two files": (
         lambda truth: [write_s2p(f"inbox/{name}.s2p", truth.r_line) for name in "xy"],
@@ -127,13 +127,14 @@ def test_a_kill_and_a_resume_from_elsewhere(truth, plan_file, monkeypatch):
         "import os, shutil, signal, sys\n"
         "step = os.environ['UNFIXTURE_STEP']\n"
         "shutil.copy(f'saved/{step}.s2p', 'inbox/sweep.s2p')\n"
-        "if step == 'e': os.kill(int(open('pid').read()), signal.SIGKILL if os.name == 'posix' else signal.SIGTERM)\n"
+        "if step == 'e': os.kill(int(open('pid').read()), signal.SIGKILL if os.name == 'posix' else signal.SIGTERM)\n",
+        encoding="utf-8",
     )
     words = ["measure", plan_file, "--resource", "folder:inbox", "--out", "run", "--timeout", "0.5"]
     with subprocess.Popen(
         [sys.executable, "-m", "unfixture", *words, "--on-step", f'"{sys.executable}" save.py']
     ) as process:
-        Path("pid").write_text(str(process.pid))
+        Path("pid").write_text(str(process.pid), encoding="utf-8")
     assert process.returncode and steps_taken("run") == ["a", "b"]
     monkeypatch.chdir("saved")
     results = unfixture.resume(

@@ -116,4 +116,4 @@ def test_extract_exits_4_and_writes_only_with_accept(cli, plan_file):
     assert cli(*words, "--json", exits=4).json["error"]["findings"][0]["check"] == "swapped_b_e"
     assert not list(Path().glob("out.*"))
     assert "FAILED" in cli(*words, "--accept").stdout
-    assert "! Failed check, accepted: Steps b and e are swapped" in Path("out.s2p").read_text()
+    assert "! Failed check, accepted: Steps b and e are swapped" in Path("out.s2p").read_text(encoding="utf-8")

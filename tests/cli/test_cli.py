@@ -34,13 +34,17 @@ def test_demo(cli, bench):
 @pytest.mark.parametrize("bench", ["microstrip", "waveguide", "coax"])
 def test_init_writes_a_plan_that_works_and_overwrites_none(cli, bench):
     assert cli("init", bench, "--json").json["plan"] == "plan.yaml"
-    assert Path("plan.yaml").read_text() == (ROOT / "configs" / f"{bench}.yaml").read_text()
+    assert Path("plan.yaml").read_text(encoding="utf-8") == (ROOT / "configs" / f"{bench}.yaml").read_text(
+        encoding="utf-8"
+    )
     assert cli("design", "plan.yaml", "--json").json["warnings"] == []
     assert "already exists" in cli("init", bench, exits=2).stderr
 
 
 def test_on_step_runs_unattended_and_names_never_become_code(plan, plan_file):
-    Path("say.py").write_text("import os; print(os.environ['UNFIXTURE_STEP'], os.environ['UNFIXTURE_DEVICE'])")
+    Path("say.py").write_text(
+        "import os; print(os.environ['UNFIXTURE_STEP'], os.environ['UNFIXTURE_DEVICE'])", encoding="utf-8"
+    )
     with unfixture.simulate(plan, "boards=ideal") as server:
         switch = f'"{sys.executable}" "{ROOT / "docs/examples/switch_simulator.py"}" {server.port}'
         done = run(
@@ -58,14 +62,14 @@ def test_on_step_runs_unattended_and_names_never_become_code(plan, plan_file):
     assert "\na \n" in done.stderr and "\nd $(mkdir made)\n" in done.stderr
     assert not Path("made").exists()
     assert simulator_error(plan, unfixture.read_sweep(json.loads(done.stdout)["files"][0])) < 0.02
-    assert Path("scpi.log").read_text().count("> INIT;*OPC?") == 5
+    assert Path("scpi.log").read_text(encoding="utf-8").count("> INIT;*OPC?") == 5
 
 
 def test_a_failing_on_step_command_stops_before_the_sweep(cli, plan_file):
     shown = cli("measure", plan_file, "--resource", IDEAL, "--out", "run", "--on-step", "exit 7", "--json", exits=3)
     assert "status 7" in shown.json["error"]["message"] and "--on-step" in shown.json["resume"]
     assert steps_taken("run") == []
-    assert "exit 7" not in Path("run/journal.jsonl").read_text()
+    assert "exit 7" not in Path("run/journal.jsonl").read_text(encoding="utf-8")
 
 
 def test_a_real_instrument_without_an_operator_is_refused_untouched(cli, plan, plan_file):
@@ -100,7 +104,7 @@ def test_one_bad_run_does_not_stop_the_rest(plan):
 
 def test_replay_with_another_plan(cli, plan, plan_file):
     unfixture.measure(plan, IDEAL, "run", report=False)
-    plan_file.write_text(plan_file.read_text().replace("anchor: s21", "anchor: s11"))
+    plan_file.write_text(plan_file.read_text(encoding="utf-8").replace("anchor: s21", "anchor: s11"), encoding="utf-8")
     shown = cli("replay", "run", "--plan", plan_file, "--smooth", 3, "--no-report", "--json").json["devices"]["device"]
     assert (shown["anchor"], shown["smooth"]) == ("s11", 3)
 

@@ -167,7 +167,7 @@ def test_a_wrong_resource_or_library(cli):
 def test_probe_saves_a_transcript_in_which_every_query_is_answered(cli):
     shown = cli("probe", "--resource", "sim", "--transcript", "scpi.log", "--json").json
     assert (shown["instrument"]["model"], shown["missing"]) == ("N9918A", [])
-    lines = [line.split(" ", 2)[2] for line in Path("scpi.log").read_text().splitlines()]
+    lines = [line.split(" ", 2)[2] for line in Path("scpi.log").read_text(encoding="utf-8").splitlines()]
     for line, following in zip(lines, [*lines[1:], ""], strict=True):
         assert following.startswith("<") == (line.startswith(">") and "?" in line)
     assert not any("BORD" in line for line in lines)

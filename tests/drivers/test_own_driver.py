@@ -50,7 +50,7 @@ def test_a_run_on_another_analyzer(monkeypatch, tmp_path):
         unfixture.measure(plan, "unit 7", "run", operator)
     package = Path("site/my_vna-1.dist-info")
     package.mkdir(parents=True)
-    (package / "METADATA").write_text("Name: my_vna\nVersion: 1\n")
-    (package / "entry_points.txt").write_text(f"[unfixture.analyzers]\nmy_vna = {__name__}:MyVna\n")
+    (package / "METADATA").write_text("Name: my_vna\nVersion: 1\n", encoding="utf-8")
+    (package / "entry_points.txt").write_text(f"[unfixture.analyzers]\nmy_vna = {__name__}:MyVna\n", encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path / "site")
     assert worst(unfixture.measure(plan, "unit 7", "run", operator, report=False).network, truth.device) < 1e-9

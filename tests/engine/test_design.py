@@ -43,7 +43,7 @@ def test_the_prediction_holds_on_the_simulators_mismatched_bench(kit, seed):
 )
 def test_half_a_wave_is_warned_of(cli, ohms, flag, words):
     half_wave_at_3_ghz = (f"30 mm\n    impedance: {ohms}", f"50 mm\n    impedance: {ohms}")
-    Path("plan.yaml").write_text(plan_text("coax", half_wave_at_3_ghz, points=301))
+    Path("plan.yaml").write_text(plan_text("coax", half_wave_at_3_ghz, points=301), encoding="utf-8")
     shown = cli("design", "plan.yaml", "--json")
     ((low, high),) = shown.json["failing_bands_hz"].pop(flag)
     assert low < 3e9 < high and not shown.json["failing_bands_hz"]

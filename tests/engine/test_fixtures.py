@@ -34,7 +34,7 @@ def test_removing_the_two_files_gives_another_device(method):
     first, second = map(skrf.Network, map(str, paths))
     other = devices(truth)["amplifier"]
     assert worst(first.inv ** truth.raw(other) ** second.inv, other) < 1e-7
-    assert all("port" in path.read_text().partition("#")[0].lower() for path in paths)
+    assert all("port" in path.read_text(encoding="utf-8").partition("#")[0].lower() for path in paths)
 
 
 def test_they_follow_shifted_planes_and_a_new_impedance():

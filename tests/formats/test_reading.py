@@ -190,7 +190,7 @@ def test_the_limits(monkeypatch):
 
 def test_files_of_real_instruments_and_tools(real_data):
     folder = real_data / "touchstone"
-    sources = list(csv.DictReader((folder / "SOURCES.tsv").read_text().splitlines(), delimiter="\t"))
+    sources = list(csv.DictReader((folder / "SOURCES.tsv").read_text(encoding="utf-8").splitlines(), delimiter="\t"))
     assert len(sources) == 15
     for source in sources:
         network = unfixture.read_sweep(folder / source["file"])

@@ -29,14 +29,14 @@ def test_examples_run_and_links_lead_somewhere(cli, page):
         if language == "python":
             exec(block, {})
         elif language == "yaml":
-            Path("example.yaml").write_text(block)
+            Path("example.yaml").write_text(block, encoding="utf-8")
             cli("measure", "example.yaml", "--resource", "sim", "--out", "example", "--no-report")
         elif language in ("sh", "console"):
             for program, *words in (
                 shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()
             ):
                 if program == "make":
-                    assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+                    assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text(encoding="utf-8")
                 elif program == "unfixture":
                     cli(*words, *(["--help"] if language == "console" else []))
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text):
@@ -48,7 +48,7 @@ def test_examples_run_and_links_lead_somewhere(cli, page):
 
 
 def test_the_example_script():
-    Path("plan.yaml").write_text(plan_text(points=401))
+    Path("plan.yaml").write_text(plan_text(points=401), encoding="utf-8")
     shown = subprocess.check_output(
         [sys.executable, ROOT / "docs/examples/automated_run.py", "plan.yaml", "run"], text=True
     )
@@ -103,7 +103,7 @@ def test_the_python_examples_pass_mypy_and_a_misspelt_method_does_not():
     )
     files["misspelt.py"] = 'import unfixture\nunfixture.replay("run", method="trase")\n'
     for name, text in files.items():
-        Path(name).write_text(text)
+        Path(name).write_text(text, encoding="utf-8")
     words = [
         "--strict",
         "--cache-dir",

@@ -45,3 +45,16 @@ def test_no_two_classes_or_type_aliases_share_a_name():
                 homes[name.lstrip("_")].append(path.relative_to(ROOT).as_posix())
     assert {"Result", "Answer", "FieldFox"} <= set(homes)
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def test_every_text_file_is_given_its_encoding():
+    """Ruff holds this only where it can tell that the object is a Path."""
+    folders = ("src", "drivers", "tests", "benchmarks", "docs")
+    unnamed = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") in ("read_text", "write_text")
+        if "encoding" not in [keyword.arg for keyword in node.keywords]
+    ]
+    assert unnamed == []

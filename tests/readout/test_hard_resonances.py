@@ -126,7 +126,7 @@ def test_modes_are_followed_by_identity_and_names_stay_text_in_the_summary():
         "007": two_notches(truth, (1.66e9, 0), (2.26e9, 9)),
     }
     unfixture.extract_many(truth.plan, devices, **truth.sweeps(("a", "b", "e"), 1e-3), out="out", report=False)
-    rows = list(csv.DictReader(Path("out/summary.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path("out/summary.csv").read_text(encoding="utf-8").splitlines()))
     assert [(row["device"], row["mode"]) for row in rows] == [
         ("air", "1"),
         ("air", "2"),

@@ -95,5 +95,5 @@ def test_from_measure_to_the_true_permittivity(bench, seed):
     assert np.mean(np.abs(material.permittivity.real - 3.4) <= material.permittivity_u95.real) > 0.9
     assert np.mean(np.abs(material.loss_tangent - 0.02) <= material.loss_tangent_u95) > 0.9
     assert np.median(material.permittivity_u95.real) < 0.3
-    rows = csv.DictReader(Path("run/results/material/device.csv").read_text().splitlines())
+    rows = csv.DictReader(Path("run/results/material/device.csv").read_text(encoding="utf-8").splitlines())
     assert [float(row["eps_real"]) for row in rows] == pytest.approx(material.permittivity.real)

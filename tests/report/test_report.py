@@ -134,10 +134,10 @@ def test_simulated_sweeps_are_labelled_in_extract_too(cli, plan, plan_file):
     files = {path.stem.split("_")[1]: path for path in sorted(Path("run/raw").iterdir()) if "closing" not in path.name}
     sweeps = [word for step, path in files.items() for word in (f"-{step}", path)]
     cli("extract", plan_file, *sweeps, "--out", "x.s2p", "--report")
-    assert "Simulated: these are a model's data" in Path("x.html").read_text()
+    assert "Simulated: these are a model's data" in Path("x.html").read_text(encoding="utf-8")
 
 
 def test_an_accepted_failure_heads_the_report(plan):
     unfixture.measure(plan, "sim:mistake=nothing_connected", "run", accept=True)
-    page = Path("run/results/report.html").read_text()
+    page = Path("run/results/report.html").read_text(encoding="utf-8")
     assert page.index("A check FAILED") < page.index("Nothing is connected in step b") < page.index("<figure")

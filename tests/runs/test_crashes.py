@@ -66,7 +66,7 @@ def test_resume_after_a_kill_measures_no_stored_step_again(plan, step, moment):
 def test_damage_inside_the_journal_is_not_passed_over(plan):
     unfixture.measure(plan, IDEAL, "run", report=False)
     path = Path("run/journal.jsonl")
-    path.write_text(path.read_text().replace('"step": "b"', '"step": b"'))
+    path.write_text(path.read_text(encoding="utf-8").replace('"step": "b"', '"step": b"'), encoding="utf-8")
     with pytest.raises(unfixture.InputError, match="line 4: the journal is damaged"):
         unfixture.resume("run")
 

@@ -20,7 +20,7 @@ def measure(plan, resource=IDEAL, out="run", operator=None, **more):
 def edit_journal(run, change):
     entries = journal(run)
     change(entries)
-    Path(run, "journal.jsonl").write_text("".join(json.dumps(entry) + "\n" for entry in entries))
+    Path(run, "journal.jsonl").write_text("".join(json.dumps(entry) + "\n" for entry in entries), encoding="utf-8")
 
 
 def test_each_sweep_is_stored_and_journaled_before_the_next_prompt(plan):
@@ -242,7 +242,7 @@ def test_names_stay_text(plan):
     assert {path.name for path in Path().iterdir()} == {"run", "plan.yaml"}
     for file, result in zip(results.files[:-1:2], results.values(), strict=True):
         assert worst(unfixture.read_sweep(file), result.network) == 0
-    assert "=1+1" not in Path("run/results/_1_1.csv").read_text()
+    assert "=1+1" not in Path("run/results/_1_1.csv").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("names", [["Oil", "oil"], ["x", "x"], ["two\nlines"], [" "], ["x" * 81]])

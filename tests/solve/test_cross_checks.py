@@ -78,7 +78,7 @@ def test_a_guided_run_with_cross_checks_replays_under_each_method(cli):
     ]
     assert result.differences()["trl"].rms < 1e-9
     assert Path("run/results/trl/device.s2p").exists()
-    assert "trl differs by" in Path("run/results/report.html").read_text()
+    assert "trl differs by" in Path("run/results/report.html").read_text(encoding="utf-8")
     for method in ("fit", "trace", "trl", "solt"):
         shown = cli("replay", "run", "--method", method, "--out", method, "--no-report").stdout
         network = unfixture.read_sweep(f"{method}/device.s2p")
@@ -102,7 +102,7 @@ def test_compare_gives_equation_41_and_the_worst_point(cli):
     assert shown["rmse"] == pytest.approx({"s11_re": 0.01, "s21_im": 0.04, **zeros})
     assert shown["worst"] == {"parameter": "s21", "frequency_hz": 3e9, "difference": pytest.approx(0.08)}
     for table in ("frequency_hz,flags\n1,\n2,\n3,line\n4,\n", "sep=;\nHz;Flags\n1,0;\n2,0;\n;\n3,0;r_line\n4,0;\n"):
-        Path("result.csv").write_text(table)
+        Path("result.csv").write_text(table, encoding="utf-8")
         assert cli("compare", "result.s2p", "reference.s2p", "--skip-flagged", "--json").json["rmse"]["s21_im"] == 0
 
 

@@ -1,4 +1,4 @@
-"""The table of checks, and the two functions that run it.
+"""The table of checks. inspection.py runs it.
 
 The rows go from the plainest cause to the least specific. One mistake usually trips several checks, so a failure hides
 those after it, and the user is told the likeliest cause.
@@ -10,8 +10,6 @@ A row quotes its limits from their constants, so changing one also asks for the 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, ParamSpec
-
-import numpy as np
 
 from unfixture.checks import (
     coax,
@@ -28,9 +26,8 @@ from unfixture.checks import (
     switch_terms,
     thru_and_reflect,
 )
-from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome
-from unfixture.errors import Finding
-from unfixture.kit.connections import is_device_step, steps_of
+from unfixture.checks.evidence import Evidence, Faults, Outcome
+from unfixture.kit.connections import steps_of
 
 P = ParamSpec("P")
 _R_LINE = tuple(steps_of("r_line"))
@@ -202,7 +199,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     ),
     Check(
         "drift",
-        ("a", "closing"),
+        ("closing",),
         drift.drift,
         f"The closing sweep differs from a by {_percent(drift.DRIFT_LIMIT)} "
         f"(a warning from {_percent(drift.DRIFT_WARNING)})",
@@ -250,31 +247,3 @@ OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
     ),
     Check("unfinished", (), result.unfinished, "The run lacks a step or a device (a warning)", "Run `resume`"),
 )
-
-
-@np.errstate(all="ignore")
-def inspect(evidence: Evidence, device: str | None = None) -> list[Finding]:
-    """Run the checks of the sweeps that are there so far. The likeliest cause comes first."""
-    files.require_usable(evidence)
-    findings: list[Finding] = []
-    for check in OF_SWEEPS:
-        if not evidence.has(*check.needs):
-            continue
-        for fault in check.test(evidence):
-            findings.append(_finding(check.name, fault, device))
-            if fault.fatal and check.hides_later_ones:
-                return findings
-    return findings
-
-
-def inspect_result(evidence: Evidence, outcome: Outcome) -> list[Finding]:
-    """Run the checks of one method's result."""
-    checks = (check for check in OF_RESULTS if evidence.has(*check.needs))
-    return [_finding(check.name, fault, None) for check in checks for fault in check.test(evidence, outcome)]
-
-
-def _finding(check: str, fault: Fault, device: str | None) -> Finding:
-    # A fault of the standards names no device, so that it is reported once for all of them.
-    if not any(is_device_step(step) for step in fault.steps):
-        device = None
-    return Finding(check, fault.steps, fault.message, bool(fault.fatal), device, fault.relabel, fault.omit)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from unfixture.checks.evidence import Evidence, Outcome
-from unfixture.checks.table import inspect, inspect_result
+from unfixture.checks.inspection import inspect, inspect_result
 from unfixture.engine.applying import make_result, with_material
 from unfixture.engine.calibrating import set_up
 from unfixture.engine.options import missing_steps

@@ -1,8 +1,8 @@
 """Results from a run folder. A live run is extracted this way too, so it is a replay."""
 
 from unfixture.checks.evidence import Evidence, History
+from unfixture.checks.inspection import inspect
 from unfixture.checks.sweeps import Loaded, combine
-from unfixture.checks.table import inspect
 from unfixture.engine.options import missing_steps, planned_steps
 from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result

@@ -1,0 +1,37 @@
+"""Run the table of checks on the sweeps at hand, whether the run is complete or not."""
+
+import numpy as np
+
+from unfixture.checks import files
+from unfixture.checks.evidence import Evidence, Fault, Outcome
+from unfixture.checks.table import OF_RESULTS, OF_SWEEPS
+from unfixture.errors import Finding
+from unfixture.kit.connections import is_device_step
+
+
+@np.errstate(all="ignore")
+def inspect(evidence: Evidence, device: str | None = None) -> list[Finding]:
+    """Run the checks of the sweeps that are there so far. The likeliest cause comes first."""
+    files.require_usable(evidence)
+    findings: list[Finding] = []
+    for check in OF_SWEEPS:
+        if not evidence.has(*check.needs):
+            continue
+        for fault in check.test(evidence):
+            findings.append(_finding(check.name, fault, device))
+            if fault.fatal and check.hides_later_ones:
+                return findings
+    return findings
+
+
+def inspect_result(evidence: Evidence, outcome: Outcome) -> list[Finding]:
+    """Run the checks of one method's result."""
+    checks = (check for check in OF_RESULTS if evidence.has(*check.needs))
+    return [_finding(check.name, fault, None) for check in checks for fault in check.test(evidence, outcome)]
+
+
+def _finding(check: str, fault: Fault, device: str | None) -> Finding:
+    # A fault of the standards names no device, so that it is reported once for all of them.
+    if not any(is_device_step(step) for step in fault.steps):
+        device = None
+    return Finding(check, fault.steps, fault.message, bool(fault.fatal), device, fault.relabel, fault.omit)

@@ -160,7 +160,7 @@ def test_a_changed_correction_is_restored_at_the_bench_and_stopped_in_a_replay(k
 @pytest.mark.parametrize("name", ["raw/002_b.s2p", "plan.yaml"])
 def test_replay_names_a_changed_file(plan, name):
     measure(plan)
-    with Path("run", name).open("a") as file:
+    with Path("run", name).open("a", encoding="utf-8") as file:
         file.write("\n")
     with pytest.raises(unfixture.InputError, match=f"{Path(name).name} has changed"):
         unfixture.replay("run", accept=True)

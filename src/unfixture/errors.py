@@ -31,6 +31,8 @@ class Finding:
         Where new labels are the cure: for each step, the step whose sweep belongs there.
     omit : tuple of str
         Where doing without some steps is the cure: those steps.
+    retake : tuple of str
+        The steps that may be at fault, all of which a retake measures again.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class Finding:
     device: str | None = None
     relabel: dict[str, str] = field(default_factory=dict)
     omit: tuple[str, ...] = ()
+    retake: tuple[str, ...] = ()
 
     @property
     def to_retake(self) -> tuple[str, ...]:
@@ -57,7 +60,7 @@ class Finding:
             return self.steps
         if self.relabel:
             return tuple(self.relabel)
-        return self.steps[:1]
+        return self.retake or self.steps[:1]
 
     def __str__(self) -> str:
         """Return the message, after the device's name if the user gave it one."""

@@ -34,6 +34,7 @@ def drift(evidence: Evidence) -> Faults:
         yield Fault(
             ("closing", "a"),
             "The closing sweep does not show what step a showed. Connect the R-line as in a, and retake.",
+            compared_with=("a",),
         )
     elif change > DRIFT_WARNING:
         yield warning(

@@ -32,11 +32,13 @@ class Fault:
     """What a check yields. The table adds the check's name, which makes it a `Finding` with the same fields."""
 
     steps: tuple[str, ...]
-    """The steps concerned. The first is the one to retake."""
+    """The steps concerned, the likeliest first. A retake measures all of them again, but for `compared_with`."""
     message: str
     fatal: bool = True
     relabel: dict[str, str] = field(default_factory=dict)
     omit: tuple[str, ...] = ()
+    compared_with: tuple[str, ...] = ()
+    """Those of the steps that are taken as sound, and only served for comparison."""
 
 
 Faults = Iterator[Fault]

@@ -34,4 +34,5 @@ def _finding(check: str, fault: Fault, device: str | None) -> Finding:
     # A fault of the standards names no device, so that it is reported once for all of them.
     if not any(is_device_step(step) for step in fault.steps):
         device = None
-    return Finding(check, fault.steps, fault.message, bool(fault.fatal), device, fault.relabel, fault.omit)
+    retake = tuple(step for step in fault.steps if step not in fault.compared_with)
+    return Finding(check, fault.steps, fault.message, bool(fault.fatal), device, fault.relabel, fault.omit, retake)

@@ -54,6 +54,7 @@ def stale_traces(evidence: Evidence) -> Faults:
             (later, earlier),
             f"Step {later} is a stale trace: it repeats step {earlier} to the last digit. The analyzer was "
             f"on hold, or one file was given twice. Retake {later}, or give the right file.",
+            compared_with=(earlier,),
         )
 
 
@@ -89,6 +90,7 @@ def not_reconnected(evidence: Evidence) -> Faults:
                 (later, earlier),
                 f"Nothing was reconnected for step {later}: it shows the same connection as step {earlier}. "
                 f"Make the connection and retake {later}.",
+                compared_with=(earlier,),
             )
 
 

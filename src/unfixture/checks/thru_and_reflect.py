@@ -87,6 +87,7 @@ def _thru_against_r_line(evidence: Evidence, coarse: CoarseFit) -> Faults:
             f"{gap_db:.1f} dB. The result follows the thru. If that is longer than zero on purpose, give "
             "kit.thru.length; else check the piece, and reflecting_line in the plan.",
             fatal=is_fatal,
+            compared_with=("a",),
         )
 
 

@@ -12,6 +12,9 @@ from unfixture.errors import InputError, StorageError
 PathLike = str | os.PathLike[str]
 MEGABYTE = 2**20
 
+_HELD = "It is open elsewhere, or protected. Close the program that has it open, or check its permissions."
+"""Windows gives Python the same error for both causes."""
+
 
 def as_path(given: object, what: str) -> Path:
     if not isinstance(given, str | os.PathLike) or "\0" in str(given):
@@ -27,6 +30,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
                 data = file.read((size or limit) + 1)  # a pipe reports no size
                 size = len(data)
     except (OSError, ValueError) as error:
+        if is_held(path, error):
+            raise InputError(f"{path}: cannot be read. {_HELD}") from error
         raise InputError(f"{path}: cannot be read ({reason(error)}). Check the path.") from error
     if size > limit:
         raise InputError(f"{path}: larger than the limit of {limit // MEGABYTE} MB. Check that it is the right file.")
@@ -41,12 +46,20 @@ def reason(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
 
 
+def is_held(path: Path, error: BaseException | None) -> bool:
+    """Tell whether the error is the one that Windows gives for a file that another program has open."""
+    # Opening a folder gives that error too. Unlike Path.is_file, os.path.isfile never raises.
+    return isinstance(error, PermissionError) and os.path.isfile(path)  # noqa: PTH113
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Turn any OSError within into a StorageError that names the path."""
     try:
         yield
     except OSError as error:
+        if is_held(path, error):
+            raise StorageError(f"{path}: cannot be written. {_HELD}") from error
         raise StorageError(
             f"{path}: cannot be written ({reason(error)}). Free some space, close any program that has "
             "it open, or choose a folder you may write to."

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from unfixture.errors import InputError
+from unfixture.formats.files import writing
 
 RESULT_MARK = "unfixture result"
 SIMULATED_MARK = "Simulated by unfixture"
@@ -31,14 +32,11 @@ _TRANSCRIPT = rb"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3} (open|>|<|!) "
 
 
 def _begins_with(path: Path, pattern: bytes | None) -> bool:
-    """Tell whether the file begins so, or there is nothing to lose. If it cannot be read, writing it will say why."""
-    try:
-        if not path.is_file():
-            return not path.is_dir()
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-    except OSError as error:
-        return not isinstance(error, PermissionError)
+    """Tell whether the file begins so, or there is nothing to lose. Raises OSError if it cannot be read."""
+    if not path.is_file():
+        return not path.is_dir()
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
     return not head or bool(pattern and re.match(pattern, head))
 
 
@@ -47,7 +45,9 @@ def is_replaceable(path: Path) -> bool:
 
 
 def is_result_table(path: Path) -> bool:
-    return path.is_file() and _begins_with(path, RESULT_COLUMNS.encode())
+    with suppress(OSError):
+        return path.is_file() and _begins_with(path, RESULT_COLUMNS.encode())
+    return False
 
 
 def require_replaceable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
@@ -57,17 +57,20 @@ def require_replaceable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> N
     for path in paths:
         if any(_is_same_file(path, given) for given in inputs):
             raise InputError(f"{path} is one of the sweeps or other inputs, and would be lost. Choose another --out.")
-        if not is_replaceable(path):
-            raise InputError(
-                f"{path} was not written by unfixture, and would be lost. Move it, or choose another --out."
-            )
+        with writing(path):
+            if not is_replaceable(path):
+                raise InputError(
+                    f"{path} was not written by unfixture, and would be lost. Move it, or choose another --out."
+                )
         if (name := str(path).casefold()) in seen:
             raise InputError(f"Two of the files to write are both named {path}. Choose another --out.")
         seen.add(name)
 
 
 def require_transcript(path: Path) -> None:
-    if not _begins_with(path, _TRANSCRIPT):
+    with writing(path):
+        is_transcript = _begins_with(path, _TRANSCRIPT)
+    if not is_transcript:
         raise InputError(f"{path} is not a transcript, and would be spoilt. Choose another name for --transcript.")
 
 

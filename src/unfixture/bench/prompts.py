@@ -6,6 +6,7 @@ sweep, and warns where a piece could go in the wrong way round.
 
 from dataclasses import dataclass
 
+from unfixture.checks.drift import opening_step
 from unfixture.errors import DEFAULT_DEVICE
 from unfixture.kit.connections import DEVICE, LINE, R_LINE, REFLECT, THRU, TURNED_DEVICE, connection, line_lengths_m
 from unfixture.kit.pieces import is_symmetric
@@ -33,8 +34,9 @@ class Prompt:
     ----------
     step : str
         What to connect. "a" is the R-line, "b" the line and then the R-line, "e" the R-line and then the line, "c" the
-        device and "d" the device turned round. A plan may add "thru", "short", "line" and "closing" (a again); "b2",
-        "e2", "line2" and so on for further lines; and "coax_open", "coax_short", "coax_load" and "coax_thru".
+        device and "d" the device turned round. A plan may add "thru", "short", "line" and "closing" (a again, or
+        the thru in a run without a); "b2", "e2", "line2" and so on for further lines; and "coax_open", "coax_short",
+        "coax_load" and "coax_thru".
     device : str or None
         The device's name in steps c and d, and None for a standard.
     number, total : int
@@ -86,8 +88,14 @@ def make_prompt(
     `previous` is the slot that this session measured last. `first_step` is that of the run's first sweep, if any.
     """
     device, step = slot
-    instruction = _change(plan.kit, slot, previous, first_step)
-    if caution := _caution(plan.kit, step):
+    connected = step
+    if step == "closing":
+        connected = opening_step([planned for _, planned in slots])
+    title = _title(plan.kit, connected)
+    if connected != step:
+        title = connection(step).title.format(opening=title)
+    instruction = _change(plan.kit, title, slot, previous, first_step)
+    if caution := _caution(plan.kit, connected):
         instruction += f" {caution}"
     previous_step = None
     if previous and previous != slot:
@@ -97,8 +105,8 @@ def make_prompt(
         device=device,
         number=slots.index(slot) + 1,
         total=len(slots),
-        title=_title(plan.kit, step),
-        diagram=_diagram(plan.kit, step),
+        title=title,
+        diagram=_diagram(plan.kit, connected),
         instruction=instruction,
         take=take,
         previous_step=previous_step,
@@ -137,10 +145,9 @@ def _diagram(kit: Kit, step: str) -> str:
     return f"port 1 ====={middle}===== port 2"
 
 
-def _change(kit: Kit, slot: Slot, previous: Slot | None, first_step: str | None) -> str:
+def _change(kit: Kit, title: str, slot: Slot, previous: Slot | None, first_step: str | None) -> str:
     """Say how to get from the previous connection to this one."""
     device, step = slot
-    title = _title(kit, step)
     if previous is None:
         if first_step:
             return f"Connect {title}. The cables must not have moved since step {first_step}."

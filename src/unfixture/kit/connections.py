@@ -35,7 +35,7 @@ class StepDefinition:
     pieces: tuple[str, ...]
     """The pieces, from port 1 to port 2."""
     title: str
-    """What the operator is asked to connect. {line} and {reflect} are filled in from the plan."""
+    """What the operator is asked to connect. {line}, {reflect} and {opening} are filled in from the plan."""
 
     @property
     def transmits(self) -> bool:
@@ -78,7 +78,8 @@ CONNECTIONS = {
     "e": StepDefinition("r_line", (R_LINE, LINE), "the R-line, then {line}"),
     "c": StepDefinition("device", (DEVICE,), "the device"),
     "d": StepDefinition("device", (TURNED_DEVICE,), "the device, turned round"),
-    "closing": StepDefinition("drift", (R_LINE,), "the R-line alone again, to measure drift"),
+    # A run without the R-line closes with its thru: see `opening_step` in checks/drift.py.
+    "closing": StepDefinition("drift", (R_LINE,), "{opening} again, to measure drift"),
 }
 
 

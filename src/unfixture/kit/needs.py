@@ -31,7 +31,7 @@ class Needs:
         steps = {*self._steps(plan.kit, role), "c"}
         is_asked_for = {"d": plan.sequence.reverse, "thru": plan.sequence.thru, "short": bool(plan.kit.reflect)}
         steps.update(step for step in self.also if is_asked_for[step])
-        if plan.sequence.closing and role == "r_line":
+        if plan.sequence.closing:
             steps.update(steps_of("drift"))
         return steps
 

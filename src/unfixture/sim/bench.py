@@ -74,6 +74,7 @@ class Bench:
         self._lines_m = {"": self.kit.line.length_m}
         for number, length_m in enumerate(self.kit.extra_lines_m, start=2):
             self._lines_m[str(number)] = length_m
+        self._repeated_step = _repeated_by_closing(plan)
         self._device = options.device or ("dielectric" if plan.sample else None)
         self._sample = plan.sample or Sample.model_validate({"length": "5 mm"})
         draws = np.random.default_rng(options.seed).uniform(size=(2, len(_PortDraws._fields)))
@@ -92,13 +93,18 @@ class Bench:
         """The names of all that can be connected."""
         with_r_line = []
         if self.kit.reflecting_line:
-            with_r_line = ["a", *(step + number for number in self._lines_m for step in "be"), "closing"]
+            with_r_line = ["a", *(step + number for number in self._lines_m for step in "be")]
         lines = ["line" + number for number in self._lines_m]
-        return [*with_r_line, "c", "d", "thru", *lines, "short", "coax_thru", *_ENDS]
+        return [*with_r_line, "c", "d", "thru", *lines, "short", "coax_thru", *_ENDS, "closing"]
 
     @property
     def hookup(self) -> Hookup:
         return self._hookup
+
+    @property
+    def _connected_step(self) -> str:
+        step = self._hookup.step
+        return self._repeated_step if step == "closing" else step
 
     def connect(self, hookup: Hookup) -> None:
         self._hookup = hookup
@@ -128,7 +134,7 @@ class Bench:
         return np.asarray(s + self._noise(frequency_hz, s, if_bandwidth_hz, power_dbm))
 
     def _between_connectors(self, hz: np.ndarray) -> skrf.Network:
-        step = self._hookup.step
+        step = self._connected_step
         if step == "nothing" or step.startswith("coax"):
             inner = self._coax_standard(hz, step)
         else:
@@ -149,7 +155,7 @@ class Bench:
 
     def standard_model(self, hz: np.ndarray) -> skrf.Network:
         """Return what lies between the launchers."""
-        step = self._hookup.step
+        step = self._connected_step
         parts = self.parts(hz)
         if step in ("c", "d"):
             device = self.truth(hz, self._hookup.sample)
@@ -222,6 +228,16 @@ class Bench:
         floor = 10 ** (-(range_db + power_dbm) / 20)[:, None, None]  # taking the range as stated at 0 dBm
         jitter = _TRACE_NOISE_DB / _DB_PER_NEPER * normal[2] + 1j * np.radians(_TRACE_NOISE_DEG) * normal[3]
         return np.asarray(np.sqrt(if_bandwidth_hz / _DATA_SHEET_BANDWIDTH_HZ) * (floor * white + s * jitter))
+
+
+def _repeated_by_closing(plan: Plan) -> str:
+    """Return the standard that the plan's run connects again at its end."""
+    methods = set(plan.methods)
+    if methods == {"solt"}:
+        return "coax_thru"
+    if plan.kit.reflecting_line and methods - {"trl", "solt"}:
+        return "a"
+    return "thru"
 
 
 def _delay(hz: np.ndarray, seconds: float) -> np.ndarray:

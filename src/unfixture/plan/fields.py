@@ -13,6 +13,7 @@ from unfixture.errors import InputError
 from unfixture.formats.files import inside
 from unfixture.formats.numbers import MOST_POINTS
 from unfixture.formats.reading import as_ports
+from unfixture.plan.percentages import refuse_percentage
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER, POWER, Dimension, parse_count
 
@@ -104,6 +105,12 @@ Averages = Annotated[int, _count(1, 65_536)]  # a PNA takes this many
 Window = Annotated[int, _count(0, 1001), BeforeValidator(lambda value: 0 if word(value) == "none" else value)]
 OnePortFile = Annotated[NetworkFile, PlainValidator(_file_reader(1)), PlainSerializer(_stored_name)]
 TwoPortFile = Annotated[NetworkFile, PlainValidator(_file_reader(2)), PlainSerializer(_stored_name)]
+
+_Absolute = BeforeValidator(refuse_percentage)
+LengthTolerance = Annotated[LengthOrZero, _Absolute]
+ImpedanceTolerance = Annotated[OhmsOrZero, _Absolute]
+PermittivityTolerance = Annotated[Amount, _Absolute]
+LossTolerance = Annotated[Fraction, _Absolute]
 
 Word = BeforeValidator(word)
 MethodName = Literal["fit", "trace", "trl", "solt", "joint"]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from unfixture.plan.document import KeyPath
 from unfixture.plan.fields import word
+from unfixture.plan.percentages import value_at
 from unfixture.plan.units import FREQUENCY, IMPEDANCE, LENGTH, NUMBER
 
 Problems = Iterator[tuple[KeyPath, str]]
@@ -43,7 +44,7 @@ _KEYS = {
         "reflecting_line": _SectionKeys(needed=("length",), meaningless=("width",)),
     },
 }
-# The keys of the R-line's tolerance that mean nothing in each medium.
+# The keys of a piece's tolerance that mean nothing in each medium.
 _MEANINGLESS_TOLERANCES = {
     "microstrip": ("impedance",),
     "waveguide": ("width", "impedance", "height", "steps"),
@@ -59,21 +60,15 @@ def broken_rules(tree: dict[str, Any]) -> Problems:
     yield from _r_line_reflects(tree)
     yield from _thru_differs_from_lines(tree)
     yield from _band(tree)
-    if _get(tree, "sample") is not None and word(_get(tree, "kit.medium.type")) == "microstrip":
+    if value_at(tree, "sample") is not None and word(value_at(tree, "kit.medium.type")) == "microstrip":
         yield ("sample",), "needs a waveguide or a coaxial line for the slab to fill. Remove it"
-    if _get(tree, "sample") is not None and _get(tree, "extraction.reference_impedance") is not None:
+    if value_at(tree, "sample") is not None and value_at(tree, "extraction.reference_impedance") is not None:
         yield ("sample",), "needs results in the line's own impedance. Remove extraction.reference_impedance"
-
-
-def _get(tree: Any, dotted: str) -> Any:
-    for key in dotted.split("."):
-        tree = tree.get(key) if isinstance(tree, dict) else None
-    return tree
 
 
 def _number(tree: Any, dotted: str, parse: Callable[[object], float], default: float = math.nan) -> float:
     """Read a number. One that does not parse becomes NaN, which breaks no rule."""
-    value = _get(tree, dotted)
+    value = value_at(tree, dotted)
     if value is None:
         return default
     with suppress(ValueError):
@@ -82,20 +77,20 @@ def _number(tree: Any, dotted: str, parse: Callable[[object], float], default: f
 
 
 def _keys_of_medium(tree: dict[str, Any]) -> Problems:
-    medium = str(word(_get(tree, "kit.medium.type")))
+    medium = str(word(value_at(tree, "kit.medium.type")))
     for section, keys in _KEYS.get(medium, {}).items():
-        given = _get(tree, f"kit.{section}")
+        given = value_at(tree, f"kit.{section}")
         if not isinstance(given, dict):
             continue
         where = f"in a {medium} kit"
-        if section == "reflecting_line":
+        if section != "medium":
             meaningless_tolerances: tuple[str, ...] = _MEANINGLESS_TOLERANCES[medium]
-            if given.get("file") is not None:
+            if section == "reflecting_line" and given.get("file") is not None:
                 keys = _SectionKeys(meaningless=_MODEL_KEYS)
                 meaningless_tolerances = _MODEL_TOLERANCES
                 where = "beside file"
             for key in meaningless_tolerances:
-                if _get(given, f"tolerance.{key}") is not None:
+                if value_at(given, f"tolerance.{key}") is not None:
                     yield ("kit", section, "tolerance", key), f"means nothing {where}. Remove it"
         for key in keys.needed:
             if given.get(key) is None:
@@ -106,16 +101,16 @@ def _keys_of_medium(tree: dict[str, Any]) -> Problems:
 
 
 def _r_line_reflects(tree: dict[str, Any]) -> Problems:
-    kit = _get(tree, "kit")
-    if not isinstance(_get(kit, "reflecting_line"), dict) or _get(kit, "reflecting_line.file") is not None:
+    kit = value_at(tree, "kit")
+    if not isinstance(value_at(kit, "reflecting_line"), dict) or value_at(kit, "reflecting_line.file") is not None:
         return
-    medium = word(_get(kit, "medium.type"))
+    medium = word(value_at(kit, "medium.type"))
     permittivity = _number(kit, "medium.permittivity", NUMBER.parse, 1.0)
     impedance = _number(kit, "line.impedance", IMPEDANCE.parse, 50.0)
     if medium == "microstrip":
         key = "width"
         same = _number(kit, "line.width", LENGTH.parse) == _number(kit, "reflecting_line.width", LENGTH.parse)
-    elif medium == "tem" and _get(kit, "reflecting_line.impedance") is not None:
+    elif medium == "tem" and value_at(kit, "reflecting_line.impedance") is not None:
         key = "impedance"
         same = impedance == _number(kit, "reflecting_line.impedance", IMPEDANCE.parse)
     elif medium == "tem":
@@ -145,6 +140,6 @@ def _band(tree: dict[str, Any]) -> Problems:
         yield ("sweep", "start"), f"must be below the stop, {FREQUENCY.format(stop)}. Correct one of them"
     width = _number(tree, "kit.medium.width", LENGTH.parse)
     permittivity = _number(tree, "kit.medium.permittivity", NUMBER.parse, 1.0)
-    is_waveguide = word(_get(tree, "kit.medium.type")) == "waveguide" and width > 0 and permittivity > 0
+    is_waveguide = word(value_at(tree, "kit.medium.type")) == "waveguide" and width > 0 and permittivity > 0
     if is_waveguide and start <= (cutoff := cutoff_hz(width, permittivity)):
         yield ("sweep", "start"), f"is below the waveguide's cutoff, {FREQUENCY.format(cutoff, 4)}. Raise it"

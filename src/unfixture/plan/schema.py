@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from unfixture.plan import fields as kinds
+from unfixture.plan.percentages import with_absolute_tolerances
 from unfixture.plan.tables import NetworkFile
 
 _LEAST_LIKENESS = 0.5
@@ -103,8 +104,11 @@ class Medium(Section):
 class LineTolerance(Section):
     """The line's standard uncertainties. One that is left out takes the default for its medium."""
 
-    length_m: kinds.LengthOrZero | None = Field(default=None, alias="length")
-    permittivity: kinds.Amount | None = None
+    length_m: kinds.LengthTolerance | None = Field(default=None, alias="length")
+    permittivity: kinds.PermittivityTolerance | None = None
+    width_m: kinds.LengthTolerance | None = Field(default=None, alias="width")
+    height_m: kinds.LengthTolerance | None = Field(default=None, alias="height")
+    impedance_ohm: kinds.ImpedanceTolerance | None = Field(default=None, alias="impedance")
 
 
 class Line(Section):
@@ -119,11 +123,8 @@ class Line(Section):
 class Tolerance(LineTolerance):
     """The standard uncertainties of the R-line's model. `steps` and `anchor` are relative, and the rest absolute."""
 
-    width_m: kinds.LengthOrZero | None = Field(default=None, alias="width")
-    height_m: kinds.LengthOrZero | None = Field(default=None, alias="height")
-    offset_m: kinds.LengthOrZero | None = Field(default=None, alias="offset")
-    impedance_ohm: kinds.OhmsOrZero | None = Field(default=None, alias="impedance")
-    loss_tangent: kinds.Fraction | None = None
+    offset_m: kinds.LengthTolerance | None = Field(default=None, alias="offset")
+    loss_tangent: kinds.LossTolerance | None = None
     steps: kinds.Fraction | None = None
     anchor: kinds.Fraction | None = None
 
@@ -180,6 +181,15 @@ class Kit(Section):
     thru: Thru = Thru()
     repeatability: kinds.Fraction | None = None
 
+    def substrate_tolerance(self, name: str) -> float | None:
+        """Return the stated tolerance of what both strips share: "permittivity", "height_m" or "width_m".
+
+        Either piece may state it. If both do, the R-line's holds.
+        """
+        of_r_line = getattr(self.reflecting_line.tolerance, name) if self.reflecting_line else None
+        stated: float | None = getattr(self.line.tolerance, name) if of_r_line is None else of_r_line
+        return stated
+
     def files(self) -> dict[tuple[str, ...], NetworkFile]:
         """Return the files that the kit names, by their keys."""
         named: dict[tuple[str, ...], NetworkFile | None] = {
@@ -217,8 +227,8 @@ class Sample(Section):
     length_m: kinds.Length = Field(alias="length")
     offset_1_m: kinds.SignedLength = Field(default=0.0, alias="offset_1")
     offset_2_m: kinds.SignedLength = Field(default=0.0, alias="offset_2")
-    length_tolerance_m: kinds.LengthOrZero | None = Field(default=None, alias="length_tolerance")
-    offset_tolerance_m: kinds.LengthOrZero | None = Field(default=None, alias="offset_tolerance")
+    length_tolerance_m: kinds.LengthTolerance | None = Field(default=None, alias="length_tolerance")
+    offset_tolerance_m: kinds.LengthTolerance | None = Field(default=None, alias="offset_tolerance")
     guess: kinds.Permittivity | None = None
     magnetic: bool = False
 
@@ -270,6 +280,11 @@ class Plan(Section):
     sequence: Sequence = Sequence()
     extraction: Extraction = Extraction()
     sample: Sample | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _resolve_percentages(cls, given: Any) -> Any:
+        return with_absolute_tolerances(given)
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from pydantic import BaseModel
 
+from unfixture.formats.sweep import NOMINAL_OHM
 from unfixture.plan.schema import Kit, Medium, ReflectingLine, Tolerance
 
 Part = TypeVar("Part", bound=BaseModel)
@@ -44,13 +45,15 @@ def as_made(kit: Kit, seed: int) -> Kit:
     ]
     planned_width_m = kit.line.width_m or 0
     usual_etching_m = min(_ETCHING_M, planned_width_m / _WIDTHS_PER_ETCHING)
-    width_m = _drawn(random, kit.line.width_m, usual_etching_m, tolerance.width_m)
+    width_m = _drawn(random, kit.line.width_m, usual_etching_m, kit.substrate_tolerance("width_m"))
     line = _with(kit.line, length_m=length_m, width_m=width_m)
 
     r_line = kit.reflecting_line
     if r_line:
         etching_m = (width_m or 0) - planned_width_m
         r_line = _r_line_as_made(random, r_line, usual_length_m, etching_m)
+    if stated_ohm := line.tolerance.impedance_ohm:
+        line = _with(line, impedance_ohm=_drawn(random, line.impedance_ohm or NOMINAL_OHM, 0.0, stated_ohm))
     return _with(kit, medium=medium, line=line, extra_lines_m=tuple(extra_lines_m), reflecting_line=r_line)
 
 
@@ -61,15 +64,14 @@ def _medium_as_made(random: np.random.Generator, kit: Kit, tolerance: Tolerance)
     stated_loss_tangent = None
     usual_height_m = 0.0
     if medium.type == "microstrip":
-        if tolerance.permittivity is not None:
-            stated_permittivity = tolerance.permittivity
+        stated_permittivity = kit.substrate_tolerance("permittivity")
         stated_loss_tangent = tolerance.loss_tangent
         usual_height_m = _RELATIVE_HEIGHT * (medium.height_m or 0)
     usual_loss_tangent = _RELATIVE_LOSS_TANGENT * medium.loss_tangent
     return _with(
         medium,
         permittivity=_drawn_permittivity(random, medium.permittivity, _RELATIVE_PERMITTIVITY, stated_permittivity),
-        height_m=_drawn(random, medium.height_m, usual_height_m, tolerance.height_m),
+        height_m=_drawn(random, medium.height_m, usual_height_m, kit.substrate_tolerance("height_m")),
         loss_tangent=_drawn(random, medium.loss_tangent, usual_loss_tangent, stated_loss_tangent),
     )
 

@@ -46,7 +46,7 @@ class Parts:
         self._hz = frequency_hz
         self._real_steps = real_steps
         medium = kit.medium
-        self._gamma, self._ohm = self._medium(medium.permittivity, medium.loss_tangent, kit.line.width_m, None)
+        self._gamma, self.line_ohm = self._medium(medium.permittivity, medium.loss_tangent, kit.line.width_m, None)
 
     def _medium(
         self, permittivity: float, loss_tangent: float, width_m: float | None, tem_ohm: float | None
@@ -103,7 +103,7 @@ class Parts:
         return self.line(piece.offset_1_m) ** section ** self.line(piece.offset_2_m)
 
     def _section(self, gamma: np.ndarray, ohm: np.ndarray, length_m: float) -> skrf.Network:
-        z = ohm / self._ohm
+        z = ohm / self.line_ohm
         angle = gamma * length_m
         abcd = np.array([[np.cosh(angle), z * np.sinh(angle)], [np.sinh(angle) / z, np.cosh(angle)]])
         return make_network(self._hz, skrf.network.a2s(abcd.transpose(2, 0, 1), 1))
@@ -115,7 +115,7 @@ class Parts:
         narrow_m, broad_m = sorted((feed_m, width_m))
         henry, farad = step_by_garg_and_bahl(narrow_m, broad_m, medium.height_m or 0, medium.permittivity)
         j_omega = 2j * np.pi * self._hz
-        widening = series(self._hz, j_omega * henry / self._ohm) ** shunt(self._hz, j_omega * farad * self._ohm)
+        widening = series(self._hz, j_omega * henry / self.line_ohm) ** shunt(self._hz, j_omega * farad * self.line_ohm)
         return widening if width_m > feed_m else widening.flipped()
 
     def reflect(self) -> skrf.Network:

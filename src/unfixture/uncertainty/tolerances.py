@@ -41,6 +41,9 @@ _LEAST_WIDTH_PER_ETCHING = 10
 _SUBSTRATE_SHARE = 0.05
 """The permittivity and the height of a laminate. FR4 is sold as 4.2 to 4.8, and with 10 % on its thickness."""
 
+_USUAL_TEM_OHM = 50.0
+"""A `tem` line has this impedance unless the plan gives one."""
+
 _PLUG_SHARE = 0.01
 """The permittivity or the impedance of a machined R-line, which is made of a known plastic or to a known diameter."""
 
@@ -103,8 +106,10 @@ def priors(kit: Kit) -> dict[str, Prior]:
     piece = kit.reflecting_line
     is_strip = kit.medium.type == "microstrip"
     values = _of_line(kit, is_strip)
-    if piece and not piece.file:
-        values |= _of_etched_r_line(kit, piece) if is_strip else _of_machined_r_line(kit, piece)
+    if is_strip:
+        values |= _of_strips(kit, piece)
+    elif piece and not piece.file:
+        values |= _of_machined_r_line(kit, piece)
     if piece:
         usual_m = _ETCHED_M if is_strip else _MACHINED_M
         for name, offset_m in (("offset_1", piece.offset_1_m), ("offset_2", piece.offset_2_m)):
@@ -123,10 +128,7 @@ def _permittivity_prior(permittivity: float, stated: float | None, usual_share: 
 
 
 def _of_line(kit: Kit, is_strip: bool) -> dict[str, Prior]:
-    piece = kit.reflecting_line
-    stated = kit.line.tolerance.permittivity
-    if is_strip and piece and piece.tolerance.permittivity is not None:
-        stated = piece.tolerance.permittivity  # both lie on one substrate
+    stated = kit.substrate_tolerance("permittivity") if is_strip else kit.line.tolerance.permittivity
     usual_m = _ETCHED_LINE_M if is_strip else _MACHINED_M
     return {
         "permittivity": _permittivity_prior(kit.medium.permittivity, stated, _SUBSTRATE_SHARE),
@@ -134,15 +136,22 @@ def _of_line(kit: Kit, is_strip: bool) -> dict[str, Prior]:
     }
 
 
-def _of_etched_r_line(kit: Kit, piece: ReflectingLine) -> dict[str, Prior]:
+def _of_strips(kit: Kit, piece: ReflectingLine | None) -> dict[str, Prior]:
+    """The substrate's height and the etching set the line's impedance, so they count without an R-line too."""
     medium = kit.medium
+    height_m = medium.height_m or 0
+    widths_m = (kit.line.width_m, piece.width_m if piece else None)
+    usual_etching_m = min(_ETCHED_M, min(filter(None, widths_m)) / _LEAST_WIDTH_PER_ETCHING)
+    height = _prior(height_m, kit.substrate_tolerance("height_m"), _SUBSTRATE_SHARE * height_m)
+    etching = _prior(0, kit.substrate_tolerance("width_m"), usual_etching_m)
+    if not piece or piece.file:
+        return {"height": height, "etching": etching}
     stated = piece.tolerance
-    narrowest_m = min(kit.line.width_m or 0, piece.width_m or 0)
     values = {
-        "height": _prior(medium.height_m, stated.height_m, _SUBSTRATE_SHARE * (medium.height_m or 0)),
+        "height": height,
         "loss_tangent": _prior(medium.loss_tangent, stated.loss_tangent, _LOSS_SHARE * medium.loss_tangent),
         "r_line_length": _prior(piece.length_m, stated.length_m, _ETCHED_M),
-        "etching": _prior(0, stated.width_m, min(_ETCHED_M, narrowest_m / _LEAST_WIDTH_PER_ETCHING)),
+        "etching": etching,
     }
     if piece.steps == "physical":
         values["step_inductance"] = values["step_capacitance"] = _prior(1, stated.steps, _STEP_SHARE)
@@ -159,8 +168,16 @@ def _of_machined_r_line(kit: Kit, piece: ReflectingLine) -> dict[str, Prior]:
         "r_line_length": _prior(piece.length_m, stated.length_m, _MACHINED_M),
         "r_line_permittivity": _permittivity_prior(permittivity, stated.permittivity, _PLUG_SHARE),
         "r_line_loss_tangent": _prior(loss_tangent, stated.loss_tangent, _LOSS_SHARE * loss_tangent),
-        "r_line_impedance": _prior(piece.impedance_ohm, stated.impedance_ohm, _PLUG_SHARE * (piece.impedance_ohm or 0)),
+        "r_line_impedance": _r_line_impedance_prior(kit, piece),
     }
+
+
+def _r_line_impedance_prior(kit: Kit, piece: ReflectingLine) -> Prior:
+    """Only its ratio to the line's impedance shows, so a tolerance that the plan states for that counts here too."""
+    declared_ohm = piece.impedance_ohm or 0.0
+    own = _prior(declared_ohm, piece.tolerance.impedance_ohm, _PLUG_SHARE * declared_ohm)
+    share_of_line = (kit.line.tolerance.impedance_ohm or 0.0) / (kit.line.impedance_ohm or _USUAL_TEM_OHM)
+    return Prior(declared_ohm, float(np.hypot(own.tolerance, share_of_line * declared_ohm)))
 
 
 def repeatability(kit: Kit, frequency_hz: Array) -> Array:

@@ -1,12 +1,14 @@
 """The 95 % interval, its shares, and the refinement that it rests on."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import unfixture
 from benchmarks.coverage import measure_coverage
 from benchmarks.synthetic import FIVE, KITS, rms, scene
-from tests.helpers import ROOT, make_plan, with_extraction, with_kit
+from tests.helpers import ROOT, devices, make_plan, step_flags, with_extraction, with_kit
 from unfixture.uncertainty import sources
 from unfixture.uncertainty.measurement import Contribution
 from unfixture.uncertainty.sources import KIT, SOURCES, Covered, NotCovered, Share
@@ -83,3 +85,19 @@ def test_the_manual_has_every_source_as_the_table_has_it():
     for source in SOURCES:
         cells = [f"`{source.share.name}`", source.what, source.size] if isinstance(source, Covered) else []
         assert f"| {' | '.join([f'`{source.name}`', *cells, source.when])} |" in manual
+
+
+def test_the_headline_gives_transmission_and_reflection_apart(cli, plan_file):
+    truth = scene("microstrip", 21)
+    truth.device = devices(truth)["amplifier"]
+    shown = cli("extract", plan_file, *step_flags(truth.sweeps(noise=1e-3)), "--out", "x.s2p", "--report", "--json")
+    table = np.genfromtxt("x.csv", delimiter=",", names=True)
+    medians = {name: np.median(table[f"{name}_u95"]) for name in ("s11", "s21", "s12", "s22")}
+    assert shown.json["devices"]["x"]["uncertainty_95_by_parameter"] == pytest.approx(medians)
+    assert medians["s21"] > 5 * medians["s22"] > 5 * medians["s11"]
+    words = f"+/- {medians['s21']:.2g} in transmission and +/- {medians['s22']:.2g} in reflection"
+    for text in (shown.stderr, *(Path(name).read_text(encoding="utf-8") for name in ("x.s2p", "x.html"))):
+        assert words in text.replace("±", "+/-")
+
+    predicted = cli("design", plan_file, "--json")
+    assert f"+/- {predicted.json['uncertainty_95_by_parameter']['s21']:.2g} in transmission" in predicted.stderr

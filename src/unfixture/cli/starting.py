@@ -72,10 +72,7 @@ def _show_error(output: Output, result: Result, truth: skrf.Network) -> None:
     error = result.network.s - truth.s
     is_within = np.abs([error.real, error.imag]) <= result.uncertainty_95
     coverage = float(is_within.mean())
-    output.say(
-        f"The stated interval, typically +/- {result.typical_uncertainty_95:.2g}, holds {100 * coverage:.0f} % of "
-        "the errors."
-    )
+    output.say(f"The stated interval, typically {result.headline}, holds {100 * coverage:.0f} % of the errors.")
     output.payload["within_interval"] = coverage
 
 

@@ -147,7 +147,7 @@ def _show_design_table(output: Output, design: Design) -> None:
 
 
 def _show_predicted_uncertainty(output: Output, design: Design, noise: float) -> None:
-    rows = [("Uncertainty", describe_budget(design.typical_uncertainty_95, design.budget_shares, design.advice))]
+    rows = [("Uncertainty", describe_budget(design.headline, design.budget_shares, design.advice))]
     rows += [("Not covered", text) for text in design.not_covered]
     assumed = f"noise of {noise:g}, and connections that repeat to kit.repeatability (default {USUAL_REPEATABILITY:g})"
     rows.append(("Assuming", assumed))

@@ -19,7 +19,7 @@ from unfixture.solve.noise_gain import ExpectedBench
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import median
-from unfixture.uncertainty.budget import advice_for, in_quadrature, shares_of
+from unfixture.uncertainty.budget import Headline, advice_for, in_quadrature, shares_of
 from unfixture.uncertainty.prediction import predict_budget
 
 
@@ -102,6 +102,16 @@ class Design:
         """The median of `uncertainty_95` over the points where the kit works."""
         return self._typical(self.uncertainty_95)
 
+    @property
+    def headline(self) -> Headline:
+        """The typical `uncertainty_95`, for the summary."""
+        return Headline.of(self.uncertainty_95, ~any_flag(self.flags))
+
+    @property
+    def uncertainty_95_by_parameter(self) -> dict[str, float]:
+        """The median of `uncertainty_95` where the kit works, for "s11", "s21", "s12" and "s22"."""
+        return self.headline.by_parameter
+
     def _typical(self, values: Array) -> float:
         return median(values[~any_flag(self.flags)].ravel())
 
@@ -148,6 +158,7 @@ class Design:
             "budget_shares": self.budget_shares,
             "advice": self.advice,
             "not_covered": list(self.not_covered),
+            "uncertainty_95_by_parameter": self.uncertainty_95_by_parameter,
         }
 
 

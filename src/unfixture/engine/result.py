@@ -22,7 +22,7 @@ from unfixture.solve.flags import any_flag
 from unfixture.twoport.grid import flagged_ranges, ranges
 from unfixture.twoport.matrix import Array
 from unfixture.twoport.stats import median
-from unfixture.uncertainty.budget import advice_for, largest_share, shares_of
+from unfixture.uncertainty.budget import Headline, advice_for, largest_share, shares_of
 from unfixture.uncertainty.refinement import Refined
 
 
@@ -219,6 +219,28 @@ class Result:
         """The median of `uncertainty_95` over the unflagged points and the four parameters."""
         return self._typical(self.uncertainty_95)
 
+    @cached_property
+    def headline(self) -> Headline | None:
+        """The typical `uncertainty_95`, for the summary. None where none is stated, or every point is flagged."""
+        if self.uncertainty_95 is None or self.flagged.all():
+            return None
+        return Headline.of(self.uncertainty_95, ~self.flagged)
+
+    @property
+    def uncertainty_95_by_parameter(self) -> dict[str, float] | None:
+        """The median of `uncertainty_95` over the unflagged points, for "s11", "s21", "s12" and "s22"."""
+        return self.headline.by_parameter if self.headline else None
+
+    @property
+    def typical_transmission_95(self) -> float | None:
+        """The larger of those medians for S21 and S12."""
+        return self.headline.transmission if self.headline else None
+
+    @property
+    def typical_reflection_95(self) -> float | None:
+        """The larger of those medians for S11 and S22."""
+        return self.headline.reflection if self.headline else None
+
     def _typical(self, values: Array | None) -> float | None:
         return None if values is None or self.flagged.all() else median(values[~self.flagged].ravel())
 
@@ -276,6 +298,7 @@ class Result:
             "refined": [value._asdict() for value in self.refined],
             "simulated": self.simulated,
             "material": self.material and self.material.summary(),
+            "uncertainty_95_by_parameter": self.uncertainty_95_by_parameter,
         }
 
 

@@ -11,7 +11,7 @@ from unfixture.readout.modes import Shift
 from unfixture.readout.resonances import Resonance
 from unfixture.solve.flags import describe_flags
 from unfixture.twoport.grid import flagged_ranges
-from unfixture.uncertainty.budget import largest_share
+from unfixture.uncertainty.budget import Headline, largest_share
 from unfixture.uncertainty.refinement import describe_refined
 from unfixture.uncertainty.sources import share_named
 
@@ -60,8 +60,8 @@ def supported(value: float, uncertainty: float, sign: str = "") -> str:
     return f"{round(value, decimals) + 0.0:{sign}.{shown}f} +/- {round(uncertainty, decimals):.{shown}f}"
 
 
-def describe_budget(half_width: float, shares: Mapping[str, float], advice: str | None) -> str:
-    text = f"+/- {half_width:.2g} typically (95 %, on each real and imaginary part)"
+def describe_budget(headline: Headline, shares: Mapping[str, float], advice: str | None) -> str:
+    text = f"typically {headline} (95 %, on each real and imaginary part)"
     largest = largest_share(shares)
     if largest is None:
         return text
@@ -69,8 +69,8 @@ def describe_budget(half_width: float, shares: Mapping[str, float], advice: str 
 
 
 def uncertainty_facts(result: Result) -> Facts:
-    if result.typical_uncertainty_95 is not None:
-        yield "Uncertainty", describe_budget(result.typical_uncertainty_95, result.budget_shares, result.advice)
+    if result.headline:
+        yield "Uncertainty", describe_budget(result.headline, result.budget_shares, result.advice)
     elif result.uncertainty_95 is None:
         yield "Uncertainty", f"not stated by the method {result.method}; fit and joint state one"
     yield from (("Not covered", text) for text in result.not_covered)

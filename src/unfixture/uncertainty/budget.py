@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from unfixture.twoport.matrix import Array, Matrix
-from unfixture.twoport.stats import NORMAL_95
+from unfixture.twoport.stats import NORMAL_95, median
 from unfixture.uncertainty import sources
 from unfixture.uncertainty.contributions import assumed_scatter, scatter_95
 from unfixture.uncertainty.measurement import Contribution, Measurement
@@ -110,3 +111,28 @@ def advice_for(fractions: Mapping[str, float], steps: Collection[str]) -> str | 
     remaining = np.sqrt(max(1 - fractions[largest], 0))
     percent = min(100 * (1 - remaining), _MOST_GAIN_PERCENT)
     return share_named(largest).advice(steps).format(gain=f"{percent:.0f} % of it")
+
+
+class Headline(NamedTuple):
+    """The typical half-width. Transmission and reflection stand apart, since one may be twenty times the other."""
+
+    by_parameter: dict[str, float]
+    """The median over the usable points, for "s11", "s21", "s12" and "s22"."""
+
+    @classmethod
+    def of(cls, half_width: Array, usable: Array) -> "Headline":
+        entries = Matrix(*half_width[usable].reshape(-1, 4).T)
+        named = {"s11": entries.m11, "s21": entries.m21, "s12": entries.m12, "s22": entries.m22}
+        return cls({name: median(values) for name, values in named.items()})
+
+    @property
+    def transmission(self) -> float:
+        """That of S21 or S12, whichever is wider, so that an amplifier's gain is not averaged away."""
+        return max(self.by_parameter["s21"], self.by_parameter["s12"])
+
+    @property
+    def reflection(self) -> float:
+        return max(self.by_parameter["s11"], self.by_parameter["s22"])
+
+    def __str__(self) -> str:
+        return f"+/- {self.transmission:.2g} in transmission and +/- {self.reflection:.2g} in reflection"

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import yaml
+
 import unfixture
 from benchmarks.synthetic import FIVE, scene
 from benchmarks.timing import side_by_side
@@ -32,6 +34,15 @@ def _write_sweeps(folder: str, points: int) -> None:
         Path(folder, f"{step}.s2p").write_bytes(format_touchstone(sweep.f, sweep.s, []))
 
 
+def write_r_line_plan(folder: str, points: int) -> None:
+    """Write from-file.yaml: the microstrip plan, with its R-line as a file of so many points."""
+    r_line = scene("microstrip", points, as_built=True).r_line
+    Path(folder, "r_line.s2p").write_bytes(format_touchstone(r_line.f, r_line.s, []))
+    plan = yaml.safe_load(template("microstrip"))
+    plan["kit"]["reflecting_line"] = {"file": "r_line.s2p"}
+    Path(folder, "from-file.yaml").write_text(yaml.safe_dump(plan), encoding="utf-8")
+
+
 def _row(ours: str, ours_s: float, theirs: str, theirs_s: float) -> str:
     return f"| {ours} | {ours_s:.2f} s | {theirs} | {theirs_s:.2f} s | {ours_s / theirs_s:.2f} |"
 
@@ -41,13 +52,19 @@ def table() -> Iterator[str]:
     yield "| --- " * 5 + "|"
     with tempfile.TemporaryDirectory() as folder:
         ours = partial(_python, folder, "-m", "unfixture")
-        extract = ours(
-            "extract", "plan.yaml", *(word for s in FIVE for word in (f"-{s}", f"{s}.s2p")), "--out", "ours.s2p"
-        )
+        sweeps = [word for step in FIVE for word in (f"-{step}", f"{step}.s2p")]
+        extract = partial(ours, "extract", *sweeps, "--out", "ours.s2p")
+        script = _python(folder, "-c", _TRL_SCRIPT)
         for points, repeats in ((10_001, 7), (100_001, 2)):
             _write_sweeps(folder, points)
-            ours_s, theirs_s = side_by_side([extract, _python(folder, "-c", _TRL_SCRIPT)], repeats)
+            ours_s, theirs_s = side_by_side([extract("plan.yaml"), script], repeats)
             yield _row(f"`extract`, {points:,} points", ours_s, "a scikit-rf TRL script", theirs_s)
+
+        _write_sweeps(folder, 10_001)
+        for points, grid in ((10_001, "on the same grid"), (8_001, "of 8,001 points")):
+            write_r_line_plan(folder, points)
+            ours_s, theirs_s = side_by_side([extract("from-file.yaml"), script], 7)
+            yield _row(f"`extract`, 10,001 points, R-line from a file {grid}", ours_s, "that script", theirs_s)
 
         run = Path(folder, "run")
         unfixture.measure(builtin_plan("microstrip"), "sim", run, devices=[f"d{n}" for n in range(30)], report=False)

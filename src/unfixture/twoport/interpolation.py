@@ -8,6 +8,7 @@ import numpy as np
 
 from unfixture.twoport.grid import ROUNDING_SHARE_OF_STEP, stretches, tolerance_hz
 from unfixture.twoport.matrix import Array
+from unfixture.twoport.spline import cubic_spline
 
 _LONGEST_CHORD = 0.8
 """The most that a parameter may change in one step, over its greatest magnitude.
@@ -21,8 +22,6 @@ _LEAST_MAGNITUDE = 0.1
 
 def interpolate(known_hz: Array, s: Array, wanted_hz: Array) -> Array:
     """Return a cubic spline through the finite points of `s`, whose shape is (points, ports, ports)."""
-    from scipy.interpolate import CubicSpline  # It is slow to import, and seldom needed.
-
     finite = np.isfinite(s).all(axis=(1, 2))
     known_hz, first_of_each = np.unique(known_hz[finite], return_index=True)
     s = s[finite][first_of_each]
@@ -37,7 +36,7 @@ def interpolate(known_hz: Array, s: Array, wanted_hz: Array) -> Array:
         segment_hz = known_hz[segment]
         if segment_hz.size > 1:
             within = (wanted_hz >= segment_hz[0]) & (wanted_hz <= segment_hz[-1]) & ~in_coarse_step
-            values[within] = CubicSpline(segment_hz, s[segment])(wanted_hz[within])
+            values[within] = cubic_spline(segment_hz, s[segment], wanted_hz[within])
 
     # A frequency that is a known one but for rounding needs no spline, even at an edge or beside a gap.
     least_step_hz = np.diff(known_hz).min(initial=np.inf)

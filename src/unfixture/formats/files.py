@@ -3,15 +3,18 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from unfixture.errors import InputError, StorageError
+from unfixture.formats.locks import locked
+from unfixture.formats.staging import Staging
 
 PathLike = str | os.PathLike[str]
 MEGABYTE = 2**20
 
+_FOLDER_LOCK = ".unfixture.lock"
 _HELD = "It is open elsewhere, or protected. Close the program that has it open, or check its permissions."
 """Windows gives Python the same error for both causes."""
 
@@ -67,19 +70,49 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    partial = path.with_name(f".{os.getpid()}.part")
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            with suppress(OSError):
-                partial.unlink(missing_ok=True)
+    with writing(path), Staging() as staging:
+        staging.part_for(path, data).replace(path)
     sync_folder(path.parent)
+
+
+def write_together(paths: Sequence[Path], contents: Iterable[bytes], guard: Callable[[], None]) -> None:
+    """Write all of the files or none. `guard` may refuse, both before the first content is made and after the last.
+
+    Writers whose first files share a folder take turns at the renaming, so that a set is never a mixture of two.
+    """
+    if not paths:
+        return
+    turn = paths[0].parent / _FOLDER_LOCK
+    with locked(turn):
+        guard()
+    with Staging() as staging:
+        parts = {}
+        for path, data in zip(paths, contents, strict=True):
+            with writing(path):
+                parts[path] = staging.part_for(path, data)
+        with locked(turn):
+            guard()
+            _rename_all(parts, staging)
+    for folder in {path.parent for path in paths}:
+        sync_folder(folder)
+
+
+def _rename_all(parts: Mapping[Path, Path], staging: Staging) -> None:
+    """Give each part its name. If one cannot have it, or on Ctrl-C, put the old files back."""
+    with ExitStack() as undo:
+        for path, part in parts.items():
+            with writing(path):
+                undo.callback(_restore, path, staging.backup_of(path))
+                part.replace(path)
+        undo.pop_all()
+
+
+def _restore(path: Path, backup: Path | None) -> None:
+    with suppress(OSError):  # The error to tell is the one that stopped the writing.
+        if backup:
+            backup.replace(path)
+        else:
+            path.unlink()
 
 
 def sync_folder(folder: Path) -> None:

@@ -59,7 +59,8 @@ def _summary_rows(results: Results, files: Mapping[str, str]) -> Iterator[dict[s
         result = results[name]
         device_cells: dict[str, object] = {
             "device": as_text(name),
-            "file": as_text(files[name]),
+            # A file's name starts with no sign of a formula and ends in .s2p, so it is text as it stands.
+            "file": files[name],
             "verdict": grade(result),
             "uncertainty_95": result.typical_uncertainty_95,
         }

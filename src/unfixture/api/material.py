@@ -148,6 +148,8 @@ def _slab_sweep(given: Result | Source) -> _SlabSweep:
 def _input_files(network: Result | Source) -> list[Path]:
     """Return what must not be written over: the sweep's file and, if it is a result, the table beside it."""
     sweeps = paths_among([network])
+    if isinstance(network, Result):
+        sweeps = [path for path in network.files if path.suffix.lower() == ".s2p"]
     tables = [path.with_suffix(".csv") for path in sweeps]
     return sweeps + [table for table in tables if is_result_table(table)]
 

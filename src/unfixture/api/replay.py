@@ -1,9 +1,11 @@
 """Results from a stored run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from unfixture.api.arguments import paths_among
 from unfixture.engine.options import Options
 from unfixture.engine.result import Results
 from unfixture.engine.stored import extract_run, stored_plan
@@ -11,7 +13,8 @@ from unfixture.errors import CheckError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
-from unfixture.report.publishing import folder_files, withdraw_results, write_files
+from unfixture.report.outdated import remove_outdated, require_results_inside
+from unfixture.report.publishing import folder_files, write_files
 from unfixture.runs.folder import Run, locked_run
 
 
@@ -91,12 +94,13 @@ def replay(
 def replay_run(run: PathLike, plan: Plan | PathLike | None, out: PathLike | None, options: Options) -> Results:
     """Do the work of `replay`."""
     folder = as_path(run, "The run")
+    plan_file = paths_among([plan])
     if out is not None:
         stored = Run(folder)  # It is not locked, since taking the lock would write into it.
-        return publish(_plan_for(stored, plan, options), stored, as_path(out, "out"), options)
+        return publish(_plan_for(stored, plan, options), stored, as_path(out, "out"), options, plan_file)
 
     with locked_run(folder) as stored:
-        results = publish(_plan_for(stored, plan, options), stored, stored.results_folder, options)
+        results = publish(_plan_for(stored, plan, options), stored, stored.results_folder, options, plan_file)
         failed_checks = sorted({finding.check for result in results.values() for finding in result.accepted})
         if options.accept and failed_checks:
             stored.note(f"A replay with --accept wrote results although {', '.join(failed_checks)} failed.")
@@ -108,16 +112,23 @@ def _plan_for(run: Run, replacement: Plan | PathLike | None, options: Options) -
 
 
 @np.errstate(all="ignore")
-def publish(plan: Plan, run: Run, folder: Path, options: Options) -> Results:
-    """Extract a run's devices into a folder. Those that pass are written even if others fail."""
+def publish(plan: Plan, run: Run, folder: Path, options: Options, plan_file: Sequence[Path] = ()) -> Results:
+    """Extract a run's devices into a folder. Those that pass are written even if others fail.
+
+    `plan_file` holds the plan's path, if the plan was read from outside the run.
+    """
     passed, failures = extract_run(plan, run, options.accept)
     run.verify_takes()
     results = Results.of(passed)
     if results:
+        kit_files = [file.path for file in plan.kit.files().values()]
+        inputs = [*plan_file, *kit_files, *run.stored_files]
         if folder == run.results_folder:
-            withdraw_results(run)
-        files = folder_files(plan, results, folder, options, run)
-        results = Results(results.by_device, write_files(files))
+            require_results_inside(run)
+        written = write_files(folder_files(plan, results, folder, options, run), inputs)
+        if folder == run.results_folder:
+            remove_outdated(run, written, inputs)
+        results = Results(results.by_device, written)
     if failures:
         error = CheckError(failures)
         error.results = results or None

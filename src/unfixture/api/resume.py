@@ -1,11 +1,12 @@
 """The guided measurement, from where it stopped.
 
-Everything that can be refused is refused before the run changes: first the arguments, and then the instrument.
+Everything that can be refused is refused before the run changes: the arguments, the files to write, and the instrument.
 """
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import cache
+from pathlib import Path
 
 from unfixture.api.arguments import as_names
 from unfixture.api.session import AnyOperator, Session
@@ -15,11 +16,13 @@ from unfixture.bench.watched_folder import WatchedFolder
 from unfixture.engine.options import Options, planned_steps
 from unfixture.engine.result import Results
 from unfixture.engine.stored import stored_plan
-from unfixture.errors import InputError
+from unfixture.errors import InputError, UnfixtureError
 from unfixture.formats.files import PathLike, as_path
+from unfixture.formats.ownership import require_replaceable
 from unfixture.kit.connections import is_device_step
 from unfixture.plan.fields import MethodName, SwitchTermChoice
-from unfixture.report.publishing import withdraw_results
+from unfixture.report.outdated import SET_ASIDE_FOLDER, outdated_in, require_results_inside, set_aside
+from unfixture.report.publishing import expected_paths
 from unfixture.runs.folder import Run, Slot, locked_run
 from unfixture.runs.journal import Device, Drop
 from unfixture.runs.names import check_device_names
@@ -161,7 +164,7 @@ def resume_run(
     with ExitStack() as stack:
         run = stack.enter_context(locked_run(as_path(folder, "The run")))
         plan = stored_plan(run)
-        options.applied_to(plan)  # This refuses wrong options before anything is measured.
+        overridden = options.applied_to(plan)  # This refuses wrong options before anything is measured.
         run.verify_takes()
         steps = planned_steps(plan)
 
@@ -171,6 +174,9 @@ def resume_run(
         check_device_names([*run.named_devices, *new])
         kept = _kept_devices(run, named, dropped)
         retakes = _retake_slots(steps, as_names(retake, "retake"), named, kept)
+        require_results_inside(run)
+        to_write = expected_paths(overridden, [*run.named_devices, *new], kept, options)
+        require_replaceable(run.results_folder / path for path in to_write)
 
         if resource is None:
             resource = run.start.resource
@@ -188,13 +194,35 @@ def resume_run(
 
         if retakes or new or any(device not in dropped for device, _ in missing_slots(steps, run)):
             connected_analyzer()
+        stack.enter_context(_setting_results_aside(run))
         for name in added:
             run.record(Device(name=name))
         for name in dropped:
             run.record(Drop(name=name))
-        if retakes or dropped or relabel:
-            withdraw_results(run)
         return session.complete(run, plan, options, connected_analyzer, retakes, take_cures=relabel)
+
+
+@contextmanager
+def _setting_results_aside(run: Run) -> Iterator[None]:
+    """Move the results aside once they become outdated. If no new ones follow, say where they are."""
+    left_in_place: tuple[Path, ...] = ()
+
+    def before_change(device: str | None) -> None:
+        nonlocal left_in_place
+        if set_aside(run, device):
+            left_in_place = outdated_in(run.results_folder, run.named_devices, written=())
+
+    run.before_change = before_change
+    try:
+        yield
+    except (UnfixtureError, KeyboardInterrupt) as error:
+        if not getattr(error, "results", None):
+            aside = run.folder / SET_ASIDE_FOLDER
+            if outdated_in(aside, run.named_devices, written=()):
+                error.add_note(f"The earlier results are outdated. They stay in {aside} until new ones are written.")
+            if left_in_place:
+                error.add_note(f"Outdated too, but not moved: {', '.join(map(str, left_in_place))}.")
+        raise
 
 
 def _kept_devices(run: Run, named: list[str], dropped: list[str]) -> list[str]:

@@ -1,6 +1,8 @@
-"""The one guard of every write: a file is replaced only if we wrote it, and never if it is an input."""
+"""The one guard of every write: we replace only what we wrote, and never an input or a file that is open elsewhere."""
 
+import os
 import re
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -44,6 +46,31 @@ def is_replaceable(path: Path) -> bool:
     return _begins_with(path, _BEGINNINGS.get(path.suffix.lower()))
 
 
+def holds_a_result(path: Path, if_unreadable: bool) -> bool:
+    """Tell whether a file is a result of ours, even one that a spreadsheet has saved again in its own way."""
+    suffix = path.suffix.lower()
+    if suffix not in _BEGINNINGS or not os.path.isfile(path):  # noqa: PTH113 - Path.is_file may raise.
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError:
+        return if_unreadable
+    if suffix == ".csv":
+        head = re.sub(rb"[;\t]", b",", head.replace(b'"', b""))
+    return bool(re.match(_BEGINNINGS[suffix], head))
+
+
+def summary_lists(summary: Path, file_name: str) -> bool:
+    """Tell whether there is a summary.csv of ours with a row for this file."""
+    if not holds_a_result(summary, if_unreadable=False):
+        return False
+    cell = rb"""[,;\t"']""" + re.escape(os.fsencode(file_name)) + rb"""[,;\t"]"""
+    with suppress(OSError):
+        return bool(re.search(cell, summary.read_bytes()))
+    return False
+
+
 def is_result_table(path: Path) -> bool:
     with suppress(OSError):
         return path.is_file() and _begins_with(path, RESULT_COLUMNS.encode())
@@ -52,19 +79,31 @@ def is_result_table(path: Path) -> bool:
 
 def require_replaceable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
     """Call it with all that is to be written, so that nothing is if any of it cannot be."""
-    inputs = list(inputs)
+    input_files = FileSet(inputs)
     seen = set()
     for path in paths:
-        if any(_is_same_file(path, given) for given in inputs):
+        if path in input_files:
             raise InputError(f"{path} is one of the sweeps or other inputs, and would be lost. Choose another --out.")
         with writing(path):
             if not is_replaceable(path):
                 raise InputError(
                     f"{path} was not written by unfixture, and would be lost. Move it, or choose another --out."
                 )
+            _try_access(path)
         if (name := str(path).casefold()) in seen:
             raise InputError(f"Two of the files to write are both named {path}. Choose another --out.")
         seen.add(name)
+
+
+def _try_access(path: Path) -> None:
+    """Raise the error that replacing a held file would, without changing it."""
+    if not path.is_file():
+        return
+    # Only Windows refuses to replace a file that may not be written to.
+    if sys.platform == "win32" or os.access(path, os.W_OK):
+        path.open("r+b").close()
+    # A program may let others write to its file, and yet not rename it.
+    path.replace(path)
 
 
 def require_transcript(path: Path) -> None:
@@ -74,7 +113,20 @@ def require_transcript(path: Path) -> None:
         raise InputError(f"{path} is not a transcript, and would be spoilt. Choose another name for --transcript.")
 
 
-def _is_same_file(first: Path, second: Path) -> bool:
+class FileSet:
+    """Files that exist, each known under all of its paths: through links, and on Windows in any case."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        self._identities = {_identity(path) for path in paths} - {None}
+
+    def __contains__(self, path: Path) -> bool:
+        return _identity(path) in self._identities
+
+
+def _identity(path: Path) -> tuple[int, int] | str | None:
     with suppress(OSError, ValueError):
-        return first.samefile(second)
-    return False
+        status = path.stat()
+        if status.st_ino:
+            return status.st_dev, status.st_ino
+        return os.path.normcase(path.resolve())  # Some network drives do not number their files.
+    return None

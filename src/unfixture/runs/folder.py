@@ -11,7 +11,7 @@ import re
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from unfixture.errors import Finding, InputError, StorageError, UnfixtureError
 from unfixture.formats.files import inside, read_bytes, sha256, sync_folder, write_whole, writing
 from unfixture.formats.ownership import SIMULATED_MARK
 from unfixture.formats.reading import LARGEST_SWEEP, parse_sweep
+from unfixture.formats.staging import clear_abandoned_parts
 from unfixture.formats.sweep import NOMINAL_OHM
 from unfixture.formats.touchstone import format_touchstone
 from unfixture.runs.journal import Decision, Device, Drop, Entry, Journal, Note, Settings, Start, Take, encode
@@ -94,6 +95,7 @@ def locked_run(folder: Path) -> Iterator[Run]:
     try:
         run = Run(folder)
         run.adopt_stray_takes()
+        clear_abandoned_parts(inside(folder, "raw"))
         yield run
     finally:
         lock.release()
@@ -111,6 +113,8 @@ class Run:
         _require_run(folder)
         self.folder = folder
         self.journal = Journal(folder / JOURNAL_FILE)
+        self.before_change: Callable[[str | None], None] = lambda device: None
+        """It is called before the sweeps that count change: with their device, or None if any may be concerned."""
         self._parsed: dict[tuple[str, str], skrf.Network] = {}
         self._verified: set[tuple[str, str]] = set()
         check_device_names(self.named_devices)
@@ -156,6 +160,13 @@ class Run:
     def results_folder(self) -> Path:
         return inside(self.folder, "results")
 
+    @property
+    def stored_files(self) -> list[Path]:
+        """The plan, the files that it names, and every sweep."""
+        names = [*self.start.files, *(take.file for take in self.takes)]
+        names += [take.switch_terms[0] for take in self.takes if take.switch_terms]
+        return [self.folder / name for name in names]
+
     def current_takes(self) -> dict[Slot, Take]:
         """Return the take that stands for each step: the latest, after any relabelling or omission."""
         current: dict[Slot, Take] = {}
@@ -196,6 +207,10 @@ class Run:
         )
 
     def record(self, entry: Entry) -> None:
+        if isinstance(entry, Drop):
+            self.before_change(entry.name)
+        elif isinstance(entry, Decision) and entry.action in ("relabel", "omit"):
+            self.before_change(None)
         self.journal.append(entry)
 
     def note(self, message: str) -> None:
@@ -259,6 +274,7 @@ class Run:
         )
         comments = self._take_comments(take, reading)
         files[path] = format_touchstone(reading.frequency_hz, reading.s, comments, reading.reference_ohm)
+        self.before_change(device)  # The take counts once its file is there, since a stray one is adopted.
         try:
             for file, data in files.items():
                 write_whole(file, data)

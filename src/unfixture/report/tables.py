@@ -27,7 +27,15 @@ _RESONANCE_COLUMNS = (
     "pairing_unsure",
     "reason",
 )
-_DEVICE_COLUMNS = ("uncertainty_95", "permittivity", "permittivity_u95", "loss_tangent", "loss_tangent_u95")
+_DEVICE_COLUMNS = (
+    "uncertainty_95",
+    "permittivity",
+    "permittivity_u95",
+    "loss_tangent",
+    "loss_tangent_u95",
+    "uncertainty_95_transmission",
+    "uncertainty_95_reflection",
+)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -63,6 +71,8 @@ def _summary_rows(results: Results, files: Mapping[str, str]) -> Iterator[dict[s
             "file": files[name],
             "verdict": grade(result),
             "uncertainty_95": result.typical_uncertainty_95,
+            "uncertainty_95_transmission": result.typical_transmission_95,
+            "uncertainty_95_reflection": result.typical_reflection_95,
         }
         if result.material:
             device_cells |= result.material.summary()

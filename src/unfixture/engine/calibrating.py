@@ -14,7 +14,7 @@ from unfixture.solve.solution import Method, Problem
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import power
 from unfixture.twoport.stats import median
-from unfixture.uncertainty.refinement import AnchorErrors, Refinement, as_declared, model_nodes
+from unfixture.uncertainty.refinement import AnchorErrors, Refinement, as_declared, model_nodes, refine
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def set_up(evidence: Evidence, method: Method) -> Setup:
     steps = method.needs.used(kit, sweeps)
     coarse = None if method.at_connectors else _coarse_fit_of(evidence, steps)
 
-    refinement = evidence.refinement if "a" in steps and extraction.refine_permittivity else as_declared(kit)
+    refinement = _refinement(evidence, coarse)
     line = line_model(kit, frequency_hz, refinement.deviations)
     model = kit_model(kit, frequency_hz, line, refinement.deviations)
     if coarse:
@@ -73,6 +73,17 @@ def _coarse_fit_of(evidence: Evidence, steps: list[str]) -> CoarseFit:
         return evidence.r_line_fit
     assert evidence.whole_fit
     return evidence.whole_fit
+
+
+def _refinement(evidence: Evidence, coarse: CoarseFit | None) -> Refinement:
+    """Every method that sees the line gets the same values, so that all are referred to one impedance."""
+    if coarse is None or not evidence.plan.extraction.refine_permittivity:
+        return as_declared(evidence.kit)
+    if evidence.r_line_fit:
+        return evidence.refinement
+    if evidence.kit.reflecting_line:  # step a is there, but not b and e, which would measure its curve
+        return as_declared(evidence.kit)
+    return refine(evidence.kit, coarse)
 
 
 def _with_ratio_uncertainty(model: KitModel, errors: AnchorErrors, unexplained: float) -> KitModel:

@@ -1,7 +1,7 @@
 """The kit's values, improved as far as the sweeps justify.
 
-The sweeps measure two curves without any model: P0, and the R-line's S11/S21. A few physical values are fitted to
-both, each held by its tolerance as a Gaussian prior. What stays unknown of them, carried to the anchor, is the kit's
+The sweeps measure two curves without any model: P0, and the R-line's S11/S21 if there is one. A few physical values
+are fitted to them, each held by its tolerance as a Gaussian prior. What stays unknown of those values is the kit's
 share of the uncertainty.
 
 A value's *score* is its distance from the plan's, counted in tolerances. The prior of every score is a unit normal.
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unfixture.kit.connections import LINE
-from unfixture.kit.pieces import RLine, line_model, r_line_model
+from unfixture.kit.pieces import Deviations, RLine, line_model, r_line_model
 from unfixture.plan.schema import Kit
 from unfixture.solve.coarse_fit import CoarseFit
 from unfixture.solve.lines import measured_exponent
@@ -129,19 +129,48 @@ class Refinement:
             values.append(Refined(name, declared, declared + deviation, tolerance))
         return tuple(values)
 
+    @property
+    def line_length_m(self) -> float:
+        return self.kit.line.length_m + self.deviations.get("line_length", 0.0)
+
+    @property
+    def line_length_u_m(self) -> float:
+        """The standard uncertainty that is left of the line's length."""
+        if "line_length" not in self.priors:
+            return 0.0
+        column = list(self.priors).index("line_length")
+        return float(np.linalg.norm(self.error_vectors[:, column]) * self.priors["line_length"].tolerance)
+
+    def _deviations_of(self, scores: Array) -> Deviations:
+        return {name: scores[:, [i]] * prior.tolerance for i, (name, prior) in enumerate(self.priors.items())}
+
+    def _nudged_scores(self) -> Array:
+        """Return the scores, and below them a row that is moved a little along each error vector."""
+        return np.vstack([self.scores, self.scores + _DIFFERENCE_STEP * self.error_vectors])
+
+    def impedance_errors(self, frequency_hz: Array) -> Array:
+        """Return independent relative errors of the line's modelled impedance, with the shape (vector, points)."""
+        scores = self._nudged_scores()
+        line = line_model(self.kit, frequency_hz, self._deviations_of(scores))
+        impedances = line.impedance_ohm + np.zeros((len(scores), 1))
+        return np.asarray(np.log(impedances[1:] / impedances[0]) / _DIFFERENCE_STEP)
+
     def curves(self, frequency_hz: Array, scores: Array) -> tuple[Array, RLine]:
         """Model γ·length of the line, and the R-line, for each row of `scores`."""
-        deviations = {name: scores[:, [i]] * prior.tolerance for i, (name, prior) in enumerate(self.priors.items())}
+        deviations = self._deviations_of(scores)
         line = line_model(self.kit, frequency_hz, deviations)
-        r_line = r_line_model(self.kit, frequency_hz, line, deviations)
+        if self.kit.reflecting_line:
+            r_line = r_line_model(self.kit, frequency_hz, line, deviations)
+        else:  # a piece that reflects nothing stands in
+            ones = np.ones(frequency_hz.size, dtype=complex)
+            r_line = RLine(0 * ones, ones, ones)
         exponent = line.gamma_per_m * (self.kit.line.length_m + deviations.get("line_length", 0))
         every_row = np.zeros((len(scores), 1))  # a curve that depends on no value has no rows yet
         return exponent + every_row, RLine(*(curve + every_row for curve in r_line))
 
     def anchor_errors(self, frequency_hz: Array) -> AnchorErrors:
         """Carry what is unknown of the kit's values to the anchor."""
-        nudged = self.scores + _DIFFERENCE_STEP * self.error_vectors
-        _, r_line = self.curves(frequency_hz, np.vstack([self.scores, nudged]))
+        _, r_line = self.curves(frequency_hz, self._nudged_scores())
         s11, s21, asymmetry = (np.log(curve[1:] / curve[0]) / _DIFFERENCE_STEP for curve in r_line)
         skew = asymmetry / 2
         common = s21 if self.kit.anchor == "s21" else s11 + skew
@@ -165,14 +194,15 @@ def as_declared(kit: Kit) -> Refinement:
 
 
 def refine(kit: Kit, coarse: CoarseFit) -> Refinement:
-    """Fit the kit's values to the two curves of a coarse fit of the R-line's steps."""
+    """Fit the kit's values to the curves of a coarse fit. A kit without an R-line has the line's alone."""
     variance = coarse.fit.variance
     sound = np.flatnonzero(variance <= OUTLIER_RATIO * median(variance) + _ROUNDING_VARIANCE)
     if not sound.size or not coarse.well_conditioned:
         return as_declared(kit)
     points = sound[evenly_spaced(sound.size, _FITTED_POINTS)]
     exponent = measured_exponent(coarse.fit.values[LINE], coarse.kit.line_exponent)
-    curves = _MeasuredCurves(coarse.frequency_hz[points], exponent[points], coarse.r_line_ratio[points])
+    ratio = coarse.r_line_ratio if kit.reflecting_line else np.zeros_like(exponent)
+    curves = _MeasuredCurves(coarse.frequency_hz[points], exponent[points], ratio[points])
     return _fit_values(as_declared(kit), curves, coarse.residual)
 
 

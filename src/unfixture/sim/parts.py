@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import skrf
 from scipy.constants import c as LIGHT_M_PER_S
+from scipy.constants import mu_0
 from skrf.media import MLine, RectangularWaveguide
 
 from unfixture.formats.sweep import make_network
@@ -75,7 +76,7 @@ class Parts:
                 cutoff = RectangularWaveguide(axis, a=medium.width_m, b=medium.height_m).kc
                 gamma = np.sqrt(cutoff**2 - k0**2 * filling + 0j)
                 gamma = np.abs(gamma.real) + 1j * np.abs(gamma.imag)
-                return gamma, 1j * k0 / gamma
+                return gamma, 1j * k0 * LIGHT_M_PER_S * mu_0 / gamma
         unfilled_ohm = (self._kit.line.impedance_ohm or 50) * np.sqrt(
             medium.permittivity * (1 - 1j * medium.loss_tangent)
         )

@@ -1,4 +1,4 @@
-"""Turn a method's solution into a Result: change the reference, state the uncertainty, smooth, and read a slab."""
+"""Turn a method's solution into a Result: change the reference, smooth, and read a slab."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from unfixture.checks.drift import measured_drift
 from unfixture.checks.evidence import Evidence
+from unfixture.engine.assessing import with_uncertainty
 from unfixture.engine.calibrating import Setup
 from unfixture.engine.result import LineResult, Result
 from unfixture.errors import Finding, InputError
@@ -16,7 +17,6 @@ from unfixture.kit.pieces import effective_permittivity
 from unfixture.plan.schema import Extraction, Plan
 from unfixture.plan.units import IMPEDANCE, LENGTH
 from unfixture.readout.material import find_material
-from unfixture.readout.resonances import SmoothErrors
 from unfixture.readout.slab import Holder
 from unfixture.readout.smoothing import rolling_average
 from unfixture.solve.fixtures import ErrorBoxes
@@ -24,9 +24,7 @@ from unfixture.solve.flags import any_flag
 from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.solution import Solution
 from unfixture.twoport.matrix import Array
-from unfixture.uncertainty.budget import kit_uncertainty, make_budget, not_covered, smooth_s21_errors
-from unfixture.uncertainty.measurement import Measurement
-from unfixture.uncertainty.random_errors import random_errors
+from unfixture.uncertainty.measurement import planned_reference
 from unfixture.uncertainty.tolerances import CALIBRATED_U95, HolderTolerances
 
 _AT_CONNECTORS = "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
@@ -43,9 +41,12 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
     frequency_hz = data.frequency_hz
     sees_line = solution.line_exponent is not None
     usable = ~any_flag(solution.flags)
-    measurement = _measurement(evidence, setup, solution, usable)
-    reference = measurement.reference
-    exponent = measurement.line_exponent
+    if solution.line_exponent is None:  # SOLT never sees the line, so it cannot move along it
+        exponent = np.zeros(frequency_hz.size)
+        reference = ReferenceChange()
+    else:
+        exponent = solution.line_exponent
+        reference = planned_reference(extraction, setup.refinement.line_length_m, setup.line.impedance_ohm)
 
     unsmoothed = reference.apply(solution.device, exponent).stacked()
     unsmoothed[solution.flags["invalid"]] = complex(np.nan, np.nan)
@@ -75,67 +76,12 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
         unsmoothed=unsmoothed,
         sources={step: {"file": source.label, "sha256": source.sha256} for step, source in data.sources.items()},
         refined=setup.refinement.refined,
-        not_covered=not_covered(measurement),
         steps=tuple(setup.problem.sweeps),
         simulated=any(SIMULATED_MARK in (source.network.comments or "") for source in data.sources.values()),
         error_boxes=ErrorBoxes(frequency_hz, solution.terms, switch_terms, reference, exponent, usable),
         renormalised=new_ohm is not None,
     )
-    return _with_uncertainty(result, measurement)
-
-
-def _measurement(evidence: Evidence, setup: Setup, solution: Solution, usable: Array) -> Measurement:
-    """Gather what the sources of error look at."""
-    problem = setup.problem
-    random = None
-    if solution.fit and solution.pooled_variance is not None:
-        random = random_errors(problem.sweeps, problem.model, solution.fit, solution.pooled_variance, usable)
-    if solution.line_exponent is None:  # SOLT never sees the line, so it cannot move along it
-        exponent = np.zeros(usable.size)
-        reference = ReferenceChange()
-    else:
-        exponent = solution.line_exponent
-        reference = _reference_change(evidence, setup)
-    return Measurement(
-        frequency_hz=problem.frequency_hz,
-        steps=tuple(problem.sweeps),
-        device=solution.device,
-        line_exponent=exponent,
-        reference=reference,
-        refinement=setup.refinement,
-        line=setup.line,
-        anchor_errors=setup.anchor_errors,
-        random=random,
-        switch_terms_unknown=setup.switch_terms_unknown,
-    )
-
-
-def _with_uncertainty(result: Result, measurement: Measurement) -> Result:
-    if random := measurement.random:
-        budget = make_budget(measurement)
-        nodes_hz = measurement.frequency_hz[random.nodes]
-        return replace(
-            result,
-            uncertainty=budget.random,
-            anchor_uncertainty=budget.kit,
-            uncertainty_95=budget.half_width,
-            budget=budget.shares,
-            smooth_errors=SmoothErrors(nodes_hz, smooth_s21_errors(measurement), random.gain.is_own),
-        )
-    if result.anchor:
-        return replace(result, anchor_uncertainty=kit_uncertainty(measurement))
-    return result
-
-
-def _reference_change(evidence: Evidence, setup: Setup) -> ReferenceChange:
-    extraction = evidence.plan.extraction
-    length_m = evidence.kit.line.length_m
-    shifts = (extraction.shift_1_m / length_m, extraction.shift_2_m / length_m)
-    new_ohm = extraction.reference_impedance_ohm
-    if not new_ohm:
-        return ReferenceChange(shifts)
-    line_ohm = setup.line.impedance_ohm
-    return ReferenceChange(shifts, (new_ohm - line_ohm) / (new_ohm + line_ohm))
+    return with_uncertainty(result, evidence, setup, solution, reference)
 
 
 def _describe_reference(extraction: Extraction) -> str:

@@ -75,7 +75,10 @@ class Result:
         The half-width of a 95 % interval for the real part, and equally for the imaginary part, of each
         S-parameter. Only the methods "fit" and "joint" state one.
     budget : dict of str to ndarray, or None
-        That half-width by share: "noise", "connections" and "kit". The shares add in quadrature.
+        That half-width by share: "noise", "connections" and "kit"; also "drift" with a closing sweep, and
+        "smoothing" with a rolling average. The shares add in quadrature.
+    assumed_repeatability : float or None
+        The least RMS error of one mating that the interval assumes, at the foot of the band, whatever the sweeps show.
     not_covered : tuple of str
         The sources of error that the interval leaves out, in words.
     uncertainty : ndarray or None
@@ -168,6 +171,7 @@ class Result:
     followed: tuple[Resonance, ...] | None = field(default=None, repr=False)
     """The resonances with their modes numbered across a run."""
     renormalised: bool = False
+    assumed_repeatability: float | None = None
 
     @property
     def flagged(self) -> Array:
@@ -299,6 +303,7 @@ class Result:
             "simulated": self.simulated,
             "material": self.material and self.material.summary(),
             "uncertainty_95_by_parameter": self.uncertainty_95_by_parameter,
+            "assumed_repeatability": self.assumed_repeatability,
         }
 
 

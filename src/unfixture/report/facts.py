@@ -71,6 +71,8 @@ def describe_budget(headline: Headline, shares: Mapping[str, float], advice: str
 def uncertainty_facts(result: Result) -> Facts:
     if result.headline:
         yield "Uncertainty", describe_budget(result.headline, result.budget_shares, result.advice)
+        if "d" in result.steps and result.assumed_repeatability:  # without d, "Not covered" gives the figure
+            yield "Assumed", f"each connection errs by at least {result.assumed_repeatability:.2g} (kit.repeatability)"
     elif result.uncertainty_95 is None:
         yield "Uncertainty", f"not stated by the method {result.method}; fit and joint state one"
     yield from (("Not covered", text) for text in result.not_covered)

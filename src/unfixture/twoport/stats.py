@@ -44,7 +44,7 @@ def evenly_spaced(points: int, most: int) -> Array:
     return np.linspace(0, points - 1, min(points, most)).round().astype(int)
 
 
-def student_95(degrees_of_freedom: int) -> float:
+def student_95(degrees_of_freedom: float) -> float:
     """Return the two-sided 95 % quantile of Student's t, within 1 % from two degrees of freedom on.
 
     This stays a series, although scipy has the exact quantile. scipy is slow to import, and every `extract` comes

@@ -2,15 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from unfixture.twoport.matrix import Array, Matrix
-from unfixture.twoport.stats import NORMAL_95, median
+from unfixture.twoport.stats import median
 from unfixture.uncertainty import sources
-from unfixture.uncertainty.contributions import assumed_scatter, scatter_95
-from unfixture.uncertainty.measurement import Contribution, Measurement
+from unfixture.uncertainty.measurement import Contribution, Measurement, SmoothVectors
 from unfixture.uncertainty.sources import CONNECTIONS, KIT, NOISE, NotCovered, Share, covered_sources, share_named
 
 _MOST_GAIN_PERCENT = 99
@@ -27,6 +27,8 @@ class Budget:
     """The standard uncertainty of each part from noise and scatter, as far as the sweeps show them."""
     kit: Array
     """The RMS of the complex error that the kit causes."""
+    smooth: SmoothVectors
+    """The errors of S21 that a resonance carries, from every source that has any."""
 
     @property
     def half_width(self) -> Array:
@@ -35,6 +37,10 @@ class Budget:
 
 def in_quadrature(shares: Mapping[str, Array]) -> Array:
     return np.asarray(np.sqrt(sum(share**2 for share in shares.values())))
+
+
+def _joined(parts: list[SmoothVectors]) -> SmoothVectors:
+    return SmoothVectors(np.vstack([part.errors for part in parts]), np.concatenate([part.is_own for part in parts]))
 
 
 def make_budget(measurement: Measurement) -> Budget:
@@ -47,6 +53,7 @@ def make_budget(measurement: Measurement) -> Budget:
         shares={share.name: np.sqrt(np.maximum(total.real_95, total.imaginary_95)) for share, total in totals.items()},
         random=np.sqrt((totals[NOISE].mean_square + totals[CONNECTIONS].mean_square) / 2),
         kit=np.sqrt(totals[KIT].mean_square),
+        smooth=_joined([total.smooth for total in totals.values() if total.smooth]),
     )
 
 
@@ -64,32 +71,23 @@ def _total(measurement: Measurement, share: Share) -> Contribution:
     if not contributions:
         zero = 0 * np.abs(measurement.device.stacked())  # NaN where the device has no value
         return Contribution(zero, zero, zero)
-    first, *others = contributions
-    for other in others:
-        first = Contribution(*map(np.add, first, other))
-    return first
+    smooth = [contribution.smooth for contribution in contributions if contribution.smooth]
+    return Contribution(
+        real_95=reduce(np.add, [contribution.real_95 for contribution in contributions]),
+        imaginary_95=reduce(np.add, [contribution.imaginary_95 for contribution in contributions]),
+        mean_square=reduce(np.add, [contribution.mean_square for contribution in contributions]),
+        smooth=_joined(smooth) if smooth else None,
+    )
 
 
 def not_covered(measurement: Measurement) -> tuple[str, ...]:
     """Name each source that this measurement has, and that its interval leaves out."""
-    scatter = assumed_scatter(measurement).min()
+    scatter = measurement.assumed_scatter.min()
     return tuple(
         source.words.format(scatter=scatter)
         for source in sources.SOURCES
         if isinstance(source, NotCovered) and source.applies(measurement)
     )
-
-
-def smooth_s21_errors(measurement: Measurement) -> Array:
-    """Return the relative error vectors of S21 that come from the connections, at the nodes of `measurement.random`.
-
-    Unlike noise, they do not average out over a resonance, so its frequency and Q carry them.
-    """
-    assert measurement.random
-    nodes = measurement.random.nodes
-    _, *of_device = measurement.random.gain.error_vectors.swapaxes(0, 1)
-    scatter = scatter_95(measurement) / NORMAL_95
-    return np.asarray(Matrix(*of_device).m21 * scatter[nodes] / measurement.device.m21[nodes])
 
 
 def shares_of(budget: Mapping[str, Array], usable: Array) -> dict[str, float]:

@@ -8,14 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from unfixture.kit.microstrip import Propagation
-from unfixture.plan.schema import Kit
+from unfixture.plan.schema import Extraction, Kit
 from unfixture.solve.reference import ReferenceChange
+from unfixture.solve.terms import Values
 from unfixture.twoport.matrix import Array, Matrix, power
 from unfixture.uncertainty.random_errors import RandomErrors
 from unfixture.uncertainty.refinement import AnchorErrors, Refinement
+from unfixture.uncertainty.tolerances import assumed_scatter
 
 _DIFFERENCE_STEP = 1e-6
 """The step of a finite difference. Both its truncation error and its rounding error are then negligible."""
+
+
+class Closing(NamedTuple):
+    """One standard at the start of a run and at its end, both de-embedded with the same error terms."""
+
+    first: Matrix
+    last: Matrix
+    terms: Values
 
 
 @dataclass(frozen=True)
@@ -41,10 +51,19 @@ class Measurement:
     switch_terms_unknown: bool = False
     """Switch terms were to be estimated, but these standards cannot show them."""
     is_predicted: bool = False
+    closing: Closing | None = None
+    """None if no closing sweep was measured."""
+    smoothing_change: Array | None = None
+    """The smoothed less the unsmoothed S-parameters, as reported. None without a rolling average."""
 
     @property
     def kit(self) -> Kit:
         return self.refinement.kit
+
+    @cached_property
+    def assumed_scatter(self) -> Array:
+        degrees_of_freedom = self.random.gain.degrees_of_freedom if self.random else 0.0
+        return assumed_scatter(self.kit, self.steps, degrees_of_freedom, self.frequency_hz)
 
     @cached_property
     def noise_gain(self) -> Array:
@@ -54,10 +73,19 @@ class Measurement:
         return standard_deviation_of_part(errors)
 
 
-class Contribution(NamedTuple):
-    """One source's error in the reported S-parameters. Each array has the shape (points, 2, 2).
+class SmoothVectors(NamedTuple):
+    """Independent errors of the reported S21 that do not average out over frequency. Each has a random phase."""
 
-    All three are squares, so that the contributions of independent sources add.
+    errors: Array
+    """Standard uncertainties, with the shape (vector, nodes), at the nodes of `Measurement.random`."""
+    is_own: Array
+    """False for a vector that is the same for every device of a run, and so drops out of a shift."""
+
+
+class Contribution(NamedTuple):
+    """One source's error in the reported S-parameters.
+
+    The first three have the shape (points, 2, 2). They are squares, so that those of independent sources add.
     """
 
     real_95: Array
@@ -65,6 +93,17 @@ class Contribution(NamedTuple):
     imaginary_95: Array
     mean_square: Array
     """The mean square of the complex error, without any coverage factor or floor."""
+    smooth: SmoothVectors | None = None
+    """What a resonance carries of this source. None for one that its own fit averages out or measures."""
+
+
+def planned_reference(extraction: Extraction, line_length_m: float, line_ohm: Array) -> ReferenceChange:
+    """Return the change of planes and impedance that a plan asks for, along a line of this length and impedance."""
+    shifts = (extraction.shift_1_m / line_length_m, extraction.shift_2_m / line_length_m)
+    new_ohm = extraction.reference_impedance_ohm
+    if not new_ohm:
+        return ReferenceChange(shifts)
+    return ReferenceChange(shifts, (new_ohm - line_ohm) / (new_ohm + line_ohm))
 
 
 def propagate(reference: ReferenceChange, device: Matrix, line_exponent: Array, error_vectors: Array) -> Array:

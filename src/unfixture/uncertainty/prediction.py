@@ -9,15 +9,13 @@ from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Plan
 from unfixture.solve.flags import any_flag, predicted_flags
-from unfixture.solve.least_squares import noise_error_vectors, unknowns_of
+from unfixture.solve.least_squares import noise_error_vectors
 from unfixture.solve.noise_gain import ExpectedBench
-from unfixture.solve.reference import ReferenceChange
-from unfixture.solve.sweep_model import readings
 from unfixture.solve.terms import values_at
 from unfixture.twoport.matrix import Array, Matrix, sweeps_at
 from unfixture.uncertainty.budget import make_budget, not_covered
-from unfixture.uncertainty.measurement import Measurement
-from unfixture.uncertainty.random_errors import RandomErrors, choose_nodes, scatter_degrees_of_freedom, scatter_gain
+from unfixture.uncertainty.measurement import Measurement, planned_reference
+from unfixture.uncertainty.random_errors import RandomErrors, choose_nodes, scatter_gain
 from unfixture.uncertainty.refinement import as_declared, expected_refinement
 from unfixture.uncertainty.tolerances import repeatability
 
@@ -38,7 +36,7 @@ def predict_budget(
     scatter = repeatability(kit, frequency_hz)
     usable = ~any_flag(predicted_flags(model, steps))
     refinement = as_declared(kit)
-    if "a" in steps and plan.extraction.refine_permittivity:
+    if plan.extraction.refine_permittivity:
         refinement = expected_refinement(kit, frequency_hz[usable], scatter.min())
     anchor_errors = refinement.anchor_errors_at_nodes(frequency_hz) if "a" in steps else None
 
@@ -48,7 +46,7 @@ def predict_budget(
             steps=steps,
             device=device,
             line_exponent=model.line_exponent,
-            reference=ReferenceChange(),
+            reference=planned_reference(plan.extraction, kit.line.length_m, line.impedance_ohm),
             refinement=refinement,
             line=line,
             anchor_errors=anchor_errors,
@@ -73,7 +71,6 @@ def _expected_random_errors(
 ) -> RandomErrors:
     sweeps, values = bench.scene(model, steps, device)
     nodes = choose_nodes(device, usable)
-    spare_readings = sum(map(readings, steps)) - len(unknowns_of(steps, model, values))
     return RandomErrors(
         noise_error_vectors=noise_error_vectors(sweeps, model, values),
         noise=np.full(usable.size, noise),
@@ -81,5 +78,4 @@ def _expected_random_errors(
         gain=scatter_gain(sweeps_at(sweeps, nodes), model.at(nodes), values_at(values, nodes)),
         # Without d the residual shows next to no scatter, and the assumed one takes over.
         scatter=scatter if "d" in steps else np.zeros(usable.size),
-        degrees_of_freedom=scatter_degrees_of_freedom(steps, spare_readings, estimates_switch_terms=False),
     )

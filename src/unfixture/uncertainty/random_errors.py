@@ -43,6 +43,9 @@ bias, and the second for their sampling error. Both are judgements."""
 _LEAST_POINTS_FOR_ROUGHNESS = 8
 """Fewer points have too few second differences to pool."""
 
+_POINTS_FOR_DEGREES_OF_FREEDOM = 9
+"""The degrees of freedom change little over the band, so the median of a few points will do."""
+
 _RIDGE = 1e-10
 """This share is added to the diagonal of JᴴJ, so that a point where the kit fails cannot make the solver raise."""
 
@@ -59,6 +62,9 @@ class ScatterGain(NamedTuple):
     is_own: Array
     """True for the vectors of the device's own matings. The others are the same for every device of a run."""
     residual_power: Array
+    degrees_of_freedom: float
+    """Those of σs: how many real numbers in the residual show it. A mating is one draw for the whole band, so pooling
+    over frequency adds none."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +78,6 @@ class RandomErrors:
     gain: ScatterGain
     scatter: Array
     """σs as measured, at every point."""
-    degrees_of_freedom: int
-    """Those of σs. Pooling over frequency adds none, since a mating is one draw for the whole band."""
 
 
 def random_errors(sweeps: Sweeps, kit: KitModel, fit: Fit, variance: Array, usable: Array) -> RandomErrors:
@@ -81,7 +85,6 @@ def random_errors(sweeps: Sweeps, kit: KitModel, fit: Fit, variance: Array, usab
     nodes = choose_nodes(fit.device, usable)
     gain = scatter_gain(sweeps_at(sweeps, nodes), kit.at(nodes), values_at(fit.values, nodes))
     has_switch_terms = "load1" in fit.values
-    degrees_of_freedom = scatter_degrees_of_freedom(sweeps, fit.degrees_of_freedom, has_switch_terms)
 
     noise_power = _roughness(fit, kit, usable)
     if not has_switch_terms:  # they make a sweep non-reciprocal, as noise does
@@ -90,14 +93,14 @@ def random_errors(sweeps: Sweeps, kit: KitModel, fit: Fit, variance: Array, usab
         noise_power = np.fmin(noise_power, _RECIPROCITY_MARGIN * by_reciprocity)
     excess = median((variance / (noise_power + 1e-300))[usable])
     shows_scatter = excess > _LEAST_EXCESS + _EXCESS_BY_CHANCE / np.sqrt(max(usable.sum(), 1))
-    if degrees_of_freedom <= 0 or not shows_scatter:
+    if not (shows_scatter and _can_show_scatter(sweeps, fit.degrees_of_freedom, has_switch_terms)):
         noise_power = variance
     noise_power = np.fmin(noise_power, variance)
 
     residual_power = between_nodes(nodes, gain.residual_power, np.arange(usable.size))
     variance_per_scatter = np.abs(residual_power / max(fit.degrees_of_freedom, 1))
     scatter = np.sqrt(np.where(variance > noise_power, (variance - noise_power) / variance_per_scatter, 0))
-    return RandomErrors(fit.error_vectors, np.sqrt(noise_power), nodes, gain, scatter, degrees_of_freedom)
+    return RandomErrors(fit.error_vectors, np.sqrt(noise_power), nodes, gain, scatter)
 
 
 def _roughness(fit: Fit, kit: KitModel, usable: Array) -> Array:
@@ -127,7 +130,20 @@ def scatter_gain(sweeps: Sweeps, kit: KitModel, values: Values) -> ScatterGain:
         error_vectors=np.where(valid, errors[:, -len(REPORTED) :].transpose(2, 1, 0), np.nan),
         is_own=np.repeat([is_device_step(step) for step in sweeps], len(MATINGS)),
         residual_power=np.where(valid, residual_power, np.nan),
+        degrees_of_freedom=_effective_degrees_of_freedom(jacobian[valid], errors[valid], count),
     )
+
+
+def _effective_degrees_of_freedom(jacobian: Array, errors: Array, unknowns: int) -> float:
+    """Apply Welch and Satterthwaite's formula to the residual that the matings leave.
+
+    Its parts do not count alike. Behind a pad, one port's matings hardly show, and the rest give a poorer estimate.
+    """
+    some = evenly_spaced(len(jacobian), _POINTS_FOR_DEGREES_OF_FREEDOM)
+    residuals = jacobian[some, :, unknowns:] - jacobian[some, :, :unknowns] @ errors[some]
+    covariance = residuals @ residuals.conj().transpose(0, 2, 1)
+    complex_numbers = power(residuals).sum(axis=(1, 2)) ** 2 / power(covariance).sum(axis=(1, 2))
+    return float(np.nan_to_num(2 * median(complex_numbers)))
 
 
 def _jacobian_with_matings(sweeps: Sweeps, kit: KitModel, values: Values, unknowns: list[str]) -> Array:
@@ -144,8 +160,8 @@ def _jacobian_with_matings(sweeps: Sweeps, kit: KitModel, values: Values, unknow
     return jacobian
 
 
-def scatter_degrees_of_freedom(steps: Collection[str], spare_readings: int, estimates_switch_terms: bool) -> int:
-    """Count the real numbers in the residual that scatter reaches.
+def _can_show_scatter(steps: Collection[str], spare_readings: int, estimates_switch_terms: bool) -> bool:
+    """Say whether scatter reaches the residual at all.
 
     A mating is reciprocal, so it does not reach the spare readings that only test reciprocity. There is one such
     test for each transmitting standard after the first, and one for step d. Estimated switch terms use up two.
@@ -155,7 +171,7 @@ def scatter_degrees_of_freedom(steps: Collection[str], spare_readings: int, esti
         reciprocity_tests += 1
     if estimates_switch_terms:
         reciprocity_tests -= 2
-    return 2 * (spare_readings - max(reciprocity_tests, 0))
+    return spare_readings > max(reciprocity_tests, 0)
 
 
 def choose_nodes(device: Matrix, usable: Array) -> Array:

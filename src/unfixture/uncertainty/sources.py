@@ -7,8 +7,8 @@ A source is either in the 95 % interval or named in a result's `not_covered`. To
 - If its size cannot be known, add a `NotCovered` row, with the words that the user is to read.
 
 budget.py reads this table for `extract`, a guided run and `design` alike. A source that needs a fact which
-`Measurement` lacks gets a field there, which engine/applying.py and prediction.py fill. A resonance's uncertainty
-takes only the noise and the connections, through `smooth_s21_errors` in budget.py.
+`Measurement` lacks gets a field there, which engine/assessing.py and prediction.py fill. A source reaches the
+uncertainty of a resonance through the `smooth` part of its contribution.
 """
 
 from collections.abc import Callable, Collection
@@ -78,6 +78,8 @@ def _advice_on_kit(steps: Collection[str]) -> str:
 NOISE = Share("noise", "noise", _advice_on_noise)
 CONNECTIONS = Share("connections", "the connections", _advice_on_connections)
 KIT = Share("kit", "the kit", _advice_on_kit)
+DRIFT = Share("drift", "drift", lambda _: "a warm analyzer and still cables could remove up to {gain}")
+SMOOTHING = Share("smoothing", "the rolling average", lambda _: "a smaller --smooth would remove up to {gain}")
 
 
 def _is_fitted(measurement: Measurement) -> bool:
@@ -96,6 +98,22 @@ def _rests_on_the_asymmetry(measurement: Measurement) -> bool:
 def _has_long_thru(measurement: Measurement) -> bool:
     has_tolerance = "line_length" in measurement.refinement.priors
     return plane_standard(measurement.steps) == "thru" and measurement.kit.thru.length_m > 0 and has_tolerance
+
+
+def _shifts_planes(measurement: Measurement) -> bool:
+    return any(measurement.reference.shifts)
+
+
+def _is_renormalised(measurement: Measurement) -> bool:
+    return measurement.reference.mismatch is not None
+
+
+def _has_closing_sweep(measurement: Measurement) -> bool:
+    return _is_fitted(measurement) and measurement.closing is not None
+
+
+def _is_smoothed(measurement: Measurement) -> bool:
+    return _is_fitted(measurement) and measurement.smoothing_change is not None
 
 
 def _anchoring_r_line(measurement: Measurement) -> ReflectingLine | None:
@@ -144,7 +162,7 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         name="connections",
         share=CONNECTIONS,
         what="A small two-port at each mating of a connector",
-        size="The smooth rest of the residual, with Student's factor. Without d, at least `kit.repeatability`",
+        size="The smooth rest of the residual, with Student's factor. At least the floor below",
         when="`fit` and `joint`",
         applies=_is_fitted,
         contribution=contributions.connections,
@@ -175,6 +193,42 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         when="A thru that is longer than zero",
         applies=_has_long_thru,
         contribution=contributions.thru_length,
+    ),
+    Covered(
+        name="plane_shifts",
+        share=KIT,
+        what="The line's length, by which γ is known",
+        size="What refinement leaves of its tolerance",
+        when="`shift_1` or `shift_2`",
+        applies=_shifts_planes,
+        contribution=contributions.plane_shifts,
+    ),
+    Covered(
+        name="line_impedance",
+        share=KIT,
+        what="The line's impedance, which is modelled",
+        size="What refinement leaves of the tolerances, and 1 % (0.1 % in waveguide)",
+        when="`reference_impedance`",
+        applies=_is_renormalised,
+        contribution=contributions.line_impedance,
+    ),
+    Covered(
+        name="drift",
+        share=DRIFT,
+        what="A change of the fixtures after the standards",
+        size="The closing sweep's change beyond noise and scatter, at each port and for every device",
+        when="`fit` and `joint` with `closing`",
+        applies=_has_closing_sweep,
+        contribution=contributions.drift,
+    ),
+    Covered(
+        name="smoothing",
+        share=SMOOTHING,
+        what="What the rolling average blunts",
+        size="The change that it makes, beyond noise",
+        when="`fit` and `joint` with `smooth`",
+        applies=_is_smoothed,
+        contribution=contributions.smoothing,
     ),
     NotCovered(
         name="r_line_file",

@@ -4,6 +4,7 @@ Every tolerance is a standard uncertainty. The usual ones are judgements of ordi
 docs/plan.md lists them.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,19 @@ USUAL_REPEATABILITY = 0.01
 _USUAL_HEIGHT_M, _USUAL_TOP_HZ = 1.6e-3, 3e9
 """Those boards' height, and the frequency up to which they repeat that well. Beyond it the error grows in proportion
 to the launcher's size in wavelengths, as a stray reactance does."""
+
+_LINE_LENGTHS_PER_HEIGHT = 6
+"""A `tem` plan gives no height, but a kit for a higher band is smaller in every way. Its height is taken as the
+shortest line over this, as in the paper's kit, and as no more than the usual one."""
+
+_FLOOR_SHARE = 0.25
+"""With step d, a mating is still taken to err by this share of the usual repeatability. Part of the connections' error
+leaves no residual: launchers that differ from board to board, or contacts that err alike in c and d. The figure was
+set on the full-wave boards with a thru, and on simulated contacts that err in one way only."""
+
+_USUAL_DEGREES_OF_FREEDOM = 2
+"""Where the residual shows the scatter poorly, the usual repeatability is weighed against it as if it had this many
+degrees of freedom. Behind a 20 dB pad that about doubles the floor. It was set on such simulated runs."""
 
 _LEAST_BOARD_PERMITTIVITY = 1.5
 """A `tem` line with a higher effective permittivity is taken for a board, and one with a lower for an air line."""
@@ -61,6 +75,13 @@ _SLAB_OFFSET_M = 30e-6
 
 CALIBRATED_U95 = 0.01
 """The 95 % half-width to assume for S-parameters that come without one, as after an ordinary calibration."""
+
+_LINE_IMPEDANCE_SHARE = 0.01
+"""How far a line's impedance may be from its model's, beyond what the kit's other tolerances explain. That is the
+error of a strip's closed formula, or the tolerance of an ordinary coaxial line."""
+
+_WAVE_IMPEDANCE_SHARE = 0.001
+"""The same for a waveguide. An error of 0.01 mm in the width of WR-90 gives this at the foot of its band."""
 
 KIT_VALUES: dict[str, tuple[str, Dimension]] = {
     "permittivity": ("permittivity", NUMBER),
@@ -188,5 +209,27 @@ def repeatability(kit: Kit, frequency_hz: Array) -> Array:
     is_tem_board = medium.type == "tem" and medium.permittivity > _LEAST_BOARD_PERMITTIVITY
     if medium.type != "microstrip" and not is_tem_board:
         return np.full(frequency_hz.size, USUAL_REPEATABILITY)
-    relative_size = frequency_hz / _USUAL_TOP_HZ * (medium.height_m or _USUAL_HEIGHT_M) / _USUAL_HEIGHT_M
+    shortest_line_m = min((kit.line.length_m, *kit.extra_lines_m))
+    height_m = medium.height_m or min(shortest_line_m / _LINE_LENGTHS_PER_HEIGHT, _USUAL_HEIGHT_M)
+    relative_size = frequency_hz / _USUAL_TOP_HZ * height_m / _USUAL_HEIGHT_M
     return np.asarray(USUAL_REPEATABILITY * np.maximum(relative_size, 1))
+
+
+def assumed_scatter(kit: Kit, steps: Collection[str], degrees_of_freedom: float, frequency_hz: Array) -> Array:
+    """Return the least RMS error of one mating to assume, whatever the residual says.
+
+    Only step d shows how well the device's own connection repeats. A repeatability that the plan states always holds.
+    `degrees_of_freedom` says how well the residual shows the scatter.
+    """
+    if "d" not in steps or kit.repeatability is not None:
+        return repeatability(kit, frequency_hz)
+    share = _USUAL_DEGREES_OF_FREEDOM / (_USUAL_DEGREES_OF_FREEDOM + degrees_of_freedom)
+    return np.asarray(max(share, _FLOOR_SHARE) * repeatability(kit, frequency_hz))
+
+
+def line_impedance_tolerance(kit: Kit) -> float:
+    """Return the relative tolerance of the line's impedance that the kit's other values do not account for."""
+    if kit.medium.type == "waveguide":
+        return _WAVE_IMPEDANCE_SHARE
+    stated_ohm = kit.line.tolerance.impedance_ohm
+    return _LINE_IMPEDANCE_SHARE if stated_ohm is None else stated_ohm / (kit.line.impedance_ohm or _USUAL_TEM_OHM)

@@ -1,10 +1,11 @@
 """python -m benchmarks: prints the tables of docs/benchmarks.md."""
 
-from benchmarks import accuracy, commands, coverage, speed
+from benchmarks import accuracy, commands, coverage, speed, whole_plans
 
 for title, table in {
     "Accuracy": accuracy.table,
     "Intervals": coverage.table,
+    "Whole plans": whole_plans.table,
     "Whole commands": commands.table,
     "Extraction": speed.extraction,
     "Several lines": speed.multiline,

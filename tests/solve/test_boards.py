@@ -1,8 +1,15 @@
 """Accuracy on boards that share no assumption with the engine or the simulator."""
 
+from functools import cache
+
 import pytest
 
 from benchmarks.boards import CASES, score
+
+
+@cache
+def scored(real_data, case):
+    return score(real_data, CASES[case])
 
 
 @pytest.mark.parametrize(
@@ -18,7 +25,7 @@ from benchmarks.boards import CASES, score
     ],
 )
 def test_error(real_data, case, most_rms, most_flagged):
-    found = score(real_data, CASES[case])
+    found = scored(real_data, case)
     assert found.rms < most_rms
     assert found.result.flagged.mean() <= most_flagged
 
@@ -28,11 +35,19 @@ def test_refinement_flips_no_unflagged_point_of_a_long_r_line(real_data, method)
     assert score(real_data, CASES["probed 1-150 GHz, 7.5 mm R-line"]._replace(method=method)).worst < 0.3
 
 
-def test_the_intervals_hold(real_data):
-    narrow = score(real_data, CASES["full-wave narrow"])
-    assert narrow.coverage >= 0.9 and narrow.half_width < 0.05
-    assert score(real_data, CASES["probed 12-80 GHz"]).coverage >= 0.8
-    assert score(real_data, CASES["FR4 narrow, R-line file"]).coverage >= 0.8
+@pytest.mark.parametrize("case", CASES)
+def test_the_intervals_hold(real_data, case):
+    found = scored(real_data, case)
+    if CASES[case].method == "trl":
+        assert found.result.uncertainty_95 is None
+    else:
+        # One row falls short, as docs/validation.md says.
+        assert found.coverage >= (0.8 if case == "FR4 wide, all standards" else 0.9)
+
+
+@pytest.mark.parametrize(("case", "widest"), [("full-wave narrow", 0.05), ("full-wave narrow, with a thru", 0.008)])
+def test_the_intervals_are_not_inflated(real_data, case, widest):
+    assert scored(real_data, case).half_width < widest
 
 
 def test_leaving_d_out_does_not_shrink_the_interval_and_is_said(real_data):
@@ -43,7 +58,7 @@ def test_leaving_d_out_does_not_shrink_the_interval_and_is_said(real_data):
 
 @pytest.mark.parametrize("case", CASES)
 def test_no_sound_set_raises_an_alarm(real_data, case):
-    assert score(real_data, CASES[case]).result.warnings == ()
+    assert scored(real_data, case).result.warnings == ()
 
 
 def test_a_ripple_that_flags_cut_into_pieces_is_no_notch(real_data):

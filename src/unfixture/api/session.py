@@ -143,16 +143,17 @@ class Session:
     ) -> Results:
         """Measure what is missing, and write the results: after a failed check, those of the devices that passed.
 
-        The stored `plan` decides what is measured. The options' overrides apply only to the extraction.
+        The stored `plan` decides what is measured. The options' overrides apply only to the checks and the extraction.
         """
-        write_results = partial(publish, options.applied_to(plan), run, run.results_folder, options)
+        as_extracted = options.applied_to(plan)
+        write_results = partial(publish, as_extracted, run, run.results_folder, options)
         sequencer = Sequencer(
             plan=plan,
             steps=planned_steps(plan),
             run=run,
             analyzer=analyzer,
             operator=self.operator,
-            check=partial(findings_so_far, plan, run),
+            check=partial(findings_so_far, as_extracted, run),
             accept=options.accept,
             retakes=list(retakes),
             take_cures=take_cures,

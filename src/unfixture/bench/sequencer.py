@@ -41,7 +41,8 @@ class Sequencer:
     retakes: list[Slot] = field(default_factory=list)
     """The slots to measure again. They come before any that are missing."""
     take_cures: bool = False
-    """Whether to do as a check proposes without asking, even where its failure was accepted."""
+    """Whether to do as a check proposes without asking. If no open failure has a cure, those that were accepted do."""
+    _cures_accepted: bool = False
     _previous: Slot | None = None
     """The slot that this session measured last."""
     _passed: set[_TakeFiles] = field(default_factory=set)
@@ -52,6 +53,10 @@ class Sequencer:
 
     def complete(self) -> None:
         """Measure until nothing is missing and the operator wants no more."""
+        if self.take_cures:
+            # Taking the cure for a new failure must not undo an earlier acceptance.
+            open_causes = [cause for device in self.run.devices for cause in self._unaccepted(self.check(device))[:1]]
+            self._cures_accepted = not any(map(_has_cure, open_causes))
         operator_is_done = False
         while True:
             if not self.retakes:
@@ -150,21 +155,30 @@ class Sequencer:
         """Run the checks on a device, and then cure a failure, settle the failures, or pass it."""
         files = self._take_files(device)
         findings = self.check(device)
-        failures = [finding for finding in findings if finding.fatal]
+        # The first open failure is the likely cause. The rest may follow from it, and come up if it is accepted.
+        cause = self._unaccepted(findings)[:1]
+        accepted = [finding for finding in findings if finding.fatal and self.run.is_accepted(finding)]
 
-        curable = [finding for finding in failures if finding.relabel or finding.omit]
+        candidates = accepted + cause if self._cures_accepted else cause
+        curable = [finding for finding in candidates if _has_cure(finding)]
         if self.take_cures and curable and files not in self._cured:
             self._cured.add(files)
             self.operator.notify(f"Taking the proposed cure. {curable[0]}")
             self._record("relabel" if curable[0].relabel else "omit", curable[0])
             return
 
-        unaccepted = [finding for finding in failures if not self.run.is_accepted(finding)]
-        if unaccepted:
-            self._settle(unaccepted)
-        else:
+        if not cause:
             self._warn(findings)
             self._passed.add(files)
+        elif self.accept:
+            for finding in self._unaccepted(findings):
+                self.operator.notify(f"Failed check, accepted: {finding}")
+                self._record("accept", finding)
+        else:
+            self._settle(cause[0])
+
+    def _unaccepted(self, findings: list[Finding]) -> list[Finding]:
+        return [finding for finding in findings if finding.fatal and not self.run.is_accepted(finding)]
 
     def _take_files(self, device: str) -> _TakeFiles:
         return tuple((step, take.file) for step, take in self.run.takes_for(device).items())
@@ -176,13 +190,11 @@ class Sequencer:
                 self._warned.add(subject)
                 self.operator.notify(f"Warning: {finding}")
 
-    def _settle(self, failures: list[Finding]) -> None:
-        """Have the first failure decided. It is the likely cause, and the rest follow from it."""
-        cause = failures[0]
+    def _settle(self, cause: Finding) -> None:
+        """Have the operator decide on one failure, and do as decided."""
         action, step = self._decision_on(cause)
         if action == "accept":
-            for finding in failures:
-                self._record("accept", finding)
+            self._record("accept", cause)
         elif action == "relabel":
             self._record("relabel", cause)
         elif action == "omit":
@@ -197,8 +209,6 @@ class Sequencer:
             raise CheckError([cause])
 
     def _decision_on(self, failure: Finding) -> tuple[str, str]:
-        if self.accept:
-            return "accept", ""
         actions = ["stop", "accept", "retake"]
         if failure.relabel:
             actions.append("relabel")
@@ -221,6 +231,10 @@ class Sequencer:
         self.run.record(
             Decision(action=action, check=finding.check, message=finding.message, device=finding.device, takes=files)
         )
+
+
+def _has_cure(finding: Finding) -> bool:
+    return bool(finding.relabel or finding.omit)
 
 
 def _parse_answer(answer: Answer, actions: Sequence[str]) -> tuple[str, str]:

@@ -11,16 +11,24 @@ from unfixture.kit.connections import is_device_step
 
 @np.errstate(all="ignore")
 def inspect(evidence: Evidence, device: str | None = None) -> list[Finding]:
-    """Run the checks of the sweeps that are there so far. The likeliest cause comes first."""
+    """Run every check of the sweeps that are there so far. The likeliest cause comes first.
+
+    A failure does not end the inspection: it may be accepted, and the later checks must then still be passed.
+    """
     files.require_usable(evidence)
     findings: list[Finding] = []
     for check in OF_SWEEPS:
         if not evidence.has(*check.needs):
             continue
-        for fault in check.test(evidence):
-            findings.append(_finding(check.name, fault, device))
-            if fault.fatal and check.hides_later_ones:
-                return findings
+        try:
+            for fault in check.test(evidence):
+                findings.append(_finding(check.name, fault, device))
+        except (ArithmeticError, LookupError, ValueError):
+            # A check is written for sweeps that have passed the earlier ones. Others may leave it nothing to fit.
+            if not any(finding.fatal for finding in findings):
+                raise
+            message = f"The check {check.name} could not judge these sweeps, since they failed an earlier one."
+            findings.append(Finding(check.name, (), message, fatal=False))
     return findings
 
 

@@ -178,6 +178,8 @@ class CheckError(UnfixtureError):
     ----------
     findings : sequence of Finding
         The failures, which it keeps as the tuple `findings`.
+    refusals : sequence of str, optional
+        Why other devices could not be checked at all, such as a file that cannot be read. They end the message.
 
     Examples
     --------
@@ -201,13 +203,14 @@ class CheckError(UnfixtureError):
 
     exit_code = 4
 
-    def __init__(self, findings: Sequence[Finding]) -> None:
+    def __init__(self, findings: Sequence[Finding], refusals: Sequence[str] = ()) -> None:
         super().__init__(findings)
+        self.refusals = tuple(refusals)
         self.findings = tuple(findings)
 
     def __str__(self) -> str:
-        """Return the findings, one on each line."""
-        return "\n".join(map(str, self.findings))
+        """Return the findings and the refusals, one on each line."""
+        return "\n".join([*map(str, self.findings), *self.refusals])
 
 
 class Interrupted(UnfixtureError):

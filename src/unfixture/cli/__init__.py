@@ -2,11 +2,12 @@
 
 import gc
 import io
+import os
 import signal
 import sys
 
 from unfixture.cli.commands import app
-from unfixture.cli.reporting import Finished, print_usage_error_as_json
+from unfixture.cli.reporting import Finished, print_usage_error_as_json, reporting
 
 _WRONG_USAGE = 2
 """The parser's exit status when it refuses a command line."""
@@ -18,6 +19,9 @@ start of a command."""
 
 def main() -> None:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # The caller has closed it.
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: PTH123, SIM115 - It stays open.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A Windows pipe may lack a name's letters.
@@ -28,5 +32,10 @@ def main() -> None:
     except SystemExit as stop:
         parser_refused = stop.code == _WRONG_USAGE and not isinstance(stop, Finished)
         if parser_refused and "--json" in sys.argv:
-            print_usage_error_as_json()
+            print_usage_error_as_json(stop.__context__)
         raise
+    except Exception:
+        # This came from the parser or its help, before any command could report it.
+        with reporting("--json" in sys.argv) as output:
+            output.write("", sys.stdout)  # This drops the help, if that is what could not be written.
+            raise

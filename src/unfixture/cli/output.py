@@ -3,6 +3,7 @@
 With --json, standard output holds the one JSON object and nothing else, and the text goes to standard error.
 """
 
+import errno
 import json
 import math
 import os
@@ -12,10 +13,14 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, TextIO
 
 _WIDEST_TEXT = 100
 """Text is wrapped at this many columns even in a wider terminal, since longer lines are hard to read."""
+
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)
+"""The errors of writing to a pipe whose reader has left. The second is the one that Windows gives."""
 
 _LABEL_WIDTH = 14
 _STYLES = {"passed": "bold green", "warned": "bold black on yellow", "failed": "bold white on red"}
@@ -46,7 +51,19 @@ class Output:
         self.payload: dict[str, Any] = {}
         """The JSON's keys beside `ok` and `exit_code`."""
         self.exit_code = 0
+        self.write_error: OSError | None = None
+        """Why some of the output was lost, unless its reader had left."""
         self._json_is_due = as_json
+
+    def write(self, text: str, stream: TextIO) -> None:
+        """Write at once. If that fails the command goes on, since a run must not be lost with its commentary."""
+        try:
+            stream.write(text)
+            stream.flush()
+        except OSError as error:
+            if error.errno not in _CLOSED_PIPE:
+                self.write_error = error
+            _discard_output(stream)
 
     def say(self, text: str = "", indent: str = "", first_indent: str | None = None, error: bool = False) -> None:
         """Print text, wrapped at a terminal. A log or a pipe gets whole lines, which can be searched."""
@@ -67,7 +84,7 @@ class Output:
 
     def verbatim(self, line: str, error: bool = False) -> None:
         """Print a line unwrapped, for what will be copied."""
-        print(_printable(line), file=sys.stderr if error else self.stream, flush=True)
+        self.write(f"{_printable(line)}\n", sys.stderr if error else self.stream)
 
     def heading(self, text: str, grade: str | None) -> None:
         """Print text, at a terminal in the colour of its grade."""
@@ -97,7 +114,15 @@ class Output:
         if self._json_is_due:
             self._json_is_due = False
             whole = {"ok": self.exit_code == 0, "exit_code": self.exit_code, **self.payload}
-            print(json.dumps(_without_nan(whole)), flush=True)
+            self.write(f"{json.dumps(_without_nan(whole))}\n", sys.stdout)
+
+
+def _discard_output(stream: TextIO) -> None:
+    """Lead a stream that cannot be written to nowhere. Python would else fail on it once more as it exits."""
+    with suppress(OSError):
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, stream.fileno())
+        os.close(nowhere)
 
 
 def _without_nan(value: Any) -> Any:
@@ -123,7 +148,19 @@ def quoted_for_windows(word: str) -> str:
     """Quote for cmd and PowerShell alike. The latter gives a meaning to a leading @, and to commas and brackets."""
     if re.fullmatch(r"[\w\-.:/\\=]+", word):
         return word
+    if not re.search(r"%.*[%:]", word):
+        return _in_quotes(word)  # A lone % names no variable.
+
+    # cmd expands %NAME% even within quotes. With each % outside them, the name that it sees is "NAME", which is unset.
+    # PowerShell joins such parts into one word only if the first is bare, so the first letters stay outside too.
+    start = re.split(r"\W", word)[0]
+    parts = word.removeprefix(start).split("%")
+    return start + "%".join(_in_quotes(part) if part else "" for part in parts)
+
+
+def _in_quotes(text: str) -> str:
+    # An inner quote is doubled. cmd knows no backslash, so after \" it would obey an & as if it stood outside.
     # Backslashes escape only before a quote, so they are doubled before an inner one and before the closing one.
-    escaped = re.sub(r'(\\*)"', r'\1\1\\"', word)
+    escaped = re.sub(r'(\\*)"', r'\1\1""', text)
     escaped = re.sub(r"(\\+)$", r"\1\1", escaped)
     return f'"{escaped}"'

@@ -1,5 +1,8 @@
-"""How a command ends: every expected failure becomes a message, a JSON object and an exit status."""
+"""How a command ends: every failure becomes a message, a JSON object and an exit status."""
 
+import errno
+import os
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -7,7 +10,22 @@ from importlib import import_module
 from typing import Any
 
 from unfixture.cli.output import Output
-from unfixture.errors import CheckError, InputError, Interrupted, UnfixtureError
+from unfixture.errors import CheckError, InputError, Interrupted, StorageError, UnfixtureError
+
+TRACEBACK_VARIABLE = "UNFIXTURE_TRACEBACK"
+
+_SIGNS_OF_NO_MEMORY = ("failed to map segment", "cannot allocate memory", "can't start new thread", "paging file")
+"""A library or a thread that finds no room raises no MemoryError. Only the system's words tell the cause."""
+
+
+class OutOfMemoryError(UnfixtureError):
+    """A command's name for a lack of memory. Its status is that of a full disk."""
+
+
+class InternalError(UnfixtureError):
+    """A command's name for an exception that nobody foresaw. Its status is Python's own for that."""
+
+    exit_code = 1
 
 
 class Finished(SystemExit):
@@ -22,15 +40,39 @@ def reporting(as_json: bool) -> Iterator[Output]:
         # Every command needs numpy. At the bottom of a deep chain of imports it was measured to load 35 ms slower.
         import_module("numpy")
         yield output
-    except UnfixtureError as error:
-        _report_failure(output, error)
+    except Exception as error:
+        _report_failure(output, as_failure(error))
         _show_advice(output, error)
     except KeyboardInterrupt as interrupt:
         _report_failure(output, Interrupted("Interrupted."))
         _show_advice(output, interrupt)
     output.print_json()
+    if output.write_error and not output.exit_code:
+        cause = output.write_error.strerror
+        _report_failure(output, StorageError(f"The output cannot be written ({cause}). Send it elsewhere."))
     if output.exit_code:
         raise Finished(output.exit_code)
+
+
+def as_failure(error: Exception) -> UnfixtureError:
+    """Give any exception a sentence and an exit status."""
+    if isinstance(error, UnfixtureError):
+        return error
+    if os.environ.get(TRACEBACK_VARIABLE):
+        traceback.print_exception(error)
+    if _is_out_of_memory(error):
+        traceback.clear_frames(error.__traceback__)  # They hold the arrays, and the message needs some room.
+        return OutOfMemoryError("The computer ran out of memory. Close other programs, or use fewer points or devices.")
+    return InternalError(
+        f"An internal error stopped unfixture ({type(error).__name__}: {error}). Please report it, with the "
+        f"traceback that is shown when the environment variable {TRACEBACK_VARIABLE} is 1."
+    )
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        return True
+    return any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)
 
 
 def _report_failure(output: Output, error: UnfixtureError) -> None:
@@ -64,12 +106,16 @@ def _show_advice(output: Output, error: BaseException) -> None:
 def describe_error(error: UnfixtureError) -> dict[str, Any]:
     """Return the JSON's `error`."""
     findings = error.findings if isinstance(error, CheckError) else ()
-    return {"type": type(error).__name__, "message": str(error), "findings": [asdict(finding) for finding in findings]}
+    # A script knows only the kinds that the manual lists, and not those that derive from them.
+    kind = next((kind for kind in type(error).__mro__ if UnfixtureError in kind.__bases__), UnfixtureError)
+    return {"type": kind.__name__, "message": str(error), "findings": [asdict(finding) for finding in findings]}
 
 
-def print_usage_error_as_json() -> None:
+def print_usage_error_as_json(refusal: BaseException | None) -> None:
     """Print the JSON for a command line that the parser refused, so that no command ran."""
-    error = InputError("Wrong usage. See standard error.")
+    # The parser's exception has no public class in every version of typer, so it is known by its method.
+    format_message = getattr(refusal, "format_message", None)
+    error = InputError(format_message() if format_message else "Wrong usage. See standard error.")
     output = Output(as_json=True)
     output.exit_code = error.exit_code
     output.payload["error"] = describe_error(error)

@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from unfixture.bench.prompts import Prompt
 from unfixture.bench.protocols import Answer, Attendant, Operator
+from unfixture.checks.evidence import in_words
 from unfixture.cli.output import Output
 from unfixture.errors import DEFAULT_DEVICE, Finding, InputError, Interrupted
 from unfixture.runs.names import check_device_names
@@ -47,6 +48,7 @@ class Narrator(Attendant):
         self._output = output
         self._operator = operator
         self._bar_label = bar_label
+        self._bar: Progress | None = None
 
     def connect(self, prompt: Prompt) -> Answer:
         self._output.say(_heading(prompt))
@@ -56,7 +58,18 @@ class Narrator(Attendant):
         self._output.say(description, indent="  ")
 
     def notify(self, message: str) -> None:
-        self._output.say(message)
+        with self._without_bar():
+            self._output.say(message)
+
+    @contextmanager
+    def _without_bar(self) -> Iterator[None]:
+        """Take any bar off the screen for a while. Each redraw erases the line that the cursor is on."""
+        if self._bar is None or self._bar.disable:
+            yield
+            return
+        self._bar.stop()
+        yield
+        self._bar.start()
 
     @contextmanager
     def sweeping(self, expected_s: float) -> Iterator[None]:
@@ -65,17 +78,20 @@ class Narrator(Attendant):
         started = time.monotonic()
         with progress_bar(self._output) as bar:
             task = bar.add_task(self._bar_label, total=1)
+            self._bar = bar
 
             def advance() -> None:
                 while not done.wait(_REDRAW_S):
                     elapsed_s = time.monotonic() - started
                     bar.update(task, completed=min(elapsed_s / expected_s, _FULLEST_BAR))
 
-            threading.Thread(target=advance, daemon=True).start()
+            if expected_s > 0:  # A driver that cannot tell gives 0, and then only the clock runs.
+                threading.Thread(target=advance, daemon=True).start()
             try:
                 yield
             finally:
                 done.set()
+                self._bar = None
 
 
 class ConsoleOperator(Narrator):
@@ -93,11 +109,15 @@ class ConsoleOperator(Narrator):
         return answers[self._ask(menu)]
 
     def choose(self, files: Sequence[str]) -> str | None:
-        self._output.say("Several files have changed. Which is this step's sweep?")
         by_number = {str(number): name for number, name in enumerate(files, start=1)}
-        for number, name in by_number.items():
-            self._output.verbatim(f"  {number}  {name}")
-        return by_number.get(self._read("Its number, or Enter for none of them > "))
+        with self._without_bar():
+            self._output.say("Several files have changed. Which is this step's sweep?")
+            for number, name in by_number.items():
+                self._output.verbatim(f"  {number}  {name}")
+            while True:
+                typed = self._read("Its number, or Enter for none of them > ")
+                if typed == _ENTER or typed in by_number:
+                    return by_number.get(typed)
 
     def try_again(self, problem: str) -> bool:
         self._output.heading(f"Nothing was stored. {problem}", "warned")
@@ -117,17 +137,18 @@ class ConsoleOperator(Narrator):
         # A finding with a cure knows which steps are wrong. Without one, any of its steps may be.
         has_cure = finding.relabel or finding.omit
         if key == "r" and not has_cure and len(finding.steps) > 1:
-            return "retake", self._ask_for_step(finding.steps)
+            return self._ask_for_retake(finding)
         answers = {"r": "retake", "l": "relabel", "c": "omit", _ACCEPT: "accept", "q": "stop"}
         return answers[key]
 
-    def _ask_for_step(self, steps: Sequence[str]) -> str:
-        likeliest, *others = steps
+    def _ask_for_retake(self, finding: Finding) -> Answer:
+        """Enter takes every step that may be at fault, so that it is sure to cure."""
         self._output.say("Which step?")
-        menu = {_ENTER: f"step {likeliest}", likeliest: _HIDDEN}
-        menu |= {step: f"step {step}" for step in others}
+        menu = {_ENTER: in_words(finding.to_retake)}
+        for step in finding.steps:
+            menu[step] = _HIDDEN if (step,) == finding.to_retake else f"step {step}"
         key = self._ask(menu)
-        return likeliest if key == _ENTER else key
+        return "retake" if key == _ENTER else ("retake", key)
 
     def finish(self, devices: Sequence[str], last_step: str | None) -> Answer:
         self._output.say("\nAll devices are measured.")
@@ -164,7 +185,7 @@ class ConsoleOperator(Narrator):
 
     def _read(self, prompt: str) -> str:
         _drop_typed_keys()
-        print(prompt, end="", file=self._output.stream, flush=True)
+        self._output.write(prompt, self._output.stream)
         try:
             line = sys.stdin.readline()
         except UnicodeDecodeError:

@@ -39,7 +39,7 @@ DEFAULT_VISA_LIBRARY = "@py"
 DEFAULT_TIMEOUT_S = 3.0
 """The wait for a reply other than a sweep's. It is a judgement, which --timeout overrides."""
 
-_LONGEST_TIMEOUT_S = 3600
+LONGEST_TIMEOUT_S = 3600
 """A wait of more than an hour is judged to be a mistake."""
 
 Answer = str | tuple[str, str] | None
@@ -242,9 +242,9 @@ class Connection:
         """Refuse what a script gave wrongly, before a driver meets it."""
         if not isinstance(self.resource, str) or not isinstance(self.visa_library, str):
             raise InputError('The resource and the VISA library should be text, like "sim" and "@py".')
-        if not isinstance(self.timeout_s, int | float) or not 0 < self.timeout_s <= _LONGEST_TIMEOUT_S:
+        if not isinstance(self.timeout_s, int | float) or not 0 < self.timeout_s <= LONGEST_TIMEOUT_S:
             raise InputError(
-                f"The timeout of {self.timeout_s} s is out of range. Give more than 0 and up to {_LONGEST_TIMEOUT_S}."
+                f"The timeout of {self.timeout_s} s is out of range. Give more than 0 and up to {LONGEST_TIMEOUT_S}."
             )
 
 
@@ -334,7 +334,7 @@ class Analyzer(Protocol):
         Returns
         -------
         float
-            The time in seconds, which must be more than 0.
+            The time in seconds, or 0 if it is not known.
         """
 
     def sweep(self) -> Reading:

@@ -8,6 +8,7 @@ a failure goes into the journal.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from unfixture.bench.held_file import held_file, note_held_file
 from unfixture.bench.preview import describe_reading
 from unfixture.bench.prompts import Prompt, make_prompt
 from unfixture.bench.protocols import Analyzer, Answer, Attendant
@@ -76,7 +77,7 @@ class Sequencer:
         analyzer = self.analyzer()
         prompt = self._prompt(slot)
         if isinstance(analyzer, WatchedFolder):
-            prompt = analyzer.with_request(prompt)
+            prompt = analyzer.with_request(prompt, held_file(self.run, slot))
         action, _ = _parse_answer(self.operator.connect(prompt), ("measure", "retake", "quit"))
         if action == "quit":
             self.run.note(f"The operator quit before step {prompt.step}.")
@@ -101,6 +102,8 @@ class Sequencer:
                 reading = self._sweep(analyzer, slot)
                 self.run.add_take(slot, reading)
         except NoUsableFile as problem:
+            if problem.held_file:
+                note_held_file(self.run, slot, problem.held_file)
             if isinstance(analyzer, WatchedFolder) and self.operator.try_again(str(problem)):
                 return  # The slot is still to be measured, so its prompt comes again.
             raise InstrumentError(str(problem)) from None
@@ -110,8 +113,7 @@ class Sequencer:
 
     def _sweep(self, analyzer: Analyzer | WatchedFolder, slot: Slot) -> Reading:
         if isinstance(analyzer, WatchedFolder):
-            _, step = slot
-            return analyzer.take(step, self._grid_to_match(slot), self.operator.choose)
+            return analyzer.take(slot, self._grid_to_match(slot), self.operator.choose, held_file(self.run, slot))
         return analyzer.sweep()
 
     def _grid_to_match(self, slot: Slot) -> Array | None:

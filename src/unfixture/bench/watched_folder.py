@@ -3,6 +3,9 @@
 Nothing says when an analyzer has finished writing, and a file that is cut between two rows reads as a shorter sweep.
 So a file counts as whole once it has the frequencies of the earlier sweeps. The first has none to match, and must
 stand still for the whole timeout.
+
+A file that another program holds is no bad sweep. It stays on offer for its step, in a later session too, and is taken
+if nothing else is saved.
 """
 
 import os
@@ -21,10 +24,10 @@ from unfixture.bench.prompts import Prompt
 from unfixture.checks.files import correction_tag, refuse_unmeasured, results_among
 from unfixture.checks.sweeps import Loaded, describe_grid
 from unfixture.errors import InputError, InstrumentError
-from unfixture.formats.files import read_bytes, reason, sha256
+from unfixture.formats.files import is_held, read_bytes, reason, sha256
 from unfixture.formats.ownership import SIMULATED_MARK
 from unfixture.formats.reading import LARGEST_SWEEP, Ports, parse_sweep
-from unfixture.runs.folder import Reading
+from unfixture.runs.folder import Reading, Slot
 from unfixture.runs.journal import Identity
 from unfixture.twoport.grid import same_grid
 
@@ -52,11 +55,26 @@ _Stamps = dict[str, tuple[int, ...]]
 class _TakenFile(NamedTuple):
     name: str
     content: bytes
-    step: str
+    slot: Slot
 
 
 class NoUsableFile(InstrumentError):
     """The folder holds no new file that can be the step's sweep. Another save may cure that."""
+
+    held_file: str | None = None
+    """The name of the step's file, if all that is wrong is that another program holds it."""
+
+
+class TakenTooSoon(InstrumentError):
+    """A file went on growing after it was stored as the sweep of `slot`."""
+
+    def __init__(self, path: Path, slot: Slot) -> None:
+        _, step = slot
+        super().__init__(
+            f"{path} was still being written when it was taken for step {step}. "
+            f"Resume with --retake {step} and a longer --timeout."
+        )
+        self.slot = slot
 
 
 def watched_path(resource: str) -> Path | None:
@@ -85,20 +103,30 @@ class WatchedFolder:
         self._known = self._stamps()
         self._last_taken: _TakenFile | None = None
 
-    def with_request(self, prompt: Prompt) -> Prompt:
+    def with_request(self, prompt: Prompt, held_file: str | None) -> Prompt:
         """Add the request to sweep and save, which a driver would do by itself."""
         request = f"Then sweep, and save all four S-parameters into {self.folder}."
+        if held_file in self._known:
+            request += f" Or save nothing, to take {held_file}, which could not be read before."
         return replace(prompt, instruction=f"{prompt.instruction} {request}")
 
     def expected_sweep_s(self) -> float:
         return self._timeout_s
 
-    def take(self, step: str, grid_hz: np.ndarray | None, choose: Callable[[Sequence[str]], str | None]) -> Reading:
+    def take(
+        self,
+        slot: Slot,
+        grid_hz: np.ndarray | None,
+        choose: Callable[[Sequence[str]], str | None],
+        held_file: str | None,
+    ) -> Reading:
         """Wait for the step's file, and read it.
 
         `grid_hz` holds the frequencies of the earlier sweeps, if there are any. `choose` is asked if several files
-        have changed. Raises NoUsableFile if there is no good file once the folder has stood still for the timeout.
+        have changed, and `held_file` is taken if none has. Raises NoUsableFile if there is no good file once the folder
+        has stood still for the timeout.
         """
+        _, step = slot
         stamps = self._stamps()
         last_change = time.monotonic()
         was_unusable = False
@@ -120,19 +148,30 @@ class WatchedFolder:
                 continue
 
             changed = self._changed(stamps)
+            if timed_out and not changed and held_file in stamps:
+                changed = [held_file]
             if len(changed) > 1 and chosen not in changed:
                 chosen = choose(changed)
+            name = None
             try:
-                reading = self._read(self._file_among(changed, chosen, step), step, grid_hz)
+                name = self._file_among(changed, chosen, step)
+                reading = self._read(name, slot, grid_hz)
             except InputError as error:
                 was_unusable = True
                 none_was_chosen = len(changed) > 1 and chosen not in changed
                 if timed_out or none_was_chosen:
                     self._known = stamps
-                    raise NoUsableFile(str(error)) from None
+                    raise self._unusable(name, error) from None
             else:
                 self._known = stamps
                 return reading
+
+    def _unusable(self, name: str | None, error: InputError) -> NoUsableFile:
+        if name is None or not is_held(self.folder / name, error.__cause__):
+            return NoUsableFile(str(error))
+        problem = NoUsableFile(f"{error} It need not be saved again.")
+        problem.held_file = name
+        return problem
 
     def _stamps(self) -> _Stamps:
         stamps: _Stamps = {}
@@ -162,10 +201,7 @@ class WatchedFolder:
         except InputError:
             return sorted(changed)
         if len(content) > len(last.content) and content.startswith(last.content):
-            raise InstrumentError(
-                f"{self.folder / last.name} was still being written when it was taken for step {last.step}. "
-                f"Resume with --retake {last.step} and a longer --timeout."
-            )
+            raise TakenTooSoon(self.folder / last.name, last.slot)
         if content != last.content:
             changed.add(last.name)
         elif len(changed) > 1:
@@ -184,8 +220,9 @@ class WatchedFolder:
             raise InputError(f"Several files in {self.folder} changed for step {step}: {names}. Save just one.")
         return chosen
 
-    def _read(self, name: str, step: str, grid_hz: np.ndarray | None) -> Reading:
+    def _read(self, name: str, slot: Slot, grid_hz: np.ndarray | None) -> Reading:
         """Read a file as the step's sweep. Raises InputError if it cannot be one."""
+        _, step = slot
         path = self.folder / name
         content = read_bytes(path, LARGEST_SWEEP)
         network: skrf.Network = parse_sweep(content, path, count=2, ports=self._ports)
@@ -199,7 +236,7 @@ class WatchedFolder:
                 f"{path} has {describe_grid(network.f)}, but the run has {describe_grid(grid_hz)}. "
                 "Save it with the same sweep settings."
             )
-        self._last_taken = _TakenFile(name, content, step)
+        self._last_taken = _TakenFile(name, content, slot)
 
         # The run stores the numbers anew, so the comments that later checks and reports need are carried over.
         comments = [f"Taken from {name}, SHA-256 {loaded.sha256}"]

@@ -1,5 +1,7 @@
 """Run the table of checks on the sweeps at hand, whether the run is complete or not."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from unfixture.checks import files
@@ -29,7 +31,17 @@ def inspect(evidence: Evidence, device: str | None = None) -> list[Finding]:
                 raise
             message = f"The check {check.name} could not judge these sweeps, since they failed an earlier one."
             findings.append(Finding(check.name, (), message, fatal=False))
+    if any(finding.check == "same_device" for finding in findings):
+        return [_suspecting_c(finding) for finding in findings]
     return findings
+
+
+def _suspecting_c(finding: Finding) -> Finding:
+    """Add c to a retake of d alone. If c shows the previous device, a sound d would fail against it for ever."""
+    if not finding.fatal or finding.to_retake != ("d",):
+        return finding
+    message = f"{finding.message} Retake c too: it looks like the last sweep of the device before."
+    return replace(finding, message=message, retake=("c", "d"))
 
 
 def inspect_result(evidence: Evidence, outcome: Outcome) -> list[Finding]:

@@ -3,17 +3,18 @@
 import multiprocessing
 import os
 import signal
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from unfixture.api.replay import replay_run
 from unfixture.cli.console import progress_bar
+from unfixture.cli.cures import flags_of, offer, ways_on_after_check
 from unfixture.cli.output import Output
-from unfixture.cli.reporting import describe_error
-from unfixture.cli.summaries import advising_accept, show_results
+from unfixture.cli.reporting import OutOfMemoryError, as_failure, describe_error
+from unfixture.cli.summaries import show_results
 from unfixture.engine.options import Options
-from unfixture.errors import UnfixtureError
+from unfixture.errors import CheckError, UnfixtureError
 from unfixture.report.facts import grade, verdict
 from unfixture.runs.names import distinct
 
@@ -40,12 +41,25 @@ def replay_runs(output: Output, runs: list[Path], plan: Path | None, out: Path |
     """Show one run's results in full, or a line for each of several."""
     if len(runs) == 1:
         output.payload["run"] = str(runs[0])
-        with advising_accept():
+        try:
             show_results(output, replay_run(runs[0], plan, out, options))
+        except CheckError as error:
+            if plan is None:
+                output.payload["resume"] = offer(error, runs[0], ways_on_after_check(error), flags_of(options))
+            else:  # The plan may be the cause, and `resume` would not use it.
+                error.add_note("Check the plan. If it and the sweeps are right after all, add --accept.")
+            raise
         return
 
     runs = list({run.resolve(): run for run in runs}.values())  # A run that is named twice is replayed once.
-    replays = _replay_in_parallel(output, runs, plan, out, options)
+    subfolders = distinct(run.resolve().name for run in runs)
+    outs = {run: out / subfolder if out else None for run, subfolder in zip(runs, subfolders, strict=True)}
+    jobs = _replay_in_parallel(output, outs, plan, options)
+    for run in runs:
+        # One worker that is killed breaks the whole pool. Alone, a run has all the memory and can harm no other.
+        if isinstance(jobs[run].exception(), BrokenExecutor | MemoryError):
+            jobs |= _replay_in_parallel(output, {run: outs[run]}, plan, options)
+    replays = [_outcome_of(jobs[run]) for run in runs]
     entries = []
     for run, replayed in zip(runs, replays, strict=True):
         output.say(f"{run}: {replayed.text}", indent="  ", first_indent="", error=not replayed.ok)
@@ -56,10 +70,11 @@ def replay_runs(output: Output, runs: list[Path], plan: Path | None, out: Path |
 
 
 def _replay_in_parallel(
-    output: Output, runs: list[Path], plan: Path | None, out: Path | None, options: Options
-) -> list[_Replayed]:
+    output: Output, outs: dict[Path, Path | None], plan: Path | None, options: Options
+) -> dict[Path, Future[_Replayed]]:
+    """Replay each run of `outs` into its folder, and return the finished jobs."""
     pool = ProcessPoolExecutor(
-        max_workers=min(len(runs), os.cpu_count() or 1, _MOST_WORKERS),
+        max_workers=min(len(outs), os.cpu_count() or 1, _MOST_WORKERS),
         # Forking a process that has threads is unsafe, and Windows cannot fork.
         mp_context=multiprocessing.get_context("spawn"),
         # The workers ignore Ctrl-C, and this process cancels the runs that have not started.
@@ -67,23 +82,22 @@ def _replay_in_parallel(
         initargs=(signal.SIGINT, signal.SIG_IGN),
     )
     try:
-        subfolders = distinct(run.resolve().name for run in runs)
-        jobs = [
-            pool.submit(_replay_in_worker, run, plan, out / subfolder if out else None, options)
-            for run, subfolder in zip(runs, subfolders, strict=True)
-        ]
+        jobs = {run: pool.submit(_replay_in_worker, run, plan, out, options) for run, out in outs.items()}
         with progress_bar(output) as bar:
-            for _ in bar.track(as_completed(jobs), len(jobs), description="Replaying"):
+            for _ in bar.track(as_completed(jobs.values()), len(jobs), description="Replaying"):
                 pass
     finally:
         pool.shutdown(cancel_futures=True)
-    return [_outcome_of(job) for job in jobs]
+    return jobs
 
 
 def _outcome_of(job: Future[_Replayed]) -> _Replayed:
     crash = job.exception()
-    if crash:
-        return _failed(UnfixtureError(f"{crash!r}. Replay it alone to see why."))
+    if isinstance(crash, BrokenExecutor):
+        message = "Its process was killed, most likely for lack of memory. Close other programs, and replay it alone."
+        return _failed(OutOfMemoryError(message))
+    if isinstance(crash, Exception):
+        return _failed(as_failure(crash))
     return job.result()
 
 

@@ -119,6 +119,7 @@ def measure(
     ] = None,
     standards: Annotated[Path | None, option("RUN", "Reuse the standards of this run.", "--standards")] = None,
     on_step: shared.OnStepFlag = None,
+    on_step_timeout: shared.OnStepTimeoutFlag = None,
     method: shared.MethodFlag = None,
     smooth: shared.SmoothFlag = None,
     switch_terms: shared.SwitchTermsFlag = None,
@@ -136,7 +137,7 @@ def measure(
         from unfixture.engine.options import Options
 
         options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
-        session = ConsoleSession(output, out, options, on_step, transcript, visa_library, timeout)
+        session = ConsoleSession(output, out, options, on_step, transcript, visa_library, timeout, on_step_timeout)
         session.measure(plan, resource, devices=device or (), standards=standards)
 
 
@@ -151,6 +152,7 @@ def resume(
     drop: Annotated[list[str] | None, option("NAME", "Leave this device out. Repeatable.", "--drop")] = None,
     relabel: Annotated[bool, typer.Option("--relabel", help="Take the cure that a failed check proposed.")] = False,
     on_step: shared.OnStepFlag = None,
+    on_step_timeout: shared.OnStepTimeoutFlag = None,
     method: shared.MethodFlag = None,
     smooth: shared.SmoothFlag = None,
     switch_terms: shared.SwitchTermsFlag = None,
@@ -168,7 +170,7 @@ def resume(
         from unfixture.engine.options import Options
 
         options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
-        session = ConsoleSession(output, run, options, on_step, transcript, visa_library, timeout)
+        session = ConsoleSession(output, run, options, on_step, transcript, visa_library, timeout, on_step_timeout)
         session.resume(resource, retake=retake or (), devices=device or (), drop=drop or (), relabel=relabel)
 
 

@@ -43,6 +43,10 @@ OnStepFlag = Annotated[
         "--on-step",
     ),
 ]
+OnStepTimeoutFlag = Annotated[
+    float | None,
+    option("SECONDS", "Stop an --on-step command that takes longer. Default: no limit.", "--on-step-timeout"),
+]
 VisaLibraryFlag = Annotated[
     str, option("LIB", "A vendor's VISA: @ivi or its path. Default: pyvisa-py.", "--visa-library")
 ]

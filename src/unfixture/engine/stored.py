@@ -50,9 +50,11 @@ def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], 
         if not missing:
             results[device] = extract_result(evidence, findings, device)
     if not results and not failures:
+        cure = "Finish the run with 'unfixture resume', or choose another --method."
+        if not set(missing) <= set(planned_steps(stored_plan(run))):
+            cure = "The run's own plan does not measure that, so choose another --method."
         raise InputError(
-            f"{run.folder} lacks step {', '.join(missing)}, which the method {plan.extraction.method} needs. "
-            "Finish the run with 'unfixture resume', or choose another --method."
+            f"{run.folder} lacks step {', '.join(missing)}, which the method {plan.extraction.method} needs. {cure}"
         )
     return results, failures
 

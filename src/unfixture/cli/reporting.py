@@ -38,7 +38,9 @@ def reporting(as_json: bool) -> Iterator[Output]:
     output = Output(as_json)
     try:
         # Every command needs numpy. At the bottom of a deep chain of imports it was measured to load 35 ms slower.
-        import_module("numpy")
+        numpy = import_module("numpy")
+        # OpenBLAS takes its workspace on first use, and ends the process if there is no room. Now there still is.
+        numpy.linalg.inv(numpy.eye(2))
         yield output
     except Exception as error:
         _report_failure(output, as_failure(error))

@@ -15,6 +15,7 @@ from unfixture.errors import DEFAULT_DEVICE, InputError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
+from unfixture.report.outdated import outdated_beside
 from unfixture.report.publishing import fixture_files, page_file, result_files, write_files
 
 
@@ -180,7 +181,8 @@ def extract_device(
     if path and options.fixtures:
         files += fixture_files(result, path.parent)
     inputs = standards.inputs + paths_among([c, d])
-    return replace(result, files=write_files(files, inputs))
+    written = write_files(files, inputs)
+    return replace(result, files=written, outdated=outdated_beside(path, written) if path else ())
 
 
 def _result_path(out: PathLike | None, options: Options) -> Path | None:

@@ -14,6 +14,7 @@ from unfixture.errors import DEFAULT_DEVICE, CheckError, Finding, InputError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
+from unfixture.report.outdated import outdated_in
 from unfixture.report.publishing import folder_files, write_files
 from unfixture.runs.names import check_device_names, distinct
 
@@ -177,7 +178,8 @@ def extract_devices(
     if folder and results:
         device_files = paths_among(source for sweeps in sweeps_by_device.values() for source in sweeps.values())
         files = folder_files(standards.plan, results, folder, options)
-        results = Results(results.by_device, write_files(files, standards.inputs + device_files))
+        written = write_files(files, standards.inputs + device_files)
+        results = Results(results.by_device, written, outdated_in(folder, list(sweeps_by_device), written))
     if errors:
         merged = _merged(errors)
         merged.results = results or None

@@ -13,7 +13,7 @@ from unfixture.errors import CheckError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
-from unfixture.report.outdated import remove_outdated, require_results_inside
+from unfixture.report.outdated import outdated_in, remove_outdated, require_results_inside
 from unfixture.report.publishing import folder_files, write_files
 from unfixture.runs.folder import Run, locked_run
 
@@ -127,8 +127,10 @@ def publish(plan: Plan, run: Run, folder: Path, options: Options, plan_file: Seq
             require_results_inside(run)
         written = write_files(folder_files(plan, results, folder, options, run), inputs)
         if folder == run.results_folder:
-            remove_outdated(run, written, inputs)
-        results = Results(results.by_device, written)
+            outdated = remove_outdated(run, written, inputs)
+        else:
+            outdated = outdated_in(folder, run.named_devices, written)
+        results = Results(results.by_device, written, outdated)
     if failures:
         error = CheckError(failures)
         error.results = results or None

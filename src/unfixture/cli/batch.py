@@ -107,13 +107,18 @@ def _replay_in_worker(run: Path, plan: Path | None, out: Path | None, options: O
     except UnfixtureError as error:
         return _failed(error)
     worst = max(results.values(), key=lambda result: _GRADES_FROM_BEST.index(grade(result)))
-    return _Replayed(0, f"{verdict(worst)}. See {results.files[0].parent}", results.summary())
+    text = f"{verdict(worst)}. See {results.files[0].parent}{_outdated_words(results.outdated)}"
+    return _Replayed(0, text, results.summary())
+
+
+def _outdated_words(files: tuple[Path, ...]) -> str:
+    return f" (outdated, and not part of these results: {', '.join(map(str, files))})" if files else ""
 
 
 def _failed(error: UnfixtureError) -> _Replayed:
     text = f"FAILED. {error}"
     payload = {"error": describe_error(error)}
     if error.results:
-        text += " The other devices are written."
+        text += f" The other devices are written{_outdated_words(error.results.outdated)}."
         payload |= error.results.summary()
     return _Replayed(error.exit_code, text, payload)

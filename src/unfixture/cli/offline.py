@@ -44,7 +44,7 @@ def extract_files(
             results = extract_devices(plan, standards, devices, options, out)
         else:
             result = extract_device(plan, standards, c[0] if c else None, d[0] if d else None, options, out)
-            results = Results({result.name: result}, result.files)
+            results = Results({result.name: result}, result.files, result.outdated)
     show_results(output, results)
 
 

@@ -63,6 +63,8 @@ def show_results(output: Output, results: Results) -> None:
     if len(results) > 1 and any(result.resonances for result in results.values()):
         _show_shifts(output, results)
     _show_files(output, results.files)
+    if results.outdated:
+        _show_files(output, results.outdated, "Outdated, left by an earlier command and not part of these results:")
     output.payload |= results.summary()
 
 
@@ -77,8 +79,8 @@ def _show_shifts(output: Output, results: Results) -> None:
     output.say(shift_note(results), indent="  ")
 
 
-def _show_files(output: Output, files: Sequence[Path]) -> None:
-    output.say("\nFiles:")
+def _show_files(output: Output, files: Sequence[Path], heading: str = "Files:") -> None:
+    output.say(f"\n{heading}")
     for file in files:
         output.verbatim(f"  {file}")
 

@@ -119,6 +119,8 @@ class Result:
         Whether any sweep came from the simulator.
     files : tuple of Path
         What `extract` wrote.
+    outdated : tuple of Path
+        The older results that `extract` left beside them, such as a report that it was not asked to write again.
 
     Examples
     --------
@@ -171,6 +173,7 @@ class Result:
     followed: tuple[Resonance, ...] | None = field(default=None, repr=False)
     """The resonances with their modes numbered across a run."""
     renormalised: bool = False
+    outdated: tuple[Path, ...] = ()
     assumed_repeatability: float | None = None
 
     @property
@@ -319,6 +322,8 @@ class Results(Mapping[str, Result]):
         The mapping itself.
     files : tuple of Path
         The files that were written.
+    outdated : tuple of Path
+        The older results that still lie beside them, and are not part of these.
 
     Examples
     --------
@@ -339,6 +344,7 @@ class Results(Mapping[str, Result]):
 
     by_device: dict[str, Result]
     files: tuple[Path, ...] = ()
+    outdated: tuple[Path, ...] = ()
 
     def __getitem__(self, device: str) -> Result:
         """Return the result of the device with this name."""
@@ -400,4 +406,4 @@ class Results(Mapping[str, Result]):
         for name, modes in self.mode_shifts().items():
             by_mode = [{"mode": mode, **shift._asdict()} for mode, shift in modes.items()]
             devices[name] = self[name].summary() | {"shift_hz": deepest_shifts.get(name), "shifts": by_mode}
-        return {"devices": devices, "files": [str(file) for file in self.files]}
+        return {"devices": devices, "files": list(map(str, self.files)), "outdated": list(map(str, self.outdated))}

@@ -220,7 +220,4 @@ def _merged(errors: list[CheckError | InputError]) -> CheckError | InputError:
             refusals.append(str(error))
     if not findings:
         return InputError("\n".join(refusals))
-    merged = CheckError(findings)
-    for refusal in refusals:
-        merged.add_note(refusal)
-    return merged
+    return CheckError(findings, refusals)

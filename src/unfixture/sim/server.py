@@ -2,12 +2,13 @@
 
 import socket
 import socketserver
+import sys
 import threading
 from contextlib import suppress
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
-from unfixture.errors import InputError
+from unfixture.errors import InputError, InstrumentError
 from unfixture.sim.analyzer import SimulatedAnalyzer
 
 _LONGEST_MESSAGE = 65536
@@ -50,6 +51,8 @@ class ScpiServer:
     ) -> None:
         self._server.shutdown()
         self._server.server_close()
+        if self._server.lacked_memory and isinstance(error, InstrumentError):
+            raise MemoryError from error  # The client saw only a link that went silent.
 
 
 class _Server(socketserver.ThreadingTCPServer):
@@ -57,6 +60,15 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = not hasattr(socket, "SO_EXCLUSIVEADDRUSE")
     daemon_threads = True
     owner: ScpiServer
+    lacked_memory = False
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """Note a lack of memory for the owner to raise. Anything else is a fault of the simulator, and is printed."""
+        error = sys.exception()
+        if isinstance(error, MemoryError) or "can't start new thread" in str(error):
+            self.lacked_memory = True
+        else:
+            super().handle_error(request, client_address)
 
 
 class _Handler(socketserver.BaseRequestHandler):

@@ -258,3 +258,20 @@ def test_the_kits_warning_and_the_sweep_time_come_before_the_first_prompt():
         measure(make_plan("coax", ("stop: 4 GHz", "stop: 6 GHz"), points=1001), operator=operator)
     said = " ".join(operator.notes)
     assert "of about 5.5 s each" in said and "degrees of 0 or 180" in said and "hardly reflects" in said
+
+
+def test_an_older_run_whose_acceptance_hid_a_failure_still_opens_and_shows_it(plan):
+    result = unfixture.measure(plan, f"{IDEAL},mistake=wrong_order", "run", accept=True, report=False)["device"]
+    failed = [finding.check for finding in result.accepted]
+    assert len(failed) > 1
+    entries = [entry for entry in journal("run") if entry["event"] != "decision" or entry["check"] == failed[0]]
+
+    def store(software):
+        entries[0]["software"] = software
+        Path("run/journal.jsonl").write_text("".join(json.dumps(entry) + "\n" for entry in entries), encoding="utf-8")
+
+    store("unfixture 0.2.0")
+    assert [finding.check for finding in unfixture.replay("run", report=False)["device"].accepted] == failed
+    store(f"unfixture {unfixture.__version__}")
+    with pytest.raises(unfixture.CheckError):
+        unfixture.replay("run", report=False)

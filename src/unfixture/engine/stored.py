@@ -1,5 +1,7 @@
 """Results from a run folder. A live run is extracted this way too, so it is a replay."""
 
+from collections.abc import Callable
+
 from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.inspection import inspect
 from unfixture.checks.sweeps import Loaded, combine
@@ -42,7 +44,7 @@ def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], 
         if evidence is None:
             continue
         try:
-            findings = checked(evidence, device, lambda finding: accept or run.is_accepted(finding))
+            findings = checked(evidence, device, _acceptance(run, accept))
         except CheckError as error:
             # A bad standard fails every device alike, and is told once.
             failures += [finding for finding in error.findings if finding not in failures]
@@ -57,6 +59,24 @@ def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], 
             f"{run.folder} lacks step {', '.join(missing)}, which the method {plan.extraction.method} needs. {cure}"
         )
     return results, failures
+
+
+def _acceptance(run: Run, accept: bool) -> Callable[[Finding], bool]:
+    """Return the test of whether a failure is accepted. It is to be asked of one device's failures, in their order.
+
+    An older run must still give its results. So the failures that its acceptance hid count as accepted, and are shown.
+    """
+    hides_the_rest = False
+
+    def is_accepted(finding: Finding) -> bool:
+        nonlocal hides_the_rest
+        if accept or hides_the_rest:
+            return True
+        accepted = run.is_accepted(finding)
+        hides_the_rest = accepted and run.acceptance_hid_later_checks
+        return accepted
+
+    return is_accepted
 
 
 def _evidence(plan: Plan, run: Run, device: str) -> Evidence | None:

@@ -149,6 +149,11 @@ class Run:
         return self.start.format == 1 and self.is_simulated
 
     @property
+    def acceptance_hid_later_checks(self) -> bool:
+        """The releases that started such a run stopped checking at a failure that was accepted."""
+        return self.start.software in ("unfixture 0.1.0", "unfixture 0.2.0")
+
+    @property
     def takes(self) -> list[Take]:
         return [entry for entry in self.journal.entries if isinstance(entry, Take)]
 

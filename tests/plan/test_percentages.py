@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import unfixture
-from tests.helpers import plan_of
+from benchmarks.synthetic import scene
+from tests.helpers import plan_of, write_s2p
 from unfixture.plan.load import plan_files
 
 STRIP = """
@@ -79,3 +80,12 @@ def test_one_section_shared_by_an_alias_is_a_percentage_of_each_piece():
 def test_a_percentage_without_a_meaning_is_refused(line, r_line, message):
     with pytest.raises(unfixture.InputError, match=message):
         plan_with(COAX, line, r_line)
+
+
+def test_the_material_command_takes_percentages(cli):
+    slab = scene("coax", 41).r_line
+    words = ["material", write_s2p("slab.s2p", slab), "--length", "30mm", "--offset-2", "4mm", "--json"]
+    in_percent = cli(*words, "--length-tolerance", "1%", "--offset-tolerance", "5 %").json
+    assert in_percent == cli(*words, "--length-tolerance", "0.3mm", "--offset-tolerance", "0.2mm").json
+    assert in_percent != cli(*words).json
+    assert "is zero" in cli(*words[:4], "--offset-tolerance", "5%", exits=2).stderr

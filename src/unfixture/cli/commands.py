@@ -280,20 +280,21 @@ def material(
 ) -> None:
     """Find the permittivity of a slab in waveguide or coax."""
     with reporting(json) as output:
-        from unfixture.cli.offline import length_m, optional_length_m
+        from unfixture.cli.offline import length_m, optional_length_m, tolerance_m
         from unfixture.cli.summaries import show_material
 
         slab_length_m = length_m("--length", length)
+        offsets_m = (optional_length_m("--offset-1", offset_1), optional_length_m("--offset-2", offset_2))
         slab = unfixture.material(
             file,
             slab_length_m,
-            offset_1_m=0.0 if offset_1 is None else length_m("--offset-1", offset_1),
-            offset_2_m=0.0 if offset_2 is None else length_m("--offset-2", offset_2),
+            offset_1_m=offsets_m[0] or 0.0,
+            offset_2_m=offsets_m[1] or 0.0,
             waveguide_width_m=optional_length_m("--waveguide-width", waveguide_width),
             guess=guess,
             magnetic=magnetic,
-            length_tolerance_m=optional_length_m("--length-tolerance", length_tolerance),
-            offset_tolerance_m=optional_length_m("--offset-tolerance", offset_tolerance),
+            length_tolerance_m=tolerance_m("--length-tolerance", length_tolerance, slab_length_m),
+            offset_tolerance_m=tolerance_m("--offset-tolerance", offset_tolerance, *offsets_m),
             uncertainty_95=uncertainty,
             out=out,
         )

@@ -12,7 +12,8 @@ from unfixture.cli.summaries import advising_accept, show_results
 from unfixture.engine.options import Options
 from unfixture.engine.result import Results
 from unfixture.errors import InputError
-from unfixture.plan.units import LENGTH
+from unfixture.plan.percentages import is_percentage
+from unfixture.plan.units import LENGTH, NUMBER
 
 
 def extract_files(
@@ -71,3 +72,16 @@ def length_m(flag: str, text: str) -> float:
 
 def optional_length_m(flag: str, text: str | None) -> float | None:
     return None if text is None else length_m(flag, text)
+
+
+def tolerance_m(flag: str, text: str | None, *of_m: float | None) -> float | None:
+    """Read a tolerance. One in percent is a share of the first of `of_m` that is not zero."""
+    if not is_percentage(text):
+        return optional_length_m(flag, text)
+    value_m = next(filter(None, of_m), None)
+    if value_m is None:
+        raise InputError(f"{flag}: {text} is a percentage of a length that is zero. Give it with a unit, like 0.03mm.")
+    try:
+        return NUMBER.parse(text) * abs(value_m)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from None

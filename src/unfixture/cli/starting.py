@@ -85,7 +85,9 @@ def write_plan(output: Output, bench: str, path: Path | None) -> None:
     text = template(_known_bench(bench))
     with writing(path):
         if path.exists() or path.is_symlink():
-            raise InputError(f"{path} already exists. Give another name, like: unfixture init {bench} other.yaml")
+            names = (Path(f"other{number if number > 1 else ''}.yaml") for number in count(1))
+            free = next(name for name in names if not name.exists())
+            raise InputError(f"{path} already exists. Give another name, like: {command_line('init', bench, free)}")
     write_whole(path, text.encode())
     output.say(f"Wrote {path}. Edit it to match your kit, then check it and rehearse:")
     output.verbatim(f"  {command_line('design', path)}")

@@ -1,11 +1,16 @@
 """A kit judged before it is made."""
 
+import numpy as np
+
 from unfixture.api.arguments import NumberArgument
 from unfixture.engine.design import Design, design_kit
+from unfixture.errors import InputError
 from unfixture.formats.files import PathLike, as_path
-from unfixture.plan.load import as_plan
+from unfixture.kit.pieces import line_model
+from unfixture.plan.load import as_plan, require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
+from unfixture.plan.units import FREQUENCY
 
 # These ranges refuse only nonsense. Two fixtures of 60 dB each are judged to leave an analyzer nothing to measure,
 # and noise of 1 is as large as any passive S-parameter.
@@ -60,5 +65,19 @@ def design(
     loss_db = _FIXTURE_LOSS.required(fixture_loss_db)
     noise = _NOISE.required(noise)
     plan = as_plan(plan)
+    _require_propagation(plan)
     expected_device = None if device is None else NetworkFile.read(as_path(device, "device"))
     return design_kit(plan, loss_db, expected_device, noise)
+
+
+@np.errstate(all="ignore")
+def _require_propagation(plan: Plan) -> None:
+    """Lengths are proposed from the line's phase at both ends of the band, so it must have one there."""
+    sweep = require_sweep(plan)
+    ends_hz = {"sweep.start": sweep.start_hz, "sweep.stop": sweep.stop_hz}
+    for key, frequency_hz in ends_hz.items():
+        if not np.isfinite(line_model(plan.kit, np.array([frequency_hz])).gamma_per_m).all():
+            raise InputError(
+                f"At {FREQUENCY.format(frequency_hz)} the plan's line loses more than it turns the phase, so no length "
+                f"can be proposed. Change {key}, or check the values and the units in kit.medium and kit.line."
+            )

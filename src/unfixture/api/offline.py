@@ -11,7 +11,7 @@ from typing import TypeAlias
 from unfixture.api.arguments import as_list, paths_among
 from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.sweeps import Loaded
-from unfixture.engine.loading import Source, as_set, load_steps, load_switch_terms
+from unfixture.engine.loading import Source, as_set, load_steps, load_steps_of_analyzer, load_switch_terms
 from unfixture.engine.options import Options, missing_steps
 from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
@@ -90,7 +90,13 @@ class SavedStandards:
     @cached_property
     def _loaded(self) -> tuple[dict[str, Loaded], dict[str, Loaded]]:
         """The standards and the switch terms. They are read on first use, so that a missing step is told first."""
-        return load_steps(self._sources, self._ports), load_switch_terms(*self._switch_sources)
+        return self._load(self._sources), load_switch_terms(*self._switch_sources)
+
+    def _load(self, sources: Mapping[str, Source]) -> dict[str, Loaded]:
+        sweep = self.plan.sweep
+        if self._ports is None and sweep and "ports" in sweep.model_fields_set:
+            return load_steps_of_analyzer(sources, sweep.ports)
+        return load_steps(sources, self._ports)
 
     def extract(self, name: str, sweeps: Mapping[str, Source | None], device: str | None = None) -> Result:
         """Extract a device from its `sweeps` c and d. `device` names it in findings, where there are several."""
@@ -100,8 +106,9 @@ class SavedStandards:
         plan = _with_trl_cross_check(self.plan, steps)
 
         standards, switch_terms = self._loaded
-        data = as_set(standards | load_steps(device_sources, self._ports), switch_terms, self._accept)
-        evidence = Evidence(plan, data, History(unused=_unused_steps(plan, steps)))
+        data = as_set(standards | self._load(device_sources), switch_terms, self._accept)
+        unused = _unused_steps(plan, steps, has_switch_terms=bool(switch_terms))
+        evidence = Evidence(plan, data, History(unused=unused))
         findings = checked(evidence, device, lambda _: self._accept)
         return extract_result(evidence, findings, name)
 
@@ -135,20 +142,24 @@ def _flag_for(step: str) -> str:
 
 
 def _with_trl_cross_check(plan: Plan, steps: list[str]) -> Plan:
-    """Add TRL as a cross-check if a short is given that the plan's method has no use for."""
+    """Add TRL as a cross-check if its kit is given, with a short that the plan's method has no use for."""
     if "short" not in steps or "short" in METHODS[plan.extraction.method].needs.used(plan.kit, steps):
+        return plan
+    if missing_steps(plan, "trl", steps):
         return plan
     sequence = plan.sequence.model_copy(update={"cross_check": (*plan.sequence.cross_check, "trl")})
     return plan.model_copy(update={"sequence": sequence})
 
 
-def _unused_steps(plan: Plan, steps: list[str]) -> tuple[str, ...]:
+def _unused_steps(plan: Plan, steps: list[str], has_switch_terms: bool) -> tuple[str, ...]:
     """Return the given steps that serve neither the method nor a cross-check."""
     used: set[str] = set()
     for method in plan.methods:
         if not missing_steps(plan, method, steps):
             used.update(METHODS[method].needs.used(plan.kit, steps))
+    # The R-line's steps also serve a method that has its own standards, for its switch terms.
     r_line_steps = set(steps_of("r_line"))
-    if r_line_steps <= set(steps):  # They serve any method, for its switch terms.
+    seeks_switch_terms = plan.extraction.switch_terms != "none" and not has_switch_terms
+    if r_line_steps <= set(steps) and seeks_switch_terms and not METHODS[plan.extraction.method].at_connectors:
         used |= r_line_steps | {"d"}
     return tuple(step for step in all_steps(plan.kit) if step in steps and step not in used)

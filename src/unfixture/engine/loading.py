@@ -38,6 +38,20 @@ def load_steps(given: Mapping[str, Source], ports: Ports) -> dict[str, Loaded]:
     return {step: load(source, f"step {step}", ports=ports) for step, source in given.items()}
 
 
+def load_steps_of_analyzer(given: Mapping[str, Source], ports: tuple[int, int]) -> dict[str, Loaded]:
+    """Load sweeps of an analyzer whose `ports` the plan names.
+
+    A two-port is taken as it is. It may be a run's raw file, whose ports are in the plan's order already.
+    """
+    loaded = {}
+    for step, source in given.items():
+        try:
+            loaded[step] = load(source, f"step {step}")
+        except InputError:
+            loaded[step] = load(source, f"step {step}", ports=ports)
+    return loaded
+
+
 def load_switch_terms(forward: Source | None, reverse: Source | None) -> dict[str, Loaded]:
     if forward is None and reverse is None:
         return {}

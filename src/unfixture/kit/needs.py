@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from unfixture.kit.connections import Role, all_steps, connection, steps_of
 from unfixture.plan.schema import Kit, Plan
 
-_LEADING_STEP = {"device": "c", "r_line": "a"}
-"""The other steps of these roles are of no use without this one: a d that was taken ahead of its c has to wait."""
+_LEADING_STEPS = {"device": ("c",), "r_line": ("a", "b", "e")}
+"""No step of these roles is used until all of these are there. A d that was taken ahead of its c has to wait, and only
+a, b and e together can hold the R-line to its model."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class Needs:
         wanted = {*self._steps(kit, *self.possible_kits(kit)), "c", *self.also}
         steps = []
         for step in all_steps(kit):
-            leading_step = _LEADING_STEP.get(connection(step).role, step)
-            if step in wanted and step in at_hand and leading_step in at_hand:
+            required = (step, *_LEADING_STEPS.get(connection(step).role, ()))
+            if step in wanted and all(name in at_hand for name in required):
                 steps.append(step)
         return steps
 

@@ -1,7 +1,8 @@
 """The checks: what can be wrong with a run, and how it shows in the sweeps.
 
 table.py lists them in the order in which they run. Each other file holds the checks of one subject, with their limits
-and their messages. A `LIMIT` stops a run, and a `WARNING` only marks its result.
+and their messages. A `LIMIT` stops a run, and a `WARNING` only marks its result. allowances.py raises the limits
+as far as the plan's tolerances and the noise ask.
 
 No limit follows from theory alone. Each is a judgement, placed between what sound runs give and what the fault gives,
 and its note quotes those figures where they were measured:

@@ -6,6 +6,7 @@ analyzer is plausible. The thru adds one redundant equation, which is a true tes
 
 import numpy as np
 
+from unfixture.checks.allowances import transmission_allowance
 from unfixture.checks.evidence import Evidence, Fault, Faults
 from unfixture.kit.connections import steps_of
 from unfixture.solve.methods.solt import inconsistency, twelve_terms
@@ -42,7 +43,7 @@ def implausible_terms(evidence: Evidence) -> Faults:
             "The open, the short and the load fit only an analyzer that reflects nearly all that it receives. "
             "Two of them are mixed up, or one is faulty. Check each at both ports, and retake.",
         )
-    elif disagreement > THRU_WARNING:
+    elif disagreement > max(THRU_WARNING, transmission_allowance(evidence.kit)):
         yield Fault(
             tuple(reversed(steps)),  # The thru comes first, as the one to retake.
             f"The joined cables pass a signal that is {100 * disagreement:.0f} % off what the open, the short and the "

@@ -10,7 +10,8 @@ import numpy as np
 
 from unfixture.checks.coax import coax_terms
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
-from unfixture.kit.connections import is_device_step, steps_of
+from unfixture.kit.connections import connection, is_device_step, steps_of
+from unfixture.solve.lines import line_pairs
 from unfixture.solve.terms import Values
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import median, quantile
@@ -24,8 +25,12 @@ _LEAST_SHARE_OF_STRONGEST = 0.02
 """A standard that is 34 dB below another is unconnected. No line or R-line loses that much."""
 _REFLECTED_OVER_LEAKED = 50
 _LEAKED_LEVEL = 0.01
-"""The first standard has no other to compare with. It is unconnected if it passes 34 dB less than both ports reflect,
-and under −40 dB. Lossy fixtures weaken the reflection too, so they do not meet both conditions."""
+_OPEN_PORT_LEVEL = 0.35
+"""The first standard has no other to compare with. It is unconnected if it passes under −40 dB, and 34 dB less than
+both ports reflect, and they reflect over −9 dB. Behind lossy fixtures the reflection is only the analyzer's
+directivity, which is taken to be better than that. Open ends behind more loss are found at the next standard."""
+_LEAST_CHANGE_BY_LINE = 0.2
+"""Leakage is the same in every step. A line of 20°, the least that works, changes the transmission by 0.35 of it."""
 
 _SILENT_DEVICE = 1e-9
 """A device below −180 dB everywhere counts as noise, even in a file that has none."""
@@ -40,6 +45,9 @@ _NOISE_COHERENCE = 0.1
 _NOISE_COHERENCE_MARGIN = 3
 """The coherence of n steps of white noise is about 1/√n. The limit is three times that, plus 0.1 for noise that is not
 quite white. It recognised all of 2000 white traces of 22 points, and of 201."""
+_LEAST_ROUGHNESS = 0.2
+"""The magnitude of noise also changes from point to point, by about half of its median. That of a weak signal does
+not, although on a logarithmic sweep of a long cable its phase is as incoherent."""
 
 _PEAK_OVER_MEDIAN = 3.5
 """A resonance stands this far above the median at two neighbouring points. None of 2000 white traces did."""
@@ -61,7 +69,9 @@ def nothing_connected(evidence: Evidence) -> Faults:
     if not standards:
         return
     levels = {step: median(_transmission(evidence.decimated[step])) for step in standards}
-    strongest = max(levels.values())
+    # SOLT's thru lacks the fixtures' loss, so it is no measure for what goes between them.
+    in_fixtures = [level for step, level in levels.items() if connection(step).in_fixtures]
+    strongest = max(in_fixtures or levels.values())
     for step, level in levels.items():
         if _standard_is_absent(evidence, step, level, strongest):
             yield _unconnected(step)
@@ -80,7 +90,17 @@ def _standard_is_absent(evidence: Evidence, step: str, level: float, strongest: 
         return True
     sweep = evidence.decimated[step]
     reflected = min(median(np.abs(sweep.m11)), median(np.abs(sweep.m22)))
-    return level < min(reflected / _REFLECTED_OVER_LEAKED, _LEAKED_LEVEL)
+    looks_open = reflected > _OPEN_PORT_LEVEL and level < min(reflected / _REFLECTED_OVER_LEAKED, _LEAKED_LEVEL)
+    return looks_open and not _shows_a_line(evidence, level)
+
+
+def _shows_a_line(evidence: Evidence, level: float) -> bool:
+    """Tell whether a line changes a transmission of this level, which it would not do to leakage."""
+    for pair in line_pairs(evidence.decimated):
+        change = evidence.decimated[pair.step].m21 - evidence.decimated[pair.base].m21
+        if median(np.abs(change)) > _LEAST_CHANGE_BY_LINE * level and not is_noise(change):
+            return True
+    return False
 
 
 def _device_absent(evidence: Evidence, step: str, standards_level: float) -> Faults:
@@ -88,9 +108,9 @@ def _device_absent(evidence: Evidence, step: str, standards_level: float) -> Fau
     sweep = evidence.data.sweeps[step]
     transmission = _transmission(sweep)
     greatest = quantile(transmission, 1)
-    is_noise = greatest < _SILENT_DEVICE or _passes_only_noise(sweep)
+    passes_noise = greatest < _SILENT_DEVICE or _passes_only_noise(sweep)
     most_leakage = _LEAKAGE * standards_level
-    if is_noise:
+    if passes_noise:
         most_leakage *= _NOISE_HEADROOM
     if greatest > most_leakage or _has_peak(transmission):
         return
@@ -99,7 +119,7 @@ def _device_absent(evidence: Evidence, step: str, standards_level: float) -> Fau
     # Before a kit is complete there are no reflections to judge, and the ports count as open.
     both_open = all(median(reflection.real) > _OPEN_REFLECTION for reflection in reflections)
     has_bare_cable = any(_lies_ahead_of_the_plane(frequency_hz, reflection) for reflection in reflections)
-    if has_bare_cable or (both_open and is_noise):
+    if has_bare_cable or (both_open and passes_noise):
         yield _unconnected(step)
     elif both_open:
         yield warning(
@@ -121,17 +141,19 @@ def _transmission(sweep: Matrix) -> Array:
 
 
 def _passes_only_noise(sweep: Matrix) -> bool:
-    return _is_noise(sweep.m21) and _is_noise(sweep.m12)
+    return is_noise(sweep.m21) and is_noise(sweep.m12)
 
 
-def _is_noise(trace: Array) -> bool:
+def is_noise(trace: Array) -> bool:
     """A signal turns by much the same angle from each point to the next, so its steps add coherently. Noise's don't."""
     steps = trace[1:] * trace[:-1].conj()
     steps = steps[np.isfinite(steps)]
     if steps.size <= _FEWEST_PHASE_STEPS:
         return False
     most_coherence = _NOISE_COHERENCE + _NOISE_COHERENCE_MARGIN / np.sqrt(steps.size)
-    return bool(abs(steps.sum()) < most_coherence * np.abs(steps).sum())
+    is_incoherent = abs(steps.sum()) < most_coherence * np.abs(steps).sum()
+    magnitude = np.abs(trace)
+    return bool(is_incoherent and median(np.abs(np.diff(magnitude))) > _LEAST_ROUGHNESS * median(magnitude))
 
 
 def _has_peak(transmission: Array) -> bool:

@@ -6,11 +6,17 @@ bad standard makes c and d differ too, so neither check blames the device unless
 
 import numpy as np
 
+from unfixture.checks.allowances import (
+    MOST_TOLERANCES,
+    is_explained,
+    noise_at_weaker_port,
+    skew_tolerance,
+)
 from unfixture.checks.evidence import Evidence, Fault, Faults
-from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
-from unfixture.checks.residual import RESIDUAL_LIMIT
+from unfixture.checks.r_line import is_like_its_model
 from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel, kit_model
+from unfixture.plan.schema import Kit
 from unfixture.plan.units import format_band
 from unfixture.solve.coarse_fit import CoarseFit, relative_residual
 from unfixture.solve.flags import any_flag, predicted_flags
@@ -28,8 +34,8 @@ from unfixture.twoport.switch import remove_switch_terms
 _TELLING_QUANTILE = 0.9
 """Only the tenth of the band with the largest turned gap is judged: a resonator is asymmetric only near resonance."""
 
-_CONTRADICTING_RESIDUAL = 1.25 * RESIDUAL_LIMIT
-"""Rule 1: connectors do not explain a residual above this, 0.05, at the telling points.
+_TELLING_OVER_MEDIAN_LIMIT = 1.25
+"""Rule 1: the residual at the telling points may be this many times its usual limit, so 0.05 on an ordinary bench.
 
 These are the run's worst points, so the limit lies above that of the median. Only a nearly symmetric device passes
 _UNTURNED_RATIO when sound, and such runs reach 0.024. The simulator's unturned devices start at 0.051.
@@ -63,6 +69,26 @@ With little noise, the ratio would pass on any trace of asymmetry. Averaging c a
 0.02, which is about the error of the FR4 narrow boards. Noise of 0.001 alone gives a turned gap of up to 0.016.
 """
 
+_GAP_OVER_NOISE = 3
+"""Rule 2: an unturned gap within this many times the noise on a corrected reflection is nothing but noise.
+
+A device that was not touched gives up to 2.6. Mated again with a scatter of 0.01, it gave at least 4.4 in 450 runs.
+"""
+
+_ASYMMETRY_OVER_RESIDUAL = 20
+"""Rule 2: the standards' own errors may feign a turned gap of this many times the residual that they leave.
+
+Sound runs of a symmetric device give about 9, and one in twenty over 24. With S11 − S22 = 0.1 and a scatter of 0.002 at
+most, unturned runs give 22 or more.
+"""
+
+_MOST_PORT_NOISE = 0.05
+"""With more noise on a corrected reflection, as behind a pad, the telling points are only the noisiest. Sound simulated
+runs were stopped at 0.17, and none at 0.035. The check of the residual still applies."""
+
+_SKEW_SCORES = np.linspace(-MOST_TOLERANCES, MOST_TOLERANCES, 61)
+"""The skew is tried in steps of a tenth of its tolerance."""
+
 # The limits of device_changed. A change is the difference of the transmission between c and d. The values are
 # judgements; the sound boards show why its size alone cannot decide, and its shape is tested too.
 
@@ -74,6 +100,9 @@ Sound simulated runs give up to 0.056, and FR4 narrow 0.04. FR4 wide reaches 0.2
 _BACKGROUND_QUANTILE = 0.2
 _CHANGE_OVER_BACKGROUND = 8
 """A change must also be eight times that in the quietest fifth of the band, which shows the connectors and noise."""
+_LEAST_RESIDUAL_RISE = 2
+"""The residual must also double there. Ordinary scatter in the standards can part c and d near a resonance, but the fit
+of all sweeps takes that up: one sound run with a change of 0.09 rose by 1.4."""
 _EDGE_OF_CHANGE = 3
 """A change reaches as far as it stays above a third of its peak."""
 _FEWEST_CHANGED_POINTS = 3
@@ -123,27 +152,54 @@ def not_turned(evidence: Evidence) -> Faults:
     1. The sweeps contradict each other by more than connectors can, and not turning explains it. This finds every
        unturned run of rows 2 and 4.
     2. c and d agree so closely that the device cannot have been touched, and yet it is asymmetric. This finds the
-       weaker asymmetry of row 5. Its price is a false alarm in 1 of the 300 runs of the last row.
+       weaker asymmetry of row 5. Two matings can agree that well by chance, so c and d must differ by noise alone, or
+       else the standards must be too good to feign the asymmetry.
+
+    An R-line that sits off its place also makes a symmetric device look asymmetric. So the turned gap counts only as
+    far as the tolerance of the offsets cannot explain it.
     """
     if not evidence.coarse_fits:
         return
+    kit = evidence.kit
     coarse = evidence.coarse_fits[0]
     c, d = evidence.once(_coarse_c_and_d)
     turned_gaps = c.distance(d.turned())
     telling = turned_gaps >= quantile(turned_gaps, _TELLING_QUANTILE)
     turned_gap = median(turned_gaps[telling])
     unturned_gap = median(c.distance(d)[telling])
-    residual = median(relative_residual(coarse.fit, coarse.sweeps)[telling])
+    if not (turned_gap > _LEAST_ASYMMETRY and unturned_gap < _UNTURNED_RATIO * turned_gap):
+        return  # Neither rule can hold, and most sound runs are spared the rest.
+    noise = noise_at_weaker_port(coarse)
+    if noise > _MOST_PORT_NOISE:
+        return
 
-    explains_contradiction = residual > _CONTRADICTING_RESIDUAL and unturned_gap < _UNTURNED_RATIO * turned_gap
+    turned_gap = _gap_beyond_skew(c.at(telling), d.at(telling), skew_tolerance(kit, coarse)[telling])
+    residual = median(relative_residual(coarse.fit, coarse.sweeps)[telling])
+    contradicts = not is_explained(residual / _TELLING_OVER_MEDIAN_LIMIT, kit, coarse)
+    explains_contradiction = contradicts and unturned_gap < _UNTURNED_RATIO * turned_gap
+
     is_untouched = unturned_gap < _UNTOUCHED_GAP and unturned_gap < _UNTOUCHED_RATIO * turned_gap
+    if is_untouched and unturned_gap > _GAP_OVER_NOISE * noise:
+        scatter = max(_residual_of_standards(coarse), kit.repeatability or 0)
+        is_untouched = turned_gap > _ASYMMETRY_OVER_RESIDUAL * scatter
+
     is_asymmetric = turned_gap > _LEAST_ASYMMETRY
-    if (explains_contradiction or (is_untouched and is_asymmetric)) and _standards_are_sound(coarse):
+    if is_asymmetric and (explains_contradiction or is_untouched) and _standards_are_sound(kit, coarse):
         yield Fault(
             ("d",),
             "The device was not turned round for step d: c and d agree, though the device is asymmetric. "
             "Turn it and retake d. If it was turned, a standard is loose or the R-line faces the wrong way.",
         )
+
+
+def _gap_beyond_skew(c: Matrix, d: Matrix, tolerance_rad: Array) -> float:
+    """Return the least turned gap that is left with the R-line anywhere within its tolerance."""
+    gaps = []
+    for score in _SKEW_SCORES:
+        turn = np.exp(1j * score * tolerance_rad)
+        in_c, in_d = (Matrix(s.m11 * turn, s.m12, s.m21, s.m22 / turn) for s in (c, d))
+        gaps.append(median(in_c.distance(in_d.turned())))
+    return min(gaps)
 
 
 def changed_between_c_and_d(evidence: Evidence) -> Faults:
@@ -155,15 +211,21 @@ def changed_between_c_and_d(evidence: Evidence) -> Faults:
     background = quantile(np.abs(c.m21 - d.m12), _BACKGROUND_QUANTILE)
     greatest = quantile(np.abs(c.m21), 1)
     band = _moved_resonance(coarse.frequency_hz, c.m21, d.m12, background, greatest)
-    if not band:
+    if not band or not _residual_rises_in(band, coarse):
         band = _moved_narrow_resonance(evidence, coarse, background, greatest)
-    if band and _standards_are_sound(coarse):
+    if band and _standards_are_sound(evidence.kit, coarse):
         yield Fault(
             ("c", "d"),
             f"The device changed between steps c and d: its transmission differs at {format_band(*band)}. Most likely "
             "the sample moved, or warmed, as the device was turned. Fix it in place and retake both, or use c alone.",
             omit=("d",),
         )
+
+
+def _residual_rises_in(band: tuple[float, float], coarse: CoarseFit) -> bool:
+    residual = relative_residual(coarse.fit, coarse.sweeps)
+    inside = (coarse.frequency_hz >= band[0]) & (coarse.frequency_hz <= band[1])
+    return quantile(residual[inside], 1) > _LEAST_RESIDUAL_RISE * quantile(residual, _BACKGROUND_QUANTILE)
 
 
 def _moved_narrow_resonance(
@@ -232,10 +294,16 @@ def _standards(sweeps: Sweeps) -> Sweeps:
     return {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
 
 
-def _standards_are_sound(coarse: CoarseFit) -> bool:
+def _residual_of_standards(coarse: CoarseFit) -> float:
+    standards = _standards(coarse.sweeps)
+    return median(relative_residual(solve_fit(standards, coarse.kit), standards))
+
+
+def _standards_are_sound(kit: Kit, coarse: CoarseFit) -> bool:
     standards = _standards(coarse.sweeps)
     fit = solve_fit(standards, coarse.kit)
-    return median(relative_residual(fit, standards)) < RESIDUAL_LIMIT and r_line_error(fit, coarse.kit) < R_LINE_LIMIT
+    residual = median(relative_residual(fit, standards))
+    return is_explained(residual, kit, coarse) and is_like_its_model(fit, kit, coarse)
 
 
 def _coarse_c_and_d(evidence: Evidence) -> tuple[Matrix, Matrix]:

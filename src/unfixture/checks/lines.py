@@ -4,10 +4,15 @@ The fit measures each line for itself, so a small error in the plan does no harm
 or permittivity, which the R-line's model would share.
 """
 
+import numpy as np
+
+from unfixture.checks.allowances import MOST_TOLERANCES, transmission_allowance
 from unfixture.checks.evidence import Evidence, Fault, Faults, in_words
 from unfixture.kit.connections import line_lengths_m
+from unfixture.kit.pieces import line_model
 from unfixture.solve.coarse_fit import measure_delays
 from unfixture.solve.lines import Delay, line_pairs
+from unfixture.twoport.stats import median
 from unfixture.uncertainty.tolerances import priors
 
 DELAY_WARNING = 0.08
@@ -21,11 +26,25 @@ _LENGTH_TOLERANCES = 2
 
 
 def delay_deviation(evidence: Evidence, line: str, delay: Delay) -> float:
-    """Return the share by which a line's delay differs from the plan's, beyond what its length's tolerance allows."""
+    """Return the share by which a line's delay differs from the plan's, beyond what its tolerances allow."""
     deviation = abs(delay.scale - 1)
     if prior := priors(evidence.kit).get("line_length"):
         deviation -= _LENGTH_TOLERANCES * prior.tolerance / line_lengths_m(evidence.kit)[line]
+    if deviation > DELAY_WARNING:
+        # The limits hold an ordinary kit's errors already, so only the excess is forgiven.
+        deviation -= max(_delay_allowance(evidence, line) - DELAY_WARNING, 0)
     return deviation
+
+
+def _delay_allowance(evidence: Evidence, line: str) -> float:
+    """Return the share of a line's delay that the permittivity's tolerance and the stated repeatability explain."""
+    kit = evidence.plan.kit  # The substrate's tolerance may be stated with an R-line that was not measured.
+    of_connectors = transmission_allowance(kit) / median(evidence.declared.exponent([line]).imag)
+    of_permittivity = 0.0
+    if prior := priors(kit).get("permittivity"):
+        denser = line_model(kit, evidence.frequency_hz, {"permittivity": prior.tolerance})
+        of_permittivity = MOST_TOLERANCES * (median(denser.gamma_per_m.imag / evidence.line.gamma_per_m.imag) - 1)
+    return float(np.hypot(of_connectors, of_permittivity))
 
 
 def line_delays(evidence: Evidence) -> Faults:

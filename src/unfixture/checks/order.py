@@ -9,10 +9,11 @@ from itertools import combinations, permutations
 
 import numpy as np
 
+from unfixture.checks.allowances import RESIDUAL_LIMIT, is_explained
 from unfixture.checks.evidence import Evidence, Fault, Faults, at_search_points, search_index, warning
 from unfixture.checks.lines import DELAY_LIMIT, delay_deviation
-from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
-from unfixture.checks.residual import RESIDUAL_LIMIT, fixtures_are_active
+from unfixture.checks.r_line import is_like_its_model
+from unfixture.checks.residual import fixtures_are_active
 from unfixture.kit.connections import LINE, connection, steps_of
 from unfixture.kit.model import KitModel
 from unfixture.solve.coarse_fit import CoarseFit, fit_coarsely, measure_delays, relative_residual
@@ -63,7 +64,7 @@ def swapped_b_e(evidence: Evidence) -> Faults:
         return
     score = evidence.once(_given_swap_score)
     search_chose_swap = evidence.once(_r_line_relabelling) == _SWAP
-    if not (search_chose_swap or coarse.residual <= RESIDUAL_LIMIT):
+    if not (search_chose_swap or is_explained(coarse.residual, evidence.kit, coarse)):
         return  # The score of sweeps that contradict each other means nothing.
 
     advice = "Make sure that the line was at port 1 in step b, or measure a thru, which settles it."
@@ -136,8 +137,8 @@ def _r_line_relabelling(evidence: Evidence) -> dict[str, str]:
     if not coarse or not coarse.well_conditioned:
         return {}
     is_sound = (
-        _is_consistent(coarse)
-        and r_line_error(coarse.fit, coarse.kit) <= R_LINE_LIMIT
+        _is_consistent(evidence, coarse)
+        and is_like_its_model(coarse.fit, evidence.kit, coarse)
         and delay_deviation(evidence, LINE, coarse.delays[LINE]) <= DELAY_LIMIT
     )
     if is_sound and evidence.once(_given_swap_score) <= _SWAP_LIMIT:
@@ -147,7 +148,13 @@ def _r_line_relabelling(evidence: Evidence) -> dict[str, str]:
     relabelling, residual = _best_relabelling(sweeps, evidence.declared)
     # Only a swap of b and e leaves the residual as it is. Any other relabelling must clearly lower it.
     is_better = relabelling == _SWAP or residual < coarse.residual / _LEAST_IMPROVEMENT
-    if is_better and residual < RESIDUAL_LIMIT:
+    if not (relabelling and is_better):
+        return {}
+    if residual < RESIDUAL_LIMIT:
+        return relabelling
+    # What this bench allows beyond that is read from the new order, since a wrong one fits any fixtures.
+    relabelled = fit_coarsely(evidence.frequency_hz, _relabelled(sweeps, relabelling), evidence.declared)
+    if _is_consistent(evidence, relabelled):
         return relabelling
     return {}
 
@@ -201,9 +208,9 @@ def _further_relabelling(evidence: Evidence) -> dict[str, str]:
     whole = evidence.whole_fit
     if not whole or whole is evidence.r_line_fit or not whole.well_conditioned:
         return {}
-    if evidence.r_line_fit and not _is_consistent(evidence.r_line_fit):
+    if evidence.r_line_fit and not _is_consistent(evidence, evidence.r_line_fit):
         return {}  # No exchange of further standards can cure the first ones.
-    if _is_consistent(whole) and _delays_match_plan(evidence, whole.sweeps, whole.declared):
+    if _is_consistent(evidence, whole) and _delays_match_plan(evidence, whole.sweeps, whole.declared):
         return {}
 
     search_hz = whole.frequency_hz[search_index(whole.frequency_hz.size)]
@@ -211,7 +218,7 @@ def _further_relabelling(evidence: Evidence) -> dict[str, str]:
         sweeps = _relabelled(whole.sweeps, relabelling)
         if not _delays_match_plan(evidence, sweeps, whole.declared):
             continue
-        if _is_consistent(fit_coarsely(search_hz, *at_search_points(sweeps, whole.declared))):
+        if _is_consistent(evidence, fit_coarsely(search_hz, *at_search_points(sweeps, whole.declared))):
             return relabelling
     return {}
 
@@ -244,8 +251,8 @@ def _delays_match_plan(evidence: Evidence, sweeps: Sweeps, declared: KitModel) -
     return True
 
 
-def _is_consistent(coarse: CoarseFit) -> bool:
-    return coarse.residual <= RESIDUAL_LIMIT and not fixtures_are_active(coarse)
+def _is_consistent(evidence: Evidence, coarse: CoarseFit) -> bool:
+    return is_explained(coarse.residual, evidence.kit, coarse) and not fixtures_are_active(coarse)
 
 
 def _relabelled(sweeps: Sweeps, relabelling: dict[str, str]) -> Sweeps:

@@ -6,9 +6,11 @@ model, so that ratio is what these checks judge: if it is wrong, S21 is likely t
 
 import numpy as np
 
+from unfixture.checks.allowances import MOST_TOLERANCES, ratio_allowance
 from unfixture.checks.evidence import Evidence, Fault, Faults, search_index, warning
 from unfixture.kit.model import KitModel
 from unfixture.kit.pieces import line_model, r_line_model
+from unfixture.plan.schema import Kit
 from unfixture.plan.units import LENGTH
 from unfixture.solve.coarse_fit import CoarseFit
 from unfixture.solve.least_squares import Fit
@@ -25,8 +27,8 @@ The probed boards give up to 0.16, the other boards 0.07, and simulated runs 0.0
 R_LINE_LIMIT = 0.6
 """The same share, for stopping. A plain line in the R-line's place gives 1, and a ratio of the wrong sign 2."""
 
-_MOST_TOLERANCES = 3
-"""A tolerance is a standard uncertainty, so 0.3 % of sound values lie beyond three. The boards reach 1.5."""
+_WIDEST_R_LINE_LIMIT = 0.9
+"""Wide tolerances raise both limits, but not beyond this, so that a plain line is always stopped."""
 
 # The limits of r_line_length. The misfit is the RMS by which S11/S21 differs from the refined model. Poor connections
 # bend that curve too, so another length is looked for only if the misfit is more than they explain.
@@ -61,12 +63,22 @@ def r_line_error(fit: Fit, kit: KitModel) -> float:
     return median(np.abs(fit.values["r11"] / fit.values["r21"] * kit.transmission / kit.reflection - 1))
 
 
+def is_like_its_model(fit: Fit, kit: Kit, coarse: CoarseFit) -> bool:
+    """Tell whether the R-line would pass in a fit that is made at the points of `coarse`."""
+    error = r_line_error(fit, coarse.kit)
+    return error <= R_LINE_LIMIT or error <= _tolerated_error(kit, coarse)
+
+
+def _tolerated_error(kit: Kit, coarse: CoarseFit) -> float:
+    return min(ratio_allowance(kit, coarse), _WIDEST_R_LINE_LIMIT)
+
+
 def unlike_its_model(evidence: Evidence) -> Faults:
     coarse = evidence.r_line_fit
     if not coarse or not coarse.well_conditioned:
         return
     error = r_line_error(coarse.fit, coarse.kit)
-    if error > R_LINE_WARNING:
+    if error > R_LINE_WARNING and error > _tolerated_error(evidence.kit, coarse):
         yield Fault(
             ("a", "b", "e"),
             f"The R-line's reflection in steps a, b and e differs from its model by {100 * error:.0f} %. "
@@ -82,11 +94,11 @@ def outside_tolerance(evidence: Evidence) -> Faults:
     outliers = [
         describe_refined(refined)
         for refined in refinement.refined
-        if abs(refined.value - refined.declared) > _MOST_TOLERANCES * refined.tolerance
+        if abs(refined.value - refined.declared) > MOST_TOLERANCES * refined.tolerance
     ]
     # The refinement distrusts a curve that no likely kit explains, and then moves nothing far. So the delay is also
     # judged by itself.
-    delay_is_far = abs(refinement.delay_error) > _MOST_TOLERANCES * refinement.delay_tolerance
+    delay_is_far = abs(refinement.delay_error) > MOST_TOLERANCES * refinement.delay_tolerance
     if not outliers and delay_is_far and _can_judge_delay(evidence):
         outliers.append(
             f"the line's delay is {100 * refinement.delay_error:+.1f} % off, where "

@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
+from unfixture.checks.contact import is_noise
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
 from unfixture.kit.connections import connection
 from unfixture.solve.lines import line_pairs
@@ -79,19 +80,25 @@ def _is_copy(first: Array, second: Array) -> bool:
 
 
 def not_reconnected(evidence: Evidence) -> Faults:
-    sweeps = evidence.decimated
-    transmission = _USUAL_TRANSMISSION
-    if through := evidence.through_steps:
-        transmission = median(np.abs(sweeps[through[0]].m21))
     for earlier, later in _pairs_that_should_differ(evidence):
-        is_same = _are_alike(sweeps[earlier], sweeps[later], transmission, _SHARE_OF_BAND)
-        if is_same and not _has_invisible_line(evidence, earlier, later):
+        if _show_one_connection(evidence, earlier, later) and not _has_invisible_line(evidence, earlier, later):
             yield Fault(
                 (later, earlier),
                 f"Nothing was reconnected for step {later}: it shows the same connection as step {earlier}. "
                 f"Make the connection and retake {later}.",
                 compared_with=(earlier,),
             )
+
+
+def _show_one_connection(evidence: Evidence, earlier: str, later: str) -> bool:
+    first = evidence.decimated[earlier]
+    second = evidence.decimated[later]
+    # SOLT's standards go on the cables, and so lack the fixtures' loss.
+    through = [step for step in evidence.through_steps if connection(step).in_fixtures == connection(later).in_fixtures]
+    if through:
+        return _are_alike(first, second, median(np.abs(evidence.decimated[through[0]].m21)), _SHARE_OF_BAND)
+    # The cables' loss is not known yet. Behind much of it two ends differ little, but not by mere noise.
+    return _are_alike(first, second, _USUAL_TRANSMISSION, _SHARE_OF_BAND) and is_noise(first.m11 - second.m11)
 
 
 def _has_invisible_line(evidence: Evidence, *steps: str) -> bool:

@@ -6,8 +6,10 @@ that some connection differed from the others, but not why, so every check that 
 
 import numpy as np
 
+from unfixture.checks.allowances import MOST_NOISE, RESIDUAL_LIMIT, noise_at_weaker_port, residual_limit
 from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome, at_search_points, in_words, warning
 from unfixture.kit.connections import connection
+from unfixture.plan.schema import Kit
 from unfixture.plan.units import describe_bands
 from unfixture.solve.coarse_fit import CoarseFit, relative_residual
 from unfixture.solve.least_squares import solve_fit
@@ -16,15 +18,11 @@ from unfixture.solve.start import starting_values
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.stats import median
 
-RESIDUAL_LIMIT = 0.04
-"""The most that the band's median residual may be.
-
-The boards give up to 0.031, and simulated runs 0.021. Of 60 simulated runs with one loose connector, this stops 38 if
-the connector reflects 0.1, 55 at 0.2, and all at 0.3. The checks of the order and of the device use it too.
-"""
-
 RESIDUAL_WARNING = 0.034
 """This was set with one data set in view: it lies just above the 0.031 of the sound FR4 wide boards with a thru."""
+
+_WARNING_SHARE = RESIDUAL_WARNING / RESIDUAL_LIMIT
+"""Where the limit is raised, the warning begins at the same share of it."""
 
 _MISREAD_LINE_RATIO = 4
 """Step b or e is the only suspect if it is this many times further from the declared line than the other is. An error
@@ -54,22 +52,31 @@ def fixtures_are_active(coarse: CoarseFit) -> bool:
 def contradiction(evidence: Evidence) -> Faults:
     """Judge the smaller fit first, since it has fewer steps to suspect."""
     for coarse in evidence.coarse_fits:
-        if fault := _contradiction_in(coarse):
+        if fault := _contradiction_in(coarse, evidence.kit):
             yield fault
             return
 
 
-def _contradiction_in(coarse: CoarseFit) -> Fault | None:
-    figures = f"residual {coarse.residual:.3f}, limit {RESIDUAL_LIMIT}"
-    if not coarse.residual <= RESIDUAL_LIMIT:  # A residual of NaN fails too.
-        return _with_suspects(f"The sweeps contradict each other ({figures}).", coarse)
+def _contradiction_in(coarse: CoarseFit, kit: Kit) -> Fault | None:
+    limit = RESIDUAL_LIMIT
+    if coarse.residual > RESIDUAL_WARNING:
+        limit = residual_limit(kit, coarse)
+    figures = f"residual {coarse.residual:.3f}, limit {limit:.2g}"
+    if not coarse.residual <= limit:  # A residual of NaN fails too.
+        return _with_suspects(f"The sweeps contradict each other ({figures}).{_noise_in_words(coarse)}", coarse)
     if fixtures_are_active(coarse):
         return _with_suspects("The sweeps fit only fixtures that reflect more than they receive.", coarse)
-    if coarse.residual > RESIDUAL_WARNING:
+    if coarse.residual > _WARNING_SHARE * limit:
         return warning(
             tuple(coarse.sweeps), f"The connections repeat poorly ({figures}). Clean and tighten the connectors."
         )
     return None
+
+
+def _noise_in_words(coarse: CoarseFit) -> str:
+    if noise_at_weaker_port(coarse) > MOST_NOISE:
+        return " They are also too noisy to judge: narrow the IF bandwidth, or take out a pad."
+    return ""
 
 
 def _with_suspects(seen: str, coarse: CoarseFit) -> Fault:

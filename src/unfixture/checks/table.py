@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Generic, ParamSpec
 
 from unfixture.checks import (
+    allowances,
     coax,
     contact,
     device,
@@ -156,7 +157,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "loose_connector",
         (),
         residual.contradiction,
-        f"The sweeps contradict each other: the residual is above {residual.RESIDUAL_LIMIT} "
+        f"The sweeps contradict each other: the residual is above {allowances.RESIDUAL_LIMIT} "
         f"(a warning from {residual.RESIDUAL_WARNING})",
         "Tighten, and retake the steps named",
     ),

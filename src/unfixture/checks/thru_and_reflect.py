@@ -6,6 +6,7 @@ implies for the other pieces, or against the plan.
 
 import numpy as np
 
+from unfixture.checks.allowances import anchor_allowance, transmission_allowance
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
 from unfixture.checks.r_line import R_LINE_LIMIT, r_line_error
 from unfixture.kit.connections import LINE, REFLECT, line_lengths_m
@@ -19,7 +20,7 @@ from unfixture.twoport.stats import evenly_spaced, median
 # are nepers and radians. Its median size is up to 0.057 on the boards, and 0.070 in simulated runs.
 
 _THRU_LIMIT = 0.4
-"""A gap of this size, 23° or 3.5 dB, stops the run however uncertain the model is."""
+"""A gap of this size, 23° or 3.5 dB, stops the run, unless the plan's tolerances allow as much."""
 
 _LEAST_THRU_WARNING = 0.04
 """A smaller gap never warns. The full-wave wide boards have no scatter, and the model alone is 0.027 off there."""
@@ -59,7 +60,7 @@ def thru_is_no_thru(evidence: Evidence) -> Faults:
     if evidence.r_line_fit and evidence.r_line_fit.well_conditioned:
         yield from _thru_against_r_line(evidence, evidence.r_line_fit)
     elif evidence.whole_fit and evidence.whole_fit.well_conditioned:
-        yield from _thru_against_lines(evidence.whole_fit)
+        yield from _thru_against_lines(evidence, evidence.whole_fit)
 
 
 def _thru_against_r_line(evidence: Evidence, coarse: CoarseFit) -> Faults:
@@ -76,8 +77,9 @@ def _thru_against_r_line(evidence: Evidence, coarse: CoarseFit) -> Faults:
         yield warning(("thru",), f"The thru resonates near {where}. Check that it is not the device, and retake.")
 
     model_uncertainty = median(np.sqrt(power(refinement.anchor_errors(frequency_hz).common).sum(axis=0)))
-    uncertainty = np.hypot(model_uncertainty, _CONNECTOR_ERROR_OVER_RESIDUAL * coarse.residual)
-    is_fatal = typical_gap > _THRU_LIMIT
+    scatter = max(coarse.residual, evidence.kit.repeatability or 0)
+    uncertainty = np.hypot(model_uncertainty, _CONNECTOR_ERROR_OVER_RESIDUAL * scatter)
+    is_fatal = typical_gap > _THRU_LIMIT and typical_gap > anchor_allowance(evidence.kit, coarse)
     if is_fatal or typical_gap > max(_LEAST_THRU_WARNING, _GAP_OVER_UNCERTAINTY * uncertainty):
         gap_deg = median(np.abs(np.degrees(gap.imag)))
         gap_db = _DB_PER_NEPER * median(np.abs(gap.real))
@@ -91,9 +93,9 @@ def _thru_against_r_line(evidence: Evidence, coarse: CoarseFit) -> Faults:
         )
 
 
-def _thru_against_lines(whole: CoarseFit) -> Faults:
+def _thru_against_lines(evidence: Evidence, whole: CoarseFit) -> Faults:
     gain = max(median(np.abs(whole.fit.values[line])) for line in whole.delays)
-    if gain > _LINE_GAIN_WARNING:
+    if gain > max(_LINE_GAIN_WARNING, 1 + transmission_allowance(evidence.kit)):
         yield Fault(
             ("thru",),
             f"A line passes {gain:.2f} times as much as the thru. Take any pad out of the thru, tighten it, and "

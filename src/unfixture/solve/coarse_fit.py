@@ -98,6 +98,12 @@ class CoarseFit:
         return without_switch_terms(self.fit.values)[0]
 
     @property
+    def values_without_switch_terms(self) -> Values:
+        """Every fitted value, as it holds for `sweeps`."""
+        values = {name: value for name, value in self.fit.values.items() if name not in ("load1", "load2")}
+        return values | self.terms
+
+    @property
     def r_line_ratio(self) -> Array:
         """S11/S21 as measured, with the R-line's asymmetry taken out. This is Ω2 of (25)."""
         return np.asarray(self.fit.values["r11"] / self.fit.values["r21"] * np.sqrt(self.kit.asymmetry))
@@ -142,15 +148,20 @@ def fit_coarsely(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> Coa
 
 
 def relative_residual(fit: Fit, sweeps: Sweeps) -> Array:
-    """Return the RMS residual scaled to the device's planes, so that the fixtures' loss does not hide it.
+    """Return the RMS residual scaled to the device's planes, so that the fixtures' loss does not hide it."""
+    return np.asarray(np.sqrt(fit.variance) * to_device_planes(fit, sweeps))
+
+
+def to_device_planes(fit: Fit, sweeps: Sweeps) -> Array:
+    """Return the factor that undoes the fixtures' loss.
 
     The loss is read off a sweep: fitted to wrong connections, the fixtures can come out as anything.
     """
     sweep = sweeps["a"] if "a" in sweeps else sweeps["thru"]
-    residual = np.sqrt(fit.variance / np.abs(sweep.m21 * sweep.m12))
+    factor = 1 / np.sqrt(np.abs(sweep.m21 * sweep.m12))
     if "a" in sweeps:
-        residual *= np.abs(fit.values["r21"])  # What the R-line itself holds back is no loss of the fixtures.
-    return np.asarray(residual)
+        factor *= np.abs(fit.values["r21"])  # What the R-line itself holds back is no loss of the fixtures.
+    return np.asarray(factor)
 
 
 def measure_delays(sweeps: Sweeps, declared: KitModel) -> dict[str, Delay]:

@@ -1,6 +1,7 @@
 """The commands that need no bench: demo, init and simulate."""
 
 import time
+from itertools import count
 from pathlib import Path
 
 import numpy as np

@@ -41,7 +41,8 @@ most 8.7 times, since a residual that rests on so few matings can be small by ch
 _TRANSMISSION_OVER_SCATTER = 2.5
 _TRANSMISSION_OVER_SCATTER_WITHOUT_D = 4
 """The transmission may change by this many times what the reflections and the residual show together. It is typically
-0.8 times that, and 4.5 to 7 times where only the cables drift. Without d the residual shows little, so chance counts more."""
+0.8 times that, and 4.5 to 7 times where only the cables drift. Without d the residual shows little, so chance
+counts for more."""
 
 _WRONG_OVER_DRIFTED = 1.5
 """A run is stopped only at this many times the change that scatter explains, which is beyond all of those runs."""

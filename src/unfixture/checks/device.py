@@ -14,13 +14,11 @@ from unfixture.checks.allowances import (
 )
 from unfixture.checks.evidence import Evidence, Fault, Faults
 from unfixture.checks.r_line import is_like_its_model
-from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel, kit_model
 from unfixture.plan.schema import Kit
 from unfixture.plan.units import format_band
-from unfixture.solve.coarse_fit import CoarseFit, relative_residual
+from unfixture.solve.coarse_fit import CoarseFit, in_bands, relative_residual, standards_among
 from unfixture.solve.flags import any_flag, predicted_flags
-from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.start import starting_values
 from unfixture.solve.terms import deembed, without_switch_terms
 from unfixture.twoport.grid import stretches
@@ -81,6 +79,13 @@ _ASYMMETRY_OVER_RESIDUAL = 20
 Sound runs of a symmetric device give about 9, and one in twenty over 24. With S11 − S22 = 0.1 and a scatter of 0.002 at
 most, unturned runs give 22 or more.
 """
+
+_GOOD_STANDARDS = _UNTOUCHED_GAP / 2
+"""Rule 2: that residual must also be below this. On a worse bench, two matings agree so well only by chance."""
+
+_FAILING_STANDARDS = 3
+"""Rule 2: standards that leave this many times their usual residual at the telling points fail there, and may feign
+the gap however well c and d agree. It is a judgement."""
 
 _MOST_PORT_NOISE = 0.05
 """With more noise on a corrected reflection, as behind a pad, the telling points are only the noisiest. Sound simulated
@@ -179,9 +184,12 @@ def not_turned(evidence: Evidence) -> Faults:
     explains_contradiction = contradicts and unturned_gap < _UNTURNED_RATIO * turned_gap
 
     is_untouched = unturned_gap < _UNTOUCHED_GAP and unturned_gap < _UNTOUCHED_RATIO * turned_gap
-    if is_untouched and unturned_gap > _GAP_OVER_NOISE * noise:
-        scatter = max(_residual_of_standards(coarse), kit.repeatability or 0)
-        is_untouched = turned_gap > _ASYMMETRY_OVER_RESIDUAL * scatter
+    if is_untouched:
+        usual = median(coarse.residual_of_standards)
+        there = median(coarse.residual_of_standards[telling])
+        if unturned_gap > _GAP_OVER_NOISE * noise or there > _FAILING_STANDARDS * usual:
+            scatter = max(there, usual, kit.repeatability or 0)
+            is_untouched = scatter < _GOOD_STANDARDS and turned_gap > _ASYMMETRY_OVER_RESIDUAL * scatter
 
     is_asymmetric = turned_gap > _LEAST_ASYMMETRY
     if is_asymmetric and (explains_contradiction or is_untouched) and _standards_are_sound(kit, coarse):
@@ -238,7 +246,7 @@ def _moved_narrow_resonance(
     frequency_hz = evidence.data.frequency_hz[points]
     kit = coarse.adapted(kit_model(evidence.kit, frequency_hz))
     sweeps = {step: evidence.data.sweeps[step] for step in coarse.sweeps}
-    usable = ~any_flag(predicted_flags(kit, sweeps))
+    usable = ~any_flag(predicted_flags(kit, sweeps)) & ~in_bands(frequency_hz, coarse.bad_bands)
     c, d = _deembed_c_and_d(sweeps_at(sweeps, points), kit, estimate_switch_terms=coarse.switch_term_gain > 1)
     greatest = max(greatest, quantile(np.abs(c.m21[usable]), 1))
     return _moved_resonance(frequency_hz[usable], c.m21[usable], d.m12[usable], background, greatest)
@@ -290,20 +298,9 @@ def _moved_resonance(
     return None
 
 
-def _standards(sweeps: Sweeps) -> Sweeps:
-    return {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
-
-
-def _residual_of_standards(coarse: CoarseFit) -> float:
-    standards = _standards(coarse.sweeps)
-    return median(relative_residual(solve_fit(standards, coarse.kit), standards))
-
-
 def _standards_are_sound(kit: Kit, coarse: CoarseFit) -> bool:
-    standards = _standards(coarse.sweeps)
-    fit = solve_fit(standards, coarse.kit)
-    residual = median(relative_residual(fit, standards))
-    return is_explained(residual, kit, coarse) and is_like_its_model(fit, kit, coarse)
+    residual = median(coarse.residual_of_standards)
+    return is_explained(residual, kit, coarse) and is_like_its_model(coarse.fit_of_standards, kit, coarse)
 
 
 def _coarse_c_and_d(evidence: Evidence) -> tuple[Matrix, Matrix]:
@@ -313,7 +310,7 @@ def _coarse_c_and_d(evidence: Evidence) -> tuple[Matrix, Matrix]:
 
 
 def _deembed_c_and_d(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool) -> tuple[Matrix, Matrix]:
-    terms, switch_terms = without_switch_terms(starting_values(_standards(sweeps), kit, estimate_switch_terms))
+    terms, switch_terms = without_switch_terms(starting_values(standards_among(sweeps), kit, estimate_switch_terms))
     if switch_terms:
         sweeps = remove_switch_terms(sweeps, switch_terms)
     return deembed(sweeps["c"], terms), deembed(sweeps["d"], terms)

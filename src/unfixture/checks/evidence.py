@@ -5,10 +5,11 @@ and each fit is made once, when a check first asks for it. The engine then start
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+from unfixture.checks.bad_bands import are_the_kits_fault, find_bad_bands
 from unfixture.checks.sweeps import Loaded, SweepSet
 from unfixture.kit.connections import all_steps, connection, steps_of
 from unfixture.kit.microstrip import Propagation
@@ -16,7 +17,7 @@ from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, Needs
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Plan
-from unfixture.solve.coarse_fit import COARSE_POINTS, CoarseFit, fit_coarsely
+from unfixture.solve.coarse_fit import COARSE_POINTS, Band, CoarseFit, fit_coarsely
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import evenly_spaced
 from unfixture.uncertainty.refinement import Refinement, refine
@@ -118,9 +119,17 @@ class Evidence:
         """The kit as the plan describes it."""
         return kit_model(self.kit, self.frequency_hz, self.line)
 
-    def _coarse_fit(self, needs: Needs) -> CoarseFit:
+    def _coarse_fit(self, needs: Needs, bad_bands: tuple[Band, ...] = ()) -> CoarseFit:
+        """Fit these steps where the kit is sound: outside `bad_bands`, and outside any that the fit shows."""
         sweeps = {step: self.decimated[step] for step in needs.used(self.kit, self.decimated)}
-        return fit_coarsely(self.frequency_hz, sweeps, self.declared)
+        coarse = fit_coarsely(self.frequency_hz, sweeps, self.declared, bad_bands)
+        further_bands = find_bad_bands(self.kit, coarse)
+        if not further_bands:
+            return coarse
+        if are_the_kits_fault(coarse, further_bands):
+            return fit_coarsely(self.frequency_hz, sweeps, self.declared, bad_bands + further_bands)
+        # The device may be at fault, so the bands are flagged, but the checks still see them.
+        return replace(coarse, bad_bands=bad_bands + further_bands)
 
     @cached_property
     def r_line_fit(self) -> CoarseFit | None:
@@ -135,7 +144,7 @@ class Evidence:
         if self.r_line_fit and list(self.r_line_fit.sweeps) == EVERY_STANDARD.used(self.kit, self.decimated):
             return self.r_line_fit
         if self.r_line_fit or self.has(*steps_of("trl")):
-            return self._coarse_fit(EVERY_STANDARD)
+            return self._coarse_fit(EVERY_STANDARD, self.r_line_fit.bad_bands if self.r_line_fit else ())
         return None
 
     @property

@@ -10,8 +10,9 @@ from unfixture.checks.allowances import MOST_TOLERANCES, transmission_allowance
 from unfixture.checks.evidence import Evidence, Fault, Faults, in_words
 from unfixture.kit.connections import line_lengths_m
 from unfixture.kit.pieces import line_model
-from unfixture.solve.coarse_fit import measure_delays
+from unfixture.solve.coarse_fit import in_bands, measure_delays
 from unfixture.solve.lines import Delay, line_pairs
+from unfixture.twoport.matrix import sweeps_at
 from unfixture.twoport.stats import median
 from unfixture.uncertainty.tolerances import priors
 
@@ -63,7 +64,8 @@ def _line_delay(evidence: Evidence, base: str, line: str, steps: tuple[str, ...]
         delay = whole.delays[line]  # The fit's is better, since it is free of switch terms.
     else:
         sweeps = {step: evidence.decimated[step] for step in (base, *steps)}
-        delay = measure_delays(sweeps, evidence.declared)[line]
+        kept = ~in_bands(evidence.frequency_hz, whole.bad_bands if whole else ())
+        delay = measure_delays(sweeps_at(sweeps, kept), evidence.declared.at(kept))[line]
     deviation = delay_deviation(evidence, line, delay)
 
     # With b but no e yet, a wrong piece is stopped at once, and a warning waits for the better estimate.

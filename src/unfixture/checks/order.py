@@ -16,13 +16,13 @@ from unfixture.checks.r_line import is_like_its_model
 from unfixture.checks.residual import fixtures_are_active
 from unfixture.kit.connections import LINE, connection, steps_of
 from unfixture.kit.model import KitModel
-from unfixture.solve.coarse_fit import CoarseFit, fit_coarsely, measure_delays, relative_residual
+from unfixture.solve.coarse_fit import CoarseFit, fit_coarsely, in_bands, measure_delays, relative_residual
 from unfixture.solve.least_squares import solve_fit
 from unfixture.solve.lines import half_trace, line_root
 from unfixture.solve.start import starting_values, through_standards
 from unfixture.solve.sweep_model import rows
 from unfixture.solve.terms import deembed
-from unfixture.twoport.matrix import Array, Matrix, Sweeps
+from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import median
 
 _SWAP = {"b": "e", "e": "b"}
@@ -141,11 +141,14 @@ def _r_line_relabelling(evidence: Evidence) -> dict[str, str]:
         and is_like_its_model(coarse.fit, evidence.kit, coarse)
         and delay_deviation(evidence, LINE, coarse.delays[LINE]) <= DELAY_LIMIT
     )
-    if is_sound and evidence.once(_given_swap_score) <= _SWAP_LIMIT:
+    # A wrong order can fit in a part of the band, so a run with a bad band is searched too.
+    if is_sound and not coarse.bad_bands and evidence.once(_given_swap_score) <= _SWAP_LIMIT:
         return {}  # A sound run is spared the search.
 
-    sweeps = {step: evidence.decimated[step] for step in coarse.sweeps}
-    relabelling, residual = _best_relabelling(sweeps, evidence.declared)
+    kept = ~in_bands(evidence.frequency_hz, coarse.bad_bands)
+    sweeps = sweeps_at({step: evidence.decimated[step] for step in coarse.sweeps}, kept)
+    declared = evidence.declared.at(kept)
+    relabelling, residual = _best_relabelling(sweeps, declared)
     # Only a swap of b and e leaves the residual as it is. Any other relabelling must clearly lower it.
     is_better = relabelling == _SWAP or residual < coarse.residual / _LEAST_IMPROVEMENT
     if not (relabelling and is_better):
@@ -153,7 +156,7 @@ def _r_line_relabelling(evidence: Evidence) -> dict[str, str]:
     if residual < RESIDUAL_LIMIT:
         return relabelling
     # What this bench allows beyond that is read from the new order, since a wrong one fits any fixtures.
-    relabelled = fit_coarsely(evidence.frequency_hz, _relabelled(sweeps, relabelling), evidence.declared)
+    relabelled = fit_coarsely(evidence.frequency_hz[kept], _relabelled(sweeps, relabelling), declared)
     if _is_consistent(evidence, relabelled):
         return relabelling
     return {}

@@ -10,11 +10,9 @@ from unfixture.checks.allowances import MOST_NOISE, RESIDUAL_LIMIT, noise_at_wea
 from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome, at_search_points, in_words, warning
 from unfixture.kit.connections import connection
 from unfixture.plan.schema import Kit
-from unfixture.plan.units import describe_bands
-from unfixture.solve.coarse_fit import CoarseFit, relative_residual
-from unfixture.solve.least_squares import solve_fit
+from unfixture.plan.units import describe_bands, format_band
+from unfixture.solve.coarse_fit import CoarseFit, relative_residual, residuals_without_each_step
 from unfixture.solve.lines import half_trace
-from unfixture.solve.start import starting_values
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.stats import median
 
@@ -28,16 +26,13 @@ _MISREAD_LINE_RATIO = 4
 """Step b or e is the only suspect if it is this many times further from the declared line than the other is. An error
 in the plan, or in step a, would move both."""
 
-_FEWEST_STANDARDS = 3
-"""A calibration needs this many, so none of them can be left out to see whether the rest agree."""
-
 _SUSPECT_OVER_BEST = 3
 _CLEAN_RESIDUAL = RESIDUAL_LIMIT / 4
 """A step is a suspect if leaving it out gives at most three times the lowest such residual, or gives 0.01, which is
 that of the sound FR4 narrow boards. Both are generous, since a second suspect costs the operator little."""
 
-_FAILED_FIT_RESIDUAL = 1e9
-"""This stands for a fit that gave no number, and sorts last."""
+_NEARLY_EVERYWHERE = 0.9
+"""A message names no part of the band that is larger than this share of it."""
 
 _FEWEST_DISTURBED_POINTS = 4
 """A shorter stretch is only flagged: a spike spoils no neighbour, and sound sweeps have a few. Four is a judgement,
@@ -63,7 +58,8 @@ def _contradiction_in(coarse: CoarseFit, kit: Kit) -> Fault | None:
         limit = residual_limit(kit, coarse)
     figures = f"residual {coarse.residual:.3f}, limit {limit:.2g}"
     if not coarse.residual <= limit:  # A residual of NaN fails too.
-        return _with_suspects(f"The sweeps contradict each other ({figures}).{_noise_in_words(coarse)}", coarse)
+        seen = f"The sweeps contradict each other{_part_in_words(coarse, limit)} ({figures})."
+        return _with_suspects(seen + _noise_in_words(coarse), coarse)
     if fixtures_are_active(coarse):
         return _with_suspects("The sweeps fit only fixtures that reflect more than they receive.", coarse)
     if coarse.residual > _WARNING_SHARE * limit:
@@ -71,6 +67,17 @@ def _contradiction_in(coarse: CoarseFit, kit: Kit) -> Fault | None:
             tuple(coarse.sweeps), f"The connections repeat poorly ({figures}). Clean and tighten the connectors."
         )
     return None
+
+
+def _part_in_words(coarse: CoarseFit, limit: float) -> str:
+    """Say where the residual is above the limit, unless that is nearly everywhere."""
+    above_hz = coarse.frequency_hz[relative_residual(coarse.fit, coarse.sweeps) > limit]
+    if not above_hz.size:
+        return ""
+    is_spanned = (coarse.frequency_hz >= above_hz[0]) & (coarse.frequency_hz <= above_hz[-1])
+    if is_spanned.mean() > _NEARLY_EVERYWHERE:
+        return ""
+    return f", most at {format_band(above_hz[0], above_hz[-1])}"
 
 
 def _noise_in_words(coarse: CoarseFit) -> str:
@@ -104,20 +111,11 @@ def _step_that_misreads_the_line(coarse: CoarseFit) -> tuple[str, ...]:
 
 def _steps_without_which_the_rest_agree(coarse: CoarseFit) -> tuple[str, ...]:
     """Leave each step out in turn, and return the suspects, the likeliest first."""
-    sweeps, kit = at_search_points(coarse.sweeps, coarse.kit)
-    # Without d, step c contradicts nothing: any sweep is that of some device.
-    steps = [step for step in sweeps if step != "c" or "d" in sweeps]
-    if len(steps) <= _FEWEST_STANDARDS and all(connection(step).is_standard for step in steps):
-        return tuple(steps)
-
-    start = starting_values(sweeps, kit)
-    residual_without = {}
-    for step in steps:
-        others = {name: sweep for name, sweep in sweeps.items() if name != step}
-        residual = median(relative_residual(solve_fit(others, kit, start=start), sweeps))
-        residual_without[step] = np.nan_to_num(residual, nan=_FAILED_FIT_RESIDUAL)
+    residual_without = residuals_without_each_step(*at_search_points(coarse.sweeps, coarse.kit))
+    if not residual_without:
+        return tuple(step for step in coarse.sweeps if connection(step).is_standard)
     limit = max(_SUSPECT_OVER_BEST * min(residual_without.values()), _CLEAN_RESIDUAL)
-    suspects = [step for step in steps if residual_without[step] <= limit]
+    suspects = [step for step, residual in residual_without.items() if residual <= limit]
     return tuple(sorted(suspects, key=lambda step: residual_without[step]))
 
 
@@ -132,6 +130,7 @@ def disturbed_stretch(evidence: Evidence, outcome: Outcome) -> Faults:
     if bands:
         yield warning(
             (),
-            f"The sweeps disagree far more at {describe_bands(bands)} than elsewhere, and the points beside that may "
-            "be off too. Look for interference, a sample that moved, or the device in place of a standard, and retake.",
+            f"The sweeps disagree far more at {describe_bands(bands)} than elsewhere. That is flagged, and the points "
+            "beside it may be off too. If the kit fails there, sweep without that part. Else look for interference, a "
+            "sample that moved, or the device in place of a standard, and retake.",
         )

@@ -215,7 +215,7 @@ OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
         (),
         residual.disturbed_stretch,
         "Over a stretch the sweeps disagree far more than elsewhere; it is flagged too (a warning)",
-        "Look for interference, a sample that moved or a wrong piece, and retake",
+        "Keep the rest, if the kit fails there; or look for interference, a moved sample or a wrong piece",
     ),
     Check(
         "switch_terms",

@@ -8,11 +8,13 @@ import numpy as np
 from unfixture.checks.evidence import Evidence, Outcome
 from unfixture.checks.inspection import inspect, inspect_result
 from unfixture.engine.applying import make_result, with_material
-from unfixture.engine.calibrating import set_up
+from unfixture.engine.calibrating import Setup, set_up
 from unfixture.engine.options import missing_steps
 from unfixture.engine.result import Result
 from unfixture.errors import CheckError, Finding
+from unfixture.solve.coarse_fit import in_bands
 from unfixture.solve.methods import METHODS
+from unfixture.solve.solution import Solution
 
 
 def checked(evidence: Evidence, device: str | None, is_accepted: Callable[[Finding], bool]) -> list[Finding]:
@@ -41,7 +43,7 @@ def _by_method(
     evidence: Evidence, findings: list[Finding], name: str, method: str, cross_checks: dict[str, Result]
 ) -> Result:
     setup = set_up(evidence, METHODS[method])
-    solution = METHODS[method].solve(setup.problem)
+    solution = _with_bad_bands_flagged(METHODS[method].solve(setup.problem), setup)
     result = make_result(evidence, setup, solution, name, method)
     comparable = {key: _outcome(other) for key, other in cross_checks.items() if result.shares_planes_with(other)}
     outcome = replace(_outcome(result), switch_terms_unknown=setup.switch_terms_unknown, others=comparable)
@@ -52,6 +54,13 @@ def _by_method(
         accepted=tuple(finding for finding in findings if finding.fatal),
         cross_checks=cross_checks,
     )
+
+
+def _with_bad_bands_flagged(solution: Solution, setup: Setup) -> Solution:
+    if not setup.coarse or not setup.coarse.bad_bands:
+        return solution
+    is_bad = in_bands(setup.problem.frequency_hz, setup.coarse.bad_bands)
+    return replace(solution, flags=solution.flags | {"residual": solution.flags["residual"] | is_bad})
 
 
 def _outcome(result: Result) -> Outcome:

@@ -8,10 +8,11 @@ a delay that looks like a mistake.
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from unfixture.kit.connections import LINE, REFLECT
+from unfixture.kit.connections import LINE, REFLECT, connection
 from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.least_squares import Fit, solve_fit
@@ -66,6 +67,28 @@ _CHANCE_SIGMAS = 3
 """What chance allows is this many standard deviations of an estimate of the variance."""
 
 
+_FEWEST_STANDARDS = 3
+"""A calibration needs this many, so none of them can be left out to see whether the rest agree."""
+
+_FAILED_FIT_RESIDUAL = 1e9
+"""This stands for a fit that gave no number, and sorts last."""
+
+
+class Band(NamedTuple):
+    """The frequencies between these two, which do not belong to it."""
+
+    low_hz: float
+    high_hz: float
+
+
+def in_bands(frequency_hz: Array, bands: Collection[Band]) -> Array:
+    """Mark the frequencies that lie in any of the bands."""
+    inside = np.zeros(frequency_hz.size, dtype=bool)
+    for band in bands:
+        inside |= (frequency_hz > band.low_hz) & (frequency_hz < band.high_hz)
+    return inside
+
+
 @dataclass(frozen=True)
 class CoarseFit:
     """The fit of decimated sweeps, and what it showed about the kit."""
@@ -86,11 +109,23 @@ class CoarseFit:
     reflect: ReflectPhaseTrend | None
     well_conditioned: bool
     """False if the kit works at no point, so that little can be judged."""
+    bad_bands: tuple[Band, ...]
+    """Where the kit is known to fail, which a result must flag. `fit_coarsely` leaves these points out."""
 
     @cached_property
     def residual(self) -> float:
         """The median of the relative residual across the band."""
         return median(relative_residual(self.fit, self.sweeps))
+
+    @cached_property
+    def fit_of_standards(self) -> Fit:
+        """The fit without the device, which then cannot bend the fixtures."""
+        return solve_fit(standards_among(self.sweeps), self.kit)
+
+    @property
+    def residual_of_standards(self) -> Array:
+        """The relative residual of that fit, at each point."""
+        return relative_residual(self.fit_of_standards, self.sweeps)
 
     @cached_property
     def terms(self) -> Values:
@@ -113,8 +148,16 @@ class CoarseFit:
         return _with_reflect(_with_delays(declared, self.delays), self.reflect)
 
 
-def fit_coarsely(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> CoarseFit:
+def fit_coarsely(
+    frequency_hz: Array, sweeps: Sweeps, declared: KitModel, bad_bands: tuple[Band, ...] = ()
+) -> CoarseFit:
     """Fit decimated sweeps. They hold a whole kit, and may hold further standards and the device."""
+    if bad_bands:
+        kept = ~in_bands(frequency_hz, bad_bands)
+        frequency_hz = frequency_hz[kept]
+        sweeps = sweeps_at(sweeps, kept)
+        declared = declared.at(kept)
+
     delays = measure_delays(sweeps, declared)
     kit = _with_delays(declared, delays)
 
@@ -144,7 +187,13 @@ def fit_coarsely(frequency_hz: Array, sweeps: Sweeps, declared: KitModel) -> Coa
             switch_term_gain = gain
             sweeps = remove_switch_terms(sweeps, switch_terms)
             delays = measure_delays(sweeps, declared)
-    return CoarseFit(frequency_hz, sweeps, declared, kit, fit, switch_term_gain, delays, reflect, well_conditioned)
+    return CoarseFit(
+        frequency_hz, sweeps, declared, kit, fit, switch_term_gain, delays, reflect, well_conditioned, bad_bands
+    )
+
+
+def standards_among(sweeps: Sweeps) -> Sweeps:
+    return {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
 
 
 def relative_residual(fit: Fit, sweeps: Sweeps) -> Array:
@@ -162,6 +211,21 @@ def to_device_planes(fit: Fit, sweeps: Sweeps) -> Array:
     if "a" in sweeps:
         factor *= np.abs(fit.values["r21"])  # What the R-line itself holds back is no loss of the fixtures.
     return np.asarray(factor)
+
+
+def residuals_without_each_step(sweeps: Sweeps, kit: KitModel) -> dict[str, float]:
+    """Leave each step out in turn, and return the median residual of the rest. It is empty if none can be spared."""
+    # Without d, step c contradicts nothing: any sweep is that of some device.
+    steps = [step for step in sweeps if step != "c" or "d" in sweeps]
+    if len(steps) <= _FEWEST_STANDARDS and all(connection(step).is_standard for step in steps):
+        return {}
+    start = starting_values(sweeps, kit)
+    residuals = {}
+    for step in steps:
+        others = {name: sweep for name, sweep in sweeps.items() if name != step}
+        residual = median(relative_residual(solve_fit(others, kit, start=start), sweeps))
+        residuals[step] = float(np.nan_to_num(residual, nan=_FAILED_FIT_RESIDUAL))
+    return residuals
 
 
 def measure_delays(sweeps: Sweeps, declared: KitModel) -> dict[str, Delay]:

@@ -1,0 +1,175 @@
+"""The parts of the band in which a kit fails, although it is sound elsewhere.
+
+Launchers that resonate, or a higher mode, spoil a kit from some frequency on. Such a *bad band* is flagged, and the
+checks and the kit's refinement use only the rest.
+
+A loose connector or a wrong piece can also leave a residual that is high only at one end. But its error is there at
+every frequency, and merely grows or falls in proportion. So a bad band must stand out from that trend.
+
+The figures here are from 500 simulated kits with a bad band, and 500 with one connection whose error grows or falls.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from unfixture.checks.allowances import RESIDUAL_LIMIT, residual_limit
+from unfixture.kit.connections import LINE, REFLECT
+from unfixture.plan.schema import Kit
+from unfixture.solve.coarse_fit import Band, CoarseFit, in_bands, relative_residual, residuals_without_each_step
+from unfixture.solve.start import through_standards
+from unfixture.twoport.grid import stretches
+from unfixture.twoport.matrix import Array, Index, sweeps_at
+from unfixture.twoport.stats import median
+
+_WINDOW = 5
+"""The *level* is the residual's running median over this many points, so that spikes are left to their own flag."""
+
+_FEWEST_BAD_POINTS = 4
+"""A bad band has at least this many points of the coarse fit, which is also the least that warns."""
+
+_LEAST_SOUND_SHARE = 0.25
+"""With less of the band left, the kit as a whole has failed. It is a judgement."""
+
+_BAD_OVER_SOUND = 2.5
+"""A bad point's level is above the limit, and this many times the usual one below the limit.
+
+The sound FR4 wide boards with a thru pass the limit at their top, but reach only twice their usual level.
+"""
+
+_EDGE_SHARE_OF_LIMIT = 0.25
+"""A bad band also takes in its flanks, down to this share of the limit or until they near the usual level."""
+
+_WIDEST_HOLE = 0.15
+_NEAREST_END = 0.1
+"""A residual has few degrees of freedom, so it can vanish by chance where the error does not. Bad points that are less
+than the first share of the band apart are joined, and within the second of an end they reach it. Both are
+judgements."""
+
+_REACHES = (0.1, 0.3)
+"""The *contrast* is a band's level over what the trend of its sound neighbours predicts. It is read within each of
+these shares of the band from the edge: the first finds a step, and the second a slow onset."""
+
+_CLEAR_CONTRAST = 4
+"""A band needs this contrast to save a run that would be stopped. Nine in ten of the bad bands have it, and an error
+that goes as the frequency squared gives 3."""
+
+_LEAST_CONTRAST = 2.5
+"""A band needs only this if the run passes anyway. An error that goes as the frequency gives about 1."""
+
+_QUIET_SHARE_OF_LIMIT = 0.5
+_CONTRAST_BESIDE_SCATTER = 2
+_CULPRIT_GAIN = 2
+"""A rest above half the limit leaves little room for contrast. Then 2 is enough, but only if the rest's residual is no
+one step's doing: leaving a step out must not halve it. These are judgements."""
+
+_STANDARDS_RISE = 2
+"""The standards by themselves must be this many times worse in the band. Else the fault is the device's."""
+
+_STANDARDS_WITH_A_RESIDUAL = 3
+"""With fewer standards that transmit, as in TRL with one line, their residual shows nothing but noise."""
+
+
+def find_bad_bands(kit: Kit, coarse: CoarseFit) -> tuple[Band, ...]:
+    """Return the bad bands of a fit. Each reaches to the sound points on both sides, or to the end of the sweep."""
+    residual = relative_residual(coarse.fit, coarse.sweeps)
+    if not coarse.well_conditioned or np.sum(residual > RESIDUAL_LIMIT) < _FEWEST_BAD_POINTS:
+        return ()
+    limit = residual_limit(kit, coarse)
+    level = _running_median(np.nan_to_num(residual, nan=np.inf))
+    usual = median(level[level <= limit])
+    is_bad = _with_holes_filled(level > max(limit, _BAD_OVER_SOUND * usual))
+    is_raised = is_bad | (level > max(_EDGE_SHARE_OF_LIMIT * limit, _BAD_OVER_SOUND * usual))
+
+    cores = [core for core in _runs(is_bad) if core.stop - core.start >= _FEWEST_BAD_POINTS]
+    if not cores or np.mean(level <= limit) < _LEAST_SOUND_SHARE or np.mean(~is_bad) < _LEAST_SOUND_SHARE:
+        return ()
+    if median(level[~is_bad]) > _QUIET_SHARE_OF_LIMIT * limit:
+        if _has_culprit(coarse, ~is_bad):
+            return ()
+        neighbours = ~is_bad
+        least_contrast = _CONTRAST_BESIDE_SCATTER
+    elif coarse.residual > limit:
+        neighbours = ~is_bad
+        least_contrast = _CLEAR_CONTRAST
+    else:
+        neighbours = ~is_raised
+        least_contrast = _LEAST_CONTRAST
+    cores = [core for core in cores if _contrast(coarse.frequency_hz, level, core, neighbours) > least_contrast]
+    if _standards_leave_a_residual(coarse):
+        cores = [core for core in cores if _rises(coarse.residual_of_standards, core, ~is_bad)]
+
+    with_flanks = [run for run in _runs(is_raised) if any(run.start <= core.start < run.stop for core in cores)]
+    if sum(run.stop - run.start for run in with_flanks) > (1 - _LEAST_SOUND_SHARE) * level.size:
+        return ()
+    bounds_hz = [-np.inf, *coarse.frequency_hz.tolist(), np.inf]
+    return tuple(Band(bounds_hz[run.start], bounds_hz[run.stop + 1]) for run in with_flanks)
+
+
+def are_the_kits_fault(coarse: CoarseFit, bands: tuple[Band, ...]) -> bool:
+    """Tell whether the standards are to blame for the bands that were found. If not, c or d may be."""
+    if _standards_leave_a_residual(coarse):
+        return True
+    # A bad standard also takes the line or the reflect away from its model.
+    values = coarse.fit_of_standards.values
+    line_error = np.abs(values[LINE] * np.exp(coarse.kit.line_exponent) - 1)
+    reflect_error = np.abs(values[REFLECT] / coarse.kit.reflect - 1)
+    is_sound = ~in_bands(coarse.frequency_hz, bands)
+    for band in bands:
+        inside = in_bands(coarse.frequency_hz, [band])
+        if not (_rises(line_error, inside, is_sound) or _rises(reflect_error, inside, is_sound)):
+            return False
+    return True
+
+
+def _standards_leave_a_residual(coarse: CoarseFit) -> bool:
+    return len(through_standards(coarse.sweeps)) >= _STANDARDS_WITH_A_RESIDUAL
+
+
+def _rises(error: Array, inside: Index, is_sound: Array) -> bool:
+    return median(error[inside]) > _STANDARDS_RISE * median(error[is_sound])
+
+
+def _running_median(values: Array) -> Array:
+    return np.asarray(np.median(sliding_window_view(np.pad(values, _WINDOW // 2, mode="reflect"), _WINDOW), axis=1))
+
+
+def _runs(mask: Array) -> list[slice]:
+    """Return each run of a mask. The points that the kit flags are missing here, and must not break a run."""
+    return stretches(np.arange(mask.size), mask)
+
+
+def _with_holes_filled(is_bad: Array) -> Array:
+    filled = is_bad.copy()
+    if not is_bad.any():
+        return filled
+    for hole in _runs(~is_bad):
+        is_at_end = hole.start == 0 or hole.stop == is_bad.size
+        widest = _NEAREST_END if is_at_end else _WIDEST_HOLE
+        filled[hole] = hole.stop - hole.start < widest * is_bad.size
+    return filled
+
+
+def _contrast(frequency_hz: Array, level: Array, core: slice, neighbours: Array) -> float:
+    """Return the level of a bad band, over the one that its neighbours would grow to in proportion to frequency."""
+    if not neighbours.any():
+        return 0.0
+    inside = np.arange(core.start, core.stop)
+    outside = np.flatnonzero(neighbours)
+    distances = np.abs(inside[:, None] - outside)
+    contrasts = []
+    for reach in _REACHES:
+        is_near = distances <= distances.min() + reach * level.size
+        near_inside = inside[is_near.any(axis=1)]
+        near_outside = outside[is_near.any(axis=0)]
+        ratio = median(frequency_hz[near_inside]) / frequency_hz[near_outside]
+        # A stray inductance grows upwards, and a gap in a contact downwards.
+        growth = np.maximum(ratio, 1 / ratio)
+        contrasts.append(np.divide(median(level[near_inside]), median(level[near_outside] * growth)))
+    return float(np.nan_to_num(contrasts).max())
+
+
+def _has_culprit(coarse: CoarseFit, points: Array) -> bool:
+    """Tell whether the residual at these points may be the doing of one step."""
+    residual = median(relative_residual(coarse.fit, coarse.sweeps)[points])
+    without = residuals_without_each_step(sweeps_at(coarse.sweeps, points), coarse.kit.at(points))
+    return not without or min(without.values()) < residual / _CULPRIT_GAIN

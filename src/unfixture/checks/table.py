@@ -1,7 +1,7 @@
 """The table of checks. inspection.py runs it.
 
-The rows go from the plainest cause to the least specific. One mistake usually trips several checks, so a failure hides
-those after it, and the user is told the likeliest cause.
+The rows go from the plainest cause to the least specific. One mistake usually trips several checks, so the user is told
+the first failure, as the likeliest cause. If that is accepted, the next comes up.
 
 Each row needs a line in docs/bench.md and a case in tests/checks/test_every_check.py. Tests hold both to this table.
 A row quotes its limits from their constants, so changing one also asks for the guide to be changed.
@@ -45,8 +45,6 @@ class Check(Generic[P]):
     seen: str
     cure: str
     """`seen` and `cure` are the two columns of the bench guide. The message itself comes from `test`."""
-    hides_later_ones: bool = True
-    """Whether a failure ends the inspection. If not, accepting it leaves the later checks to be passed."""
 
 
 def _percent(share: float) -> str:
@@ -60,7 +58,6 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         lambda evidence: files.results_among(evidence.step_sources),
         "A file is a result of unfixture",
         "Give the raw sweep",
-        hides_later_ones=False,
     ),
     Check(
         "correction_changed",
@@ -68,7 +65,6 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         files.changed_settings,
         "A sweep has another correction state, or other settings",
         "Retake it",
-        hides_later_ones=False,
     ),
     Check(
         "reference_impedance",
@@ -76,7 +72,6 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         lambda evidence: files.differing_impedances(evidence.step_sources),
         "The files are labelled with different impedances",
         "Save all steps alike",
-        hides_later_ones=False,
     ),
     Check(
         "same_device",
@@ -91,7 +86,6 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         contact.nothing_connected,
         "A standard passes only noise or leakage; or the device does, shows no resonance, and leaves the ports open",
         "Connect it. Accept if the device really is two open ends",
-        hides_later_ones=False,
     ),
     Check(
         "stale_trace",
@@ -99,7 +93,6 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         repeats.stale_traces,
         "A trace repeats to the last digit",
         "Take the analyzer off hold, or give the right file",
-        hides_later_ones=False,
     ),
     Check(
         "not_reconnected",
@@ -107,7 +100,6 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         repeats.not_reconnected,
         f"Two standards, or the last one and c, agree within {_percent(repeats.SAME_CONNECTION_LIMIT)}",
         "Make the connection and retake",
-        hides_later_ones=False,
     ),
     Check(
         "wrong_order",

@@ -49,7 +49,7 @@ _REACHES = (0.1, 0.3)
 """The *contrast* is a band's level over what the trend of its sound neighbours predicts. It is read within each of
 these shares of the band from the edge: the first finds a step, and the second a slow onset."""
 
-_CLEAR_CONTRAST = 4
+_CLEAR_CONTRAST = 4.0
 """A band needs this contrast to save a run that would be stopped. Nine in ten of the bad bands have it, and an error
 that goes as the frequency squared gives 3."""
 
@@ -57,7 +57,7 @@ _LEAST_CONTRAST = 2.5
 """A band needs only this if the run passes anyway. An error that goes as the frequency gives about 1."""
 
 _QUIET_SHARE_OF_LIMIT = 0.5
-_CONTRAST_BESIDE_SCATTER = 2
+_CONTRAST_BESIDE_SCATTER = 2.0
 _CULPRIT_GAIN = 2
 """A rest above half the limit leaves little room for contrast. Then 2 is enough, but only if the rest's residual is no
 one step's doing: leaving a step out must not halve it. These are judgements."""
@@ -83,9 +83,7 @@ def find_bad_bands(kit: Kit, coarse: CoarseFit) -> tuple[Band, ...]:
     cores = [core for core in _runs(is_bad) if core.stop - core.start >= _FEWEST_BAD_POINTS]
     if not cores or np.mean(level <= limit) < _LEAST_SOUND_SHARE or np.mean(~is_bad) < _LEAST_SOUND_SHARE:
         return ()
-    if median(level[~is_bad]) > _QUIET_SHARE_OF_LIMIT * limit:
-        if _has_culprit(coarse, ~is_bad):
-            return ()
+    if not _is_quiet(coarse, ~is_bad, limit) and not _culprits(coarse, ~is_bad):
         neighbours = ~is_bad
         least_contrast = _CONTRAST_BESIDE_SCATTER
     elif coarse.residual > limit:
@@ -105,20 +103,29 @@ def find_bad_bands(kit: Kit, coarse: CoarseFit) -> tuple[Band, ...]:
     return tuple(Band(bounds_hz[run.start], bounds_hz[run.stop + 1]) for run in with_flanks)
 
 
-def are_the_kits_fault(coarse: CoarseFit, bands: tuple[Band, ...]) -> bool:
-    """Tell whether the standards are to blame for the bands that were found. If not, c or d may be."""
+def are_the_kits_fault(kit: Kit, coarse: CoarseFit, bands: tuple[Band, ...]) -> bool:
+    """Tell whether the kit is to blame for the bands that were found. If not, a connector or the device may be."""
+    is_sound = ~in_bands(coarse.frequency_hz, bands)
+    if not _is_quiet(coarse, is_sound, residual_limit(kit, coarse)):
+        culprits = _culprits(coarse, is_sound)
+        # With no standard to spare, the rest agree whichever is left out, and that shows nothing.
+        if culprits and not culprits >= set(through_standards(coarse.sweeps)):
+            return False
     if _standards_leave_a_residual(coarse):
         return True
     # A bad standard also takes the line or the reflect away from its model.
     values = coarse.fit_of_standards.values
     line_error = np.abs(values[LINE] * np.exp(coarse.kit.line_exponent) - 1)
     reflect_error = np.abs(values[REFLECT] / coarse.kit.reflect - 1)
-    is_sound = ~in_bands(coarse.frequency_hz, bands)
     for band in bands:
         inside = in_bands(coarse.frequency_hz, [band])
         if not (_rises(line_error, inside, is_sound) or _rises(reflect_error, inside, is_sound)):
             return False
     return True
+
+
+def _is_quiet(coarse: CoarseFit, points: Array, limit: float) -> bool:
+    return median(relative_residual(coarse.fit, coarse.sweeps)[points]) <= _QUIET_SHARE_OF_LIMIT * limit
 
 
 def _standards_leave_a_residual(coarse: CoarseFit) -> bool:
@@ -168,8 +175,10 @@ def _contrast(frequency_hz: Array, level: Array, core: slice, neighbours: Array)
     return float(np.nan_to_num(contrasts).max())
 
 
-def _has_culprit(coarse: CoarseFit, points: Array) -> bool:
-    """Tell whether the residual at these points may be the doing of one step."""
+def _culprits(coarse: CoarseFit, points: Array) -> set[str]:
+    """Return each step that may be the sole cause of the residual at these points."""
     residual = median(relative_residual(coarse.fit, coarse.sweeps)[points])
     without = residuals_without_each_step(sweeps_at(coarse.sweeps, points), coarse.kit.at(points))
-    return not without or min(without.values()) < residual / _CULPRIT_GAIN
+    if not without:
+        return set(coarse.sweeps)
+    return {step for step, left in without.items() if left < residual / _CULPRIT_GAIN}

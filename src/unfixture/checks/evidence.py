@@ -126,9 +126,9 @@ class Evidence:
         further_bands = find_bad_bands(self.kit, coarse)
         if not further_bands:
             return coarse
-        if are_the_kits_fault(coarse, further_bands):
+        if are_the_kits_fault(self.kit, coarse, further_bands):
             return fit_coarsely(self.frequency_hz, sweeps, self.declared, bad_bands + further_bands)
-        # The device may be at fault, so the bands are flagged, but the checks still see them.
+        # A connector or the device may be at fault, so the bands are flagged, but the checks still see them.
         return replace(coarse, bad_bands=bad_bands + further_bands)
 
     @cached_property

@@ -110,3 +110,14 @@ def test_design_refuses_a_band_in_which_the_line_carries_no_wave():
     """)
     with pytest.raises(unfixture.InputError, match=r"At 1 Hz .* Change sweep\.start"):
         unfixture.design(plan)
+
+
+def test_design_takes_an_r_line_that_passes_next_to_nothing():
+    plan = plan_of("""
+        sweep: {start: 30 kHz, stop: 26 GHz, points: 3}
+        kit:
+          medium: {type: tem, loss_tangent: 0.99, permittivity: 1000}
+          line: {length: 0.1 mm, impedance: 0.1}
+          reflecting_line: {length: 5 mm, impedance: 0.2}
+    """)
+    assert unfixture.design(plan).warnings

@@ -224,6 +224,11 @@ def unused_sweep():
     return with_pieces(scene("microstrip"), (*FIVE, "line"))
 
 
+@case(WARNS, "kit.extra_lines has no effect")
+def unused_key():
+    return with_pieces(scene(make_plan("microstrip", ("  anchor", "  extra_lines: [20 mm]\n  anchor"))))
+
+
 @case(WARNS, "lacks step d of device")
 def unfinished():
     operator = Scripted(connect=[None, None, None, None, "quit"])

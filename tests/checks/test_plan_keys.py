@@ -7,7 +7,7 @@ import skrf
 
 import unfixture
 from benchmarks.synthetic import FIVE, scene
-from tests.helpers import make_plan, with_extraction, with_kit, worst
+from tests.helpers import IDEAL, Scripted, make_plan, with_extraction, with_kit, worst
 from unfixture.checks.plan_keys import keys_without_effect, require_estimable_switch_terms
 from unfixture.engine.options import Options, planned_steps
 from unfixture.plan.load import parse_plan, plan_files
@@ -85,3 +85,21 @@ def test_extract_takes_the_plans_ports_of_a_larger_sweep_and_a_two_port_as_it_is
         four_port.s[:, [[row] for row in rows], rows] = sweeps[step].s
         sweeps[step] = four_port
     assert worst(unfixture.extract(truth.plan, **sweeps).network, truth.device) < 1e-6
+
+
+def test_design_a_run_and_its_result_name_the_key_and_the_run_does_so_before_it_sweeps():
+    plan = make_plan("coax", ("method: fit", "method: solt"), with_extraction("shift_1: 1 mm"), points=5)
+    (message,) = unfixture.design(plan).warnings
+    assert "extraction.shift_1" in message
+    operator = Scripted(connect=["quit"])
+    with pytest.raises(unfixture.Interrupted):
+        unfixture.measure(plan, IDEAL, "run", operator)
+    assert f"Warning: {message}" in operator.notes
+    (warning,) = unfixture.resume("run", report=False)["device"].warnings
+    assert (warning.check, warning.message) == ("unused_key", message)
+
+
+def test_a_run_that_could_give_no_switch_terms_is_refused_before_it_starts(tmp_path):
+    with pytest.raises(unfixture.InputError, match=r"extraction\.switch_terms"):
+        unfixture.measure(make_plan(), IDEAL, "run", method="trl", switch_terms="estimate")
+    assert not (tmp_path / "run").exists()

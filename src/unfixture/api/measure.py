@@ -13,6 +13,7 @@ from unfixture.api.arguments import as_names
 from unfixture.api.session import AnyOperator, Session
 from unfixture.bench.protocols import DEFAULT_TIMEOUT_S, DEFAULT_VISA_LIBRARY, Connection
 from unfixture.bench.slots import missing_slots
+from unfixture.checks.plan_keys import keys_without_effect, require_estimable_switch_terms
 from unfixture.engine.design import kit_warnings
 from unfixture.engine.options import Options, planned_steps
 from unfixture.engine.result import Results
@@ -160,6 +161,7 @@ def measure_run(
     check_device_names(names)
     require_unused(folder)
     steps = planned_steps(plan)
+    require_estimable_switch_terms(plan, steps)
 
     earlier = None if standards is None else Run(as_path(standards, "standards"))
     copied_takes: Sequence[Take] = []
@@ -194,6 +196,8 @@ def measure_run(
         session.greet(instrument, len(missing_slots(steps, run)))
         if standards is not None and copied_takes:
             session.operator.notify(_reuse_notice(copied_takes, Path(standards), start))
+        for warning in keys_without_effect(plan, steps):
+            session.operator.notify(f"Warning: {warning}")
         for warning in kit_warnings(plan):
             session.operator.notify(f"Warning: {warning} 'unfixture design' proposes other lengths.")
         return session.complete(run, plan, options, lambda: session.analyzer)

@@ -20,6 +20,7 @@ from unfixture.checks import (
     files,
     lines,
     order,
+    plan_keys,
     r_line,
     repeats,
     residual,
@@ -194,7 +195,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "drift",
         ("closing",),
         drift.drift,
-        f"The closing sweep differs from a by {_percent(drift.DRIFT_LIMIT)} "
+        f"The closing sweep has changed by more than scatter and noise explain, and by {_percent(drift.DRIFT_LIMIT)} "
         f"(a warning from {_percent(drift.DRIFT_WARNING)})",
         "Retake the closing sweep, or the standards",
     ),
@@ -237,6 +238,13 @@ OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
         result.unused_sweeps,
         "`extract` was given a sweep that the method does not take (a warning)",
         "Leave it out, or choose `joint`",
+    ),
+    Check(
+        "unused_key",
+        (),
+        plan_keys.unused_keys,
+        "A key of the plan has no effect with this method or these steps (a warning)",
+        "Remove it, or do as the message says",
     ),
     Check("unfinished", (), result.unfinished, "The run lacks a step or a device (a warning)", "Run `resume`"),
 )

@@ -124,7 +124,7 @@ def show_design(output: Output, design: Design, fixture_loss_db: float, noise: f
     )
     for warning in design.warnings:
         output.say(f"Warning: {warning}")
-    if not design.warnings:
+    if not any_flag(design.flags).any():
         output.say("This kit works over the whole band.")
     if not any_flag(design.flags).all():
         _show_predicted_uncertainty(output, design, noise)

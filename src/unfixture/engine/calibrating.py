@@ -108,7 +108,10 @@ def _choose_switch_terms(evidence: Evidence, method: Method, source: CoarseFit |
     asked = evidence.plan.extraction.switch_terms
     if asked == "estimate":
         if not source:
-            raise InputError("TRL's own sweeps cannot give switch terms. Give their files, or steps a, b and e too.")
+            raise InputError(
+                "TRL's own sweeps cannot give switch terms. Give their files, or steps a, b and e too; "
+                "or set extraction.switch_terms (--switch-terms) to auto."
+            )
         return "estimated"
     if asked == "auto" and source and source.switch_term_gain > 1:
         return "estimated"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from unfixture.checks.plan_keys import keys_without_effect
 from unfixture.engine.options import planned_steps
 from unfixture.kit.model import kit_model
 from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, TRL_KIT
@@ -59,6 +60,8 @@ class Design:
         The steps that the prediction is for.
     not_covered : tuple of str
         The sources of error that the interval would leave out.
+    unused_keys : tuple of str
+        A sentence for each key of the plan that would have no effect in its run.
 
     Examples
     --------
@@ -91,6 +94,7 @@ class Design:
     budget: dict[str, Array] = field(default_factory=dict)
     steps: tuple[str, ...] = ()
     not_covered: tuple[str, ...] = ()
+    unused_keys: tuple[str, ...] = ()
 
     @property
     def uncertainty_95(self) -> Array:
@@ -127,7 +131,7 @@ class Design:
 
     @property
     def warnings(self) -> list[str]:
-        """Where the kit fails and why, in words."""
+        """Where the kit fails and why, and which keys would have no effect, in words."""
         warnings = _failures(self.frequency_hz, self.flags)
         if not self.one_line_covers_band and self.flags["line"].any():
             first, *others = map(LENGTH.format, self.proposed_lines_m)
@@ -135,7 +139,7 @@ class Design:
                 f"No single line covers this band: its phase would have to change more than {WIDEST_BAND:.0f}-fold. "
                 f"Use the method joint, with a line of {first} and extra_lines: [{', '.join(others)}]."
             )
-        return warnings
+        return [*warnings, *self.unused_keys]
 
     def summary(self) -> dict[str, Any]:
         """Return the curves, the proposal and the budget as plain data, as ``--json`` prints them."""
@@ -182,6 +186,12 @@ def kit_warnings(plan: Plan) -> list[str]:
     return _failures(frequency_hz, predicted_flags(kit_model(plan.kit, frequency_hz), steps))
 
 
+def _unused_keys(plan: Plan) -> tuple[str, ...]:
+    if not all(METHODS[method].needs.possible_kits(plan.kit) for method in plan.methods):
+        return ()  # A run refuses such a plan outright.
+    return tuple(keys_without_effect(plan, planned_steps(plan)))
+
+
 def _takes_every_standard(plan: Plan) -> bool:
     """Say whether to predict for `joint`. Any other method with an R-line is predicted as `fit`."""
     return not plan.kit.reflecting_line or METHODS[plan.extraction.method].needs is EVERY_STANDARD
@@ -224,4 +234,5 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
         budget=prediction.shares,
         steps=tuple(steps),
         not_covered=prediction.not_covered,
+        unused_keys=_unused_keys(plan),
     )

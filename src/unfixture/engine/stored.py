@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.inspection import inspect
 from unfixture.checks.sweeps import Loaded, combine
@@ -25,6 +27,7 @@ def stored_plan(run: Run) -> Plan:
     return with_ideal_steps(plan) if run.had_ideal_boards else plan
 
 
+@np.errstate(all="ignore")  # A point that gives NaN is flagged.
 def findings_so_far(plan: Plan, run: Run, device: str) -> list[Finding]:
     evidence = _evidence(plan, run, device)
     return inspect(evidence, device) if evidence else []

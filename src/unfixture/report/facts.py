@@ -121,7 +121,7 @@ def _how_it_was_made(result: Result) -> Facts:
     if moved:
         yield "Kit refined", "; ".join(map(describe_refined, moved))
     if result.drift is not None:
-        yield "Drift", f"{100 * result.drift:.2f} % between step a and the closing sweep"
+        yield "Drift", f"{100 * result.drift:.2f} % between the closing sweep and the step that it repeats"
     if result.simulated:
         yield "Simulated", "these are a model's data, not a measurement"
 

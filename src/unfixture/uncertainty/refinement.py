@@ -45,6 +45,10 @@ _ROUNDING_MISFIT = 1e-16
 """Sweeps without noise leave only rounding. Below these powers, no point is an outlier and no gain is significant."""
 
 _MOST_STEPS = 8
+_MOST_INFORMATION = 1e14
+"""The prior adds 1 to the information's diagonal. Beyond this, rounding loses that 1 and the matrix can be singular.
+It takes an R-line that passes next to nothing, and the plan's values then stand."""
+
 _LONGEST_STEP = 2
 _SETTLED_STEP = 0.3
 """Gauss-Newton takes at most so many steps, each cut to so many tolerances, since S11/S21 is periodic in a length.
@@ -262,6 +266,8 @@ def _fit_values(declared: Refinement, curves: _MeasuredCurves, residual: float) 
         errors = np.maximum(least_error, np.sqrt(_power_of_each_curve(remaining)))
         weighted = jacobian.conj() * np.repeat(_OBSERVATIONS / points / errors**2, points)
         information = (weighted @ jacobian.T).real + np.eye(scores.size)
+        if not np.abs(information).max() < _MOST_INFORMATION:
+            return declared
         step = np.linalg.solve(information, (weighted @ misfit).real - scores)
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
         remaining = misfit - step @ jacobian

@@ -117,3 +117,11 @@ def test_extract_exits_4_and_writes_only_with_accept(cli, plan_file):
     assert not list(Path().glob("out.*"))
     assert "FAILED" in cli(*words, "--accept").stdout
     assert "! Failed check, accepted: Steps b and e are swapped" in Path("out.s2p").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("scatter", [0, 0.002])
+def test_a_symmetric_device_behind_lossy_fixtures_is_not_taken_for_unturned(scatter):
+    for seed in range(5):
+        truth = scene("coax", 101, seed, loss_db=25, match_db=22)
+        truth.device = truth.r_line**truth.r_line
+        assert not unfixture.extract(truth.plan, **truth.sweeps(noise=1e-5, scatter=scatter)).warnings

@@ -305,8 +305,9 @@ def _standards_are_sound(kit: Kit, coarse: CoarseFit) -> bool:
 
 def _coarse_c_and_d(evidence: Evidence) -> tuple[Matrix, Matrix]:
     coarse = evidence.coarse_fits[0]
-    # A coarse fit's sweeps are free of switch terms already.
-    return _deembed_c_and_d(coarse.sweeps, coarse.kit, estimate_switch_terms=False)
+    # The closed form would do on a good bench. Behind much loss it magnifies noise, which feigns an asymmetry.
+    terms, _ = without_switch_terms(coarse.fit_of_standards.values)  # a coarse fit's sweeps are free of them already
+    return deembed(coarse.sweeps["c"], terms), deembed(coarse.sweeps["d"], terms)
 
 
 def _deembed_c_and_d(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool) -> tuple[Matrix, Matrix]:

@@ -104,3 +104,15 @@ def test_a_kit_that_is_bad_nearly_everywhere_is_refused_with_the_band():
     sweeps = sweeps_with_bad_launchers(truth, FIVE, 0.3 * (truth.hz > 5.7e9))
     found = failure(truth.plan, sweeps)
     assert found.check == "loose_connector" and "GHz to 20 GHz" in found.message
+
+
+@pytest.mark.parametrize("method", ["fit", "trace"])
+@pytest.mark.parametrize("from_ghz", [12, 14, 17])
+def test_a_device_whose_contact_fails_in_a_part_of_the_band_loses_that_part(method, from_ghz):
+    truth = scene(plan_of(PLAN.replace("extra_lines", "# ")), POINTS)
+    truth.device = series(truth.hz, 0.3) ** truth.r_line
+    is_bad = truth.hz > from_ghz * 1e9
+    bad_c = truth.raw(series(truth.hz, 0.6j * is_bad) ** truth.device, NOISE)
+    result = unfixture.extract(truth.plan, **truth.sweeps(noise=NOISE, scatter=0.001) | {"c": bad_c}, method=method)
+    assert [warning.check for warning in result.warnings] == ["disturbed"]
+    assert np.abs(result.network.s - truth.device.s)[~result.flagged].max() < 0.04

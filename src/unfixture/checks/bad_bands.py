@@ -93,8 +93,6 @@ def find_bad_bands(kit: Kit, coarse: CoarseFit) -> tuple[Band, ...]:
         neighbours = ~is_raised
         least_contrast = _LEAST_CONTRAST
     cores = [core for core in cores if _contrast(coarse.frequency_hz, level, core, neighbours) > least_contrast]
-    if _standards_leave_a_residual(coarse):
-        cores = [core for core in cores if _rises(coarse.residual_of_standards, core, ~is_bad)]
 
     with_flanks = [run for run in _runs(is_raised) if any(run.start <= core.start < run.stop for core in cores)]
     if sum(run.stop - run.start for run in with_flanks) > (1 - _LEAST_SOUND_SHARE) * level.size:
@@ -112,7 +110,8 @@ def are_the_kits_fault(kit: Kit, coarse: CoarseFit, bands: tuple[Band, ...]) -> 
         if culprits and not culprits >= set(through_standards(coarse.sweeps)):
             return False
     if _standards_leave_a_residual(coarse):
-        return True
+        insides = (in_bands(coarse.frequency_hz, [band]) for band in bands)
+        return all(_rises(coarse.residual_of_standards, inside, is_sound) for inside in insides)
     # A bad standard also takes the line or the reflect away from its model.
     values = coarse.fit_of_standards.values
     line_error = np.abs(values[LINE] * np.exp(coarse.kit.line_exponent) - 1)

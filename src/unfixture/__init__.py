@@ -15,8 +15,8 @@ d
     The device turned round, which is optional.
 
 `load_plan` reads a plan, and `design` judges its kit. `measure`, `resume` and `replay` work on a run, which is a folder
-that holds every raw sweep. `extract` and `extract_many` work on sweeps that were saved elsewhere. `material` and
-`compare` take any calibrated two-port. `probe` tests an instrument, and `simulate` stands in for one.
+that holds every raw sweep. `extract` and `extract_many` work on sweeps that were saved elsewhere. `resonances`,
+`material` and `compare` take any calibrated sweep. `probe` tests an instrument, and `simulate` stands in for one.
 
 The names in `__all__` are the public interface. A path is a str or an os.PathLike. The library never prints, prompts
 or exits, and its errors derive from `UnfixtureError`.
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from unfixture.api.measure import measure
     from unfixture.api.probe import probe
     from unfixture.api.replay import replay
+    from unfixture.api.resonances import resonances
     from unfixture.api.resume import resume
     from unfixture.api.simulate import simulate
     from unfixture.bench.prompts import Prompt
@@ -67,6 +68,7 @@ _HOMES = {
     "measure": "api.measure",
     "probe": "api.probe",
     "replay": "api.replay",
+    "resonances": "api.resonances",
     "resume": "api.resume",
     "simulate": "api.simulate",
     "Prompt": "bench.prompts",
@@ -110,6 +112,7 @@ __all__ = [
     "probe",
     "read_sweep",
     "replay",
+    "resonances",
     "resume",
     "simulate",
 ]

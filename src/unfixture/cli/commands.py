@@ -256,6 +256,22 @@ def extract(
 
 
 @command
+def resonances(
+    files: Annotated[list[Path], argument("FILE", "Calibrated sweeps, .s1p too. Several give modes and shifts.")],
+    parameter: Annotated[
+        str, option("NAME", "s11, s21, s12 or s22. Default: s21, or s11 of a one-port.", "--parameter")
+    ] = "s21",
+    json: shared.JsonFlag = False,
+) -> None:
+    """Find the notches and peaks of calibrated sweeps."""
+    with reporting(json) as output:
+        from unfixture.api.resonances import resonances_of_files
+        from unfixture.cli.summaries import show_resonances
+
+        show_resonances(output, resonances_of_files(expanded(files), parameter))
+
+
+@command
 def material(
     file: Annotated[Path, argument("FILE", "A calibrated two-port of the slab.")],
     length: Annotated[str, option("L", "The slab's length, like 2mm.", "--length")],

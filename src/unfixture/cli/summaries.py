@@ -11,12 +11,16 @@ from unfixture.cli.output import Output
 from unfixture.errors import CheckError
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
+from unfixture.readout.modes import mode_shifts
 from unfixture.report.facts import (
     SHIFT_HEADINGS,
+    ResonancesByDevice,
     describe_budget,
     facts,
     grade,
     material_facts,
+    resonance_facts,
+    resonances_by_device,
     shift_note,
     shift_rows,
     verdict,
@@ -26,6 +30,7 @@ from unfixture.twoport.stats import evenly_spaced
 from unfixture.uncertainty.tolerances import USUAL_REPEATABILITY
 
 if TYPE_CHECKING:  # A command imports only the one that it needs, and so starts sooner.
+    from unfixture.api.resonances import FollowedSweeps
     from unfixture.engine.design import Design
     from unfixture.engine.result import Results
     from unfixture.readout.material import Material
@@ -61,22 +66,40 @@ def show_results(output: Output, results: Results) -> None:
         output.heading(f"{name}: {verdict(result)}.", grade(result))
         output.facts(facts(result))
     if len(results) > 1 and any(result.resonances for result in results.values()):
-        _show_shifts(output, results)
+        _show_shifts(output, resonances_by_device(results))
     _show_files(output, results.files)
     if results.outdated:
         _show_files(output, results.outdated, "Outdated, left by an earlier command and not part of these results:")
     output.payload |= results.summary()
 
 
-def _show_shifts(output: Output, results: Results) -> None:
+def show_resonances(output: Output, sweeps: FollowedSweeps) -> None:
+    devices = sweeps.resonances
+    for name, resonances in devices.items():
+        output.say(f"{name}, {sweeps.parameters[name].upper()}:")
+        output.facts(list(resonance_facts(resonances)) or [("Resonance", "none")])
+    if len(devices) > 1 and any(devices.values()):
+        _show_shifts(output, devices)
+    output.say("\nThe uncertainties are those of the fit alone, without the errors of the files' calibration.")
+    output.payload["devices"] = {
+        name: {
+            "resonances": [resonance.summary() for resonance in devices[name]],
+            "shifts": [{"mode": mode, **shift._asdict()} for mode, shift in shifts.items()],
+            "parameter": sweeps.parameters[name],
+        }
+        for name, shifts in zip(devices, mode_shifts(devices.values()), strict=True)
+    }
+
+
+def _show_shifts(output: Output, devices: ResonancesByDevice) -> None:
     rows: list[tuple[str, ...]] = [("Device", *SHIFT_HEADINGS)]
-    for name, modes in shift_rows(results):
+    for name, modes in shift_rows(devices):
         for place, cells in enumerate(modes):
             label = name if place == 0 else ""
             rows.append((label, *cells))
     output.say()
     output.table(rows)
-    output.say(shift_note(results), indent="  ")
+    output.say(shift_note(devices), indent="  ")
 
 
 def _show_files(output: Output, files: Sequence[Path], heading: str = "Files:") -> None:

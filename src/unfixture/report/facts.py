@@ -1,13 +1,13 @@
 """A result in words, for the terminal and the report alike."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 from unfixture.engine.result import Result, Results
 from unfixture.plan.units import describe_bands
 from unfixture.readout.material import MATERIAL_FLAGS, Material
-from unfixture.readout.modes import Shift
+from unfixture.readout.modes import Shift, mode_shifts
 from unfixture.readout.resonances import Resonance
 from unfixture.solve.flags import describe_flags
 from unfixture.twoport.grid import flagged_ranges
@@ -16,6 +16,7 @@ from unfixture.uncertainty.refinement import describe_refined
 from unfixture.uncertainty.sources import share_named
 
 Facts = Iterator[tuple[str, str]]
+ResonancesByDevice = Mapping[str, Sequence[Resonance]]
 Grade = Literal["passed", "warned", "failed"]
 
 _SWITCH_TERMS = {
@@ -87,7 +88,7 @@ def facts(result: Result) -> Facts:
     yield from (("Warning", finding.message) for finding in result.warnings)
     yield "Usable band", f"{describe_bands(result.usable_bands_hz)} ({points - flagged} of {points} points)"
     yield from (("Flagged", text) for text in describe_flags(result.network.f, result.flags))
-    yield from (("Resonance", _describe(resonance)) for resonance in result.resonances)
+    yield from resonance_facts(result.resonances)
     if result.material:
         yield from material_facts(result.material)
     elif not result.resonances:
@@ -138,6 +139,10 @@ def material_facts(material: Material) -> Facts:
         yield "Slab flagged", f"{describe_bands(bands)}: {MATERIAL_FLAGS[flag]}"
 
 
+def resonance_facts(resonances: Sequence[Resonance]) -> Facts:
+    return (("Resonance", _describe(resonance)) for resonance in resonances)
+
+
 def _in_megahertz(resonance: Resonance) -> str:
     return supported(resonance.frequency_hz / 1e6, resonance.frequency_u_hz / 1e6)
 
@@ -155,12 +160,16 @@ def _describe_shift(shift: Shift) -> str:
     return f"{text} ?" if shift.unsure else text
 
 
-def shift_rows(results: Results) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
+def resonances_by_device(results: Results) -> ResonancesByDevice:
+    return {name: result.resonances for name, result in results.items()}
+
+
+def shift_rows(devices: ResonancesByDevice) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
     """Give each device's name, and a row under SHIFT_HEADINGS for each of its modes."""
     seen: set[int] = set()
-    for name, shifts in results.mode_shifts().items():
+    for name, shifts in zip(devices, mode_shifts(devices.values()), strict=True):
         rows: list[tuple[str, ...]] = []
-        for resonance in results[name].resonances:
+        for resonance in devices[name]:
             shift = _describe_shift(shifts[resonance.mode]) if resonance.mode in seen else "-"
             q = supported(resonance.loaded_q, resonance.loaded_q_u) if resonance.fitted else "not fitted"
             rows.append((str(resonance.mode), _in_megahertz(resonance), shift, q))
@@ -171,8 +180,8 @@ def shift_rows(results: Results) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
 SHIFT_HEADINGS = ("Mode", "Resonance, MHz", "Shift, MHz", "Loaded Q")
 
 
-def shift_note(results: Results) -> str:
-    unsure = any(resonance.pairing_unsure for result in results.values() for resonance in result.resonances)
+def shift_note(devices: ResonancesByDevice) -> str:
+    unsure = any(resonance.pairing_unsure for resonances in devices.values() for resonance in resonances)
     note = (
         "A shift counts from the first device that has the mode. The +/- of a frequency, a shift and Q are standard "
         "uncertainties."

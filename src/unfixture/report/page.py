@@ -16,7 +16,16 @@ from unfixture.plan.load import PLAN_FILE, plan_files
 from unfixture.plan.schema import Plan
 from unfixture.readout.material import Material
 from unfixture.report.curves import Curves
-from unfixture.report.facts import SHIFT_HEADINGS, facts, grade, material_facts, shift_note, shift_rows, verdict
+from unfixture.report.facts import (
+    SHIFT_HEADINGS,
+    facts,
+    grade,
+    material_facts,
+    resonances_by_device,
+    shift_note,
+    shift_rows,
+    verdict,
+)
 from unfixture.runs.folder import Run
 from unfixture.runs.journal import Decision, Note
 from unfixture.runs.reuse import age
@@ -36,7 +45,7 @@ def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
         simulated=is_simulated,
         devices=_device_sections(results),
         headings=SHIFT_HEADINGS,
-        shift_note=shift_note(results),
+        shift_note=shift_note(resonances_by_device(results)),
         left_out=[name for name in run.named_devices if name not in results] if run else [],
         run=_provenance(run) if run else None,
         sources=_input_files(results),
@@ -92,7 +101,7 @@ def _plot_data(results: Results) -> dict[str, Any]:
 
 
 def _device_sections(results: Results) -> list[dict[str, Any]]:
-    mode_rows = dict(shift_rows(results))
+    mode_rows = dict(shift_rows(resonances_by_device(results)))
     return [
         {
             "result": result,

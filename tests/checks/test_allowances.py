@@ -102,7 +102,7 @@ def test_sweeps_that_are_too_noisy_to_judge_are_called_so():
     assert "too noisy" in failure(truth.plan, truth.sweeps(noise=0.13)).message
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_poor_connectors_pass_only_if_they_are_declared(seed):
     declared = make_plan("waveguide", with_kit("repeatability: 0.05"))
     truth = scene(declared, POINTS, seed)

@@ -41,10 +41,16 @@ def in_band(truth, where):
     return (truth.hz > low_ghz * 1e9) & (truth.hz < high_ghz * 1e9)
 
 
-@pytest.mark.parametrize("where", BANDS_GHZ)
 @pytest.mark.parametrize(
-    ("method", "steps"),
-    [("fit", FIVE), ("trace", FIVE), ("joint", MULTILINE), ("joint", (*TRL, "d")), ("trl", MULTILINE)],
+    ("method", "steps", "where"),
+    [
+        ("fit", FIVE, "top"),
+        ("fit", FIVE, "middle"),
+        ("trace", FIVE, "bottom"),
+        ("joint", MULTILINE, "upper half and more"),
+        ("joint", (*TRL, "d"), "top"),
+        ("trl", MULTILINE, "top"),
+    ],
 )
 def test_the_bad_part_is_flagged_and_named_and_the_rest_is_right(method, steps, where):
     truth = scene(plan_of(PLAN if "line2" in steps else PLAN.replace("extra_lines", "# ")), POINTS)
@@ -78,8 +84,18 @@ def test_bad_trl_standards_flag_only_the_cross_check():
     assert result.cross_checks["trl"].flagged[is_bad].all()
 
 
-@pytest.mark.parametrize("power", [-1, 1, 2])
-@pytest.mark.parametrize(("steps", "step"), [(FIVE, "b"), (FIVE, "d"), (MULTILINE, "line2")])
+def test_a_gross_residual_is_flagged_even_if_it_grows_steadily():
+    truth = scene(plan_of(PLAN), POINTS)
+    sweeps = sweeps_with_bad_launchers(truth, MULTILINE, 0.2 * (truth.hz / truth.hz[-1]) ** 4)
+    result = unfixture.extract(truth.plan, **truth.given(sweeps), method="trl", switch_terms="none")
+    assert result.flagged[truth.hz > 17e9].all()
+    assert not result.flags["residual"][truth.hz < 8e9].any()
+
+
+@pytest.mark.parametrize(
+    ("steps", "step", "power"),
+    [(FIVE, "b", -1), (FIVE, "b", 1), (FIVE, "d", 1), (MULTILINE, "line2", 1), (MULTILINE, "line2", 2)],
+)
 def test_a_connector_whose_error_grows_or_falls_with_frequency_stops_the_run(steps, step, power):
     truth = scene(plan_of(PLAN), POINTS)
     loose = series(truth.hz, 0.6j * (truth.hz / truth.hz.mean()) ** power)

@@ -9,10 +9,13 @@ every frequency, and merely grows or falls in proportion. So a bad band must sta
 The figures here are from 500 simulated kits with a bad band, and 500 with one connection whose error grows or falls.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from unfixture.checks.allowances import RESIDUAL_LIMIT, residual_limit
+from unfixture.checks.allowances import RESIDUAL_LIMIT, is_explained, residual_limit
 from unfixture.kit.connections import LINE, REFLECT
 from unfixture.plan.schema import Kit
 from unfixture.solve.coarse_fit import Band, CoarseFit, in_bands, relative_residual, residuals_without_each_step
@@ -50,7 +53,7 @@ _REACHES = (0.1, 0.3)
 these shares of the band from the edge: the first finds a step, and the second a slow onset."""
 
 _CLEAR_CONTRAST = 4.0
-"""A band needs this contrast to save a run that would be stopped. Nine in ten of the bad bands have it, and an error
+"""A band needs this contrast to save a run that would be stopped. Most bad bands give over 7, and an error
 that goes as the frequency squared gives 3."""
 
 _LEAST_CONTRAST = 2.5
@@ -62,6 +65,9 @@ _CULPRIT_GAIN = 2
 """A rest above half the limit leaves little room for contrast. Then 2 is enough, but only if the rest's residual is no
 one step's doing: leaving a step out must not halve it. These are judgements."""
 
+_GROSS_OVER_LIMIT = 2
+"""In a run that passes, a band at this many times the limit is flagged without any contrast. It is a judgement."""
+
 _STANDARDS_RISE = 2
 """The standards by themselves must be this many times worse in the band. Else the fault is the device's."""
 
@@ -69,8 +75,22 @@ _STANDARDS_WITH_A_RESIDUAL = 3
 """With fewer standards that transmit, as in TRL with one line, their residual shows nothing but noise."""
 
 
-def find_bad_bands(kit: Kit, coarse: CoarseFit) -> tuple[Band, ...]:
-    """Return the bad bands of a fit. Each reaches to the sound points on both sides, or to the end of the sweep."""
+def with_bad_bands(kit: Kit, coarse: CoarseFit, refit: Callable[[tuple[Band, ...]], CoarseFit]) -> CoarseFit:
+    """Add the bad bands that a fit shows. `refit` makes it again without them, which hides them from the checks."""
+    bands = _find_bands(kit, coarse, against_trend=True)
+    if bands and _are_the_kits_fault(kit, coarse, bands):
+        return refit(coarse.bad_bands + bands)
+    # A connector or the device may be at fault. The checks must see that, but the points are wrong all the same.
+    if not bands and is_explained(coarse.residual, kit, coarse):
+        bands = _find_bands(kit, coarse, against_trend=False)
+    return replace(coarse, bad_bands=coarse.bad_bands + bands) if bands else coarse
+
+
+def _find_bands(kit: Kit, coarse: CoarseFit, against_trend: bool) -> tuple[Band, ...]:
+    """Return the bands that stand out from the trend, or else those whose residual is gross whatever the trend.
+
+    Each reaches to the sound points on both sides, or to the end of the sweep.
+    """
     residual = relative_residual(coarse.fit, coarse.sweeps)
     if not coarse.well_conditioned or np.sum(residual > RESIDUAL_LIMIT) < _FEWEST_BAD_POINTS:
         return ()
@@ -83,16 +103,11 @@ def find_bad_bands(kit: Kit, coarse: CoarseFit) -> tuple[Band, ...]:
     cores = [core for core in _runs(is_bad) if core.stop - core.start >= _FEWEST_BAD_POINTS]
     if not cores or np.mean(level <= limit) < _LEAST_SOUND_SHARE or np.mean(~is_bad) < _LEAST_SOUND_SHARE:
         return ()
-    if not _is_quiet(coarse, ~is_bad, limit) and not _culprits(coarse, ~is_bad):
-        neighbours = ~is_bad
-        least_contrast = _CONTRAST_BESIDE_SCATTER
-    elif coarse.residual > limit:
-        neighbours = ~is_bad
-        least_contrast = _CLEAR_CONTRAST
+    if against_trend:
+        least_contrast, neighbours = _needed_contrast(coarse, limit, is_bad, is_raised)
+        cores = [core for core in cores if _contrast(coarse.frequency_hz, level, core, neighbours) > least_contrast]
     else:
-        neighbours = ~is_raised
-        least_contrast = _LEAST_CONTRAST
-    cores = [core for core in cores if _contrast(coarse.frequency_hz, level, core, neighbours) > least_contrast]
+        cores = [core for core in cores if median(level[core]) > _GROSS_OVER_LIMIT * limit]
 
     with_flanks = [run for run in _runs(is_raised) if any(run.start <= core.start < run.stop for core in cores)]
     if sum(run.stop - run.start for run in with_flanks) > (1 - _LEAST_SOUND_SHARE) * level.size:
@@ -101,7 +116,16 @@ def find_bad_bands(kit: Kit, coarse: CoarseFit) -> tuple[Band, ...]:
     return tuple(Band(bounds_hz[run.start], bounds_hz[run.stop + 1]) for run in with_flanks)
 
 
-def are_the_kits_fault(kit: Kit, coarse: CoarseFit, bands: tuple[Band, ...]) -> bool:
+def _needed_contrast(coarse: CoarseFit, limit: float, is_bad: Array, is_raised: Array) -> tuple[float, Array]:
+    """Return the contrast that a band needs, and the points that it is compared with."""
+    if not _is_quiet(coarse, ~is_bad, limit) and not _culprits(coarse, ~is_bad):
+        return _CONTRAST_BESIDE_SCATTER, ~is_bad
+    if coarse.residual > limit:
+        return _CLEAR_CONTRAST, ~is_bad
+    return _LEAST_CONTRAST, ~is_raised
+
+
+def _are_the_kits_fault(kit: Kit, coarse: CoarseFit, bands: tuple[Band, ...]) -> bool:
     """Tell whether the kit is to blame for the bands that were found. If not, a connector or the device may be."""
     is_sound = ~in_bands(coarse.frequency_hz, bands)
     if not _is_quiet(coarse, is_sound, residual_limit(kit, coarse)):

@@ -89,7 +89,7 @@ the gap however well c and d agree. It is a judgement."""
 
 _MOST_PORT_NOISE = 0.05
 """With more noise on a corrected reflection, as behind a pad, the telling points are only the noisiest. Sound simulated
-runs were stopped at 0.17, and none at 0.035. The check of the residual still applies."""
+runs were stopped at 0.17, and none at 0.03. The check of the residual still applies."""
 
 _SKEW_SCORES = np.linspace(-MOST_TOLERANCES, MOST_TOLERANCES, 61)
 """The skew is tried in steps of a tenth of its tolerance."""

@@ -5,11 +5,11 @@ and each fit is made once, when a check first asks for it. The engine then start
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from unfixture.checks.bad_bands import are_the_kits_fault, find_bad_bands
+from unfixture.checks.bad_bands import with_bad_bands
 from unfixture.checks.sweeps import Loaded, SweepSet
 from unfixture.kit.connections import all_steps, connection, steps_of
 from unfixture.kit.microstrip import Propagation
@@ -122,14 +122,8 @@ class Evidence:
     def _coarse_fit(self, needs: Needs, bad_bands: tuple[Band, ...] = ()) -> CoarseFit:
         """Fit these steps where the kit is sound: outside `bad_bands`, and outside any that the fit shows."""
         sweeps = {step: self.decimated[step] for step in needs.used(self.kit, self.decimated)}
-        coarse = fit_coarsely(self.frequency_hz, sweeps, self.declared, bad_bands)
-        further_bands = find_bad_bands(self.kit, coarse)
-        if not further_bands:
-            return coarse
-        if are_the_kits_fault(self.kit, coarse, further_bands):
-            return fit_coarsely(self.frequency_hz, sweeps, self.declared, bad_bands + further_bands)
-        # A connector or the device may be at fault, so the bands are flagged, but the checks still see them.
-        return replace(coarse, bad_bands=bad_bands + further_bands)
+        fit_without = partial(fit_coarsely, self.frequency_hz, sweeps, self.declared)
+        return with_bad_bands(self.kit, fit_without(bad_bands), fit_without)
 
     @cached_property
     def r_line_fit(self) -> CoarseFit | None:

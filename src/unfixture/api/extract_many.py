@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from unfixture.api.arguments import as_list, paths_among
-from unfixture.api.offline import GivenStandards, SavedStandards, SourcePerLine
+from unfixture.api.offline import GivenStandards, SavedStandards, SourcePerLine, SourcePerPort
 from unfixture.engine.loading import Source
 from unfixture.engine.options import Options
 from unfixture.engine.result import Result, Results
@@ -34,9 +34,9 @@ def extract_many(
     *,
     thru: Source | None = None,
     line: SourcePerLine = None,
-    short: Source | None = None,
-    open: Source | None = None,
-    load: Source | None = None,
+    short: SourcePerPort = None,
+    open: SourcePerPort = None,
+    load: SourcePerPort = None,
     switch_forward: Source | None = None,
     switch_reverse: Source | None = None,
     method: MethodName | None = None,
@@ -45,7 +45,7 @@ def extract_many(
     accept: bool = False,
     out: PathLike | None = None,
     report: bool = True,
-    reflect: Source | None = None,
+    reflect: SourcePerPort = None,
     ports: Sequence[int] | None = None,
     fixtures: bool = False,
 ) -> Results:
@@ -72,10 +72,11 @@ def extract_many(
         For "solt" it is the two cables joined.
     line : path or skrf.Network, or a list of them, optional
         The line alone, for "trl" and "joint": one for each of the plan's lines.
-    short : path or skrf.Network, optional
-        The plan's reflect at both ports, as one two-port sweep. For "solt" it is a short on each cable.
-    open, load : path or skrf.Network, optional
-        An open and a load on each cable, for "solt".
+    short : path or skrf.Network, or a list of two, optional
+        The plan's reflect at both ports: one two-port sweep, or the one-ports of port 1 and port 2, in that order.
+        For "solt" it is a short on each cable.
+    open, load : path or skrf.Network, or a list of two, optional
+        An open and a load on each cable, for "solt". Each is given as `short` is.
     switch_forward, switch_reverse : path or skrf.Network, optional
         The switch terms: a2/b2 while port 1 drives, and a1/b1 while port 2 drives. Give both or neither, as
         one-ports, or give both arguments one two-port that holds them in S21 and S12. They win over `switch_terms`.
@@ -95,7 +96,7 @@ def extract_many(
         A folder to write into: a .s2p and a .csv for each device, and summary.csv. Without it nothing is written.
     report : bool, default True
         Write report.html into `out` too.
-    reflect : path or skrf.Network, optional
+    reflect : path or skrf.Network, or a list of two, optional
         Another name for `short`.
     ports : pair of int, optional
         The two ports to take from sweeps that have more, counted from 1.

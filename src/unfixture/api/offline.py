@@ -3,7 +3,7 @@
 A sweep that was given is never ignored in silence. It serves the method or a cross-check, or a warning names it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -11,7 +11,16 @@ from typing import TypeAlias
 from unfixture.api.arguments import as_list, paths_among
 from unfixture.checks.evidence import Evidence, History
 from unfixture.checks.sweeps import Loaded
-from unfixture.engine.loading import Source, as_set, load_steps, load_steps_of_analyzer, load_switch_terms
+from unfixture.engine.loading import (
+    PortByPort,
+    Source,
+    StepSource,
+    as_set,
+    count_ports,
+    load_steps,
+    load_steps_of_analyzer,
+    load_switch_terms,
+)
 from unfixture.engine.options import Options, missing_steps
 from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
@@ -25,6 +34,9 @@ from unfixture.solve.methods import METHODS
 SourcePerLine: TypeAlias = Source | Sequence[Source] | None
 """The sweep of a step that has a line in it, or one for each of the plan's lines."""
 
+SourcePerPort: TypeAlias = Source | Sequence[Source] | None
+"""The two-port sweep of a standard that passes nothing, or a one-port sweep of each port."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class GivenStandards:
@@ -35,20 +47,20 @@ class GivenStandards:
     e: SourcePerLine = None
     thru: Source | None = None
     line: SourcePerLine = None
-    short: Source | None = None
-    reflect: Source | None = None
-    open: Source | None = None
-    load: Source | None = None
+    short: SourcePerPort = None
+    reflect: SourcePerPort = None
+    open: SourcePerPort = None
+    load: SourcePerPort = None
     switch_forward: Source | None = None
     switch_reverse: Source | None = None
     ports: Sequence[int] | str | None = None
     """The two ports to take from larger files, the devices' too."""
 
-    def by_step(self, plan: Plan) -> dict[str, Source]:
+    def by_step(self, plan: Plan) -> Mapping[str, StepSource]:
         """Return the sweeps under the names of their steps, which depend on the plan's method and lines."""
-        if self.reflect is not None and self.short is not None:
+        if as_list(self.reflect) and as_list(self.short):
             raise InputError("--reflect is another name for --short. Give only one of them.")
-        short = self.short if self.reflect is None else self.reflect
+        short = self.reflect if as_list(self.reflect) else self.short
         # SOLT's thru and short go on the cables. Those of the other methods go between the fixtures.
         at_connectors = METHODS[plan.extraction.method].at_connectors
         by_first_step = {
@@ -61,7 +73,7 @@ class GivenStandards:
             "coax_open": self.open,
             "coax_load": self.load,
         }
-        sources: dict[str, Source] = {}
+        sources: dict[str, StepSource] = {}
         for first_step, given in by_first_step.items():
             sources |= _numbered_steps(plan, first_step, as_list(given))
 
@@ -84,7 +96,7 @@ class SavedStandards:
         self._switch_sources = (given.switch_forward, given.switch_reverse)
         self._ports = as_ports(given.ports)
         kit_files = [file.path for file in self.plan.kit.files().values()]
-        self.inputs = paths_among([plan, *self._sources.values(), *self._switch_sources, *kit_files])
+        self.inputs = paths_among([plan, *_each_sweep(self._sources), *self._switch_sources, *kit_files])
         """Every file that is read, so that none is written over."""
 
     @cached_property
@@ -92,7 +104,7 @@ class SavedStandards:
         """The standards and the switch terms. They are read on first use, so that a missing step is told first."""
         return self._load(self._sources), load_switch_terms(*self._switch_sources)
 
-    def _load(self, sources: Mapping[str, Source]) -> dict[str, Loaded]:
+    def _load(self, sources: Mapping[str, StepSource]) -> dict[str, Loaded]:
         sweep = self.plan.sweep
         if self._ports is None and sweep and "ports" in sweep.model_fields_set:
             return load_steps_of_analyzer(sources, sweep.ports)
@@ -113,8 +125,10 @@ class SavedStandards:
         return extract_result(evidence, findings, name)
 
 
-def _numbered_steps(plan: Plan, first_step: str, sources: list[Source]) -> dict[str, Source]:
+def _numbered_steps(plan: Plan, first_step: str, sources: list[Source]) -> Mapping[str, StepSource]:
     """Name the sweeps of one argument: those of `b` become b, b2, b3 and so on."""
+    if sources and not connection(first_step).transmits:
+        return {first_step: _as_one_standard(first_step, sources)}
     if connection(first_step).lines:
         planned_lines = len(line_lengths_m(plan.kit))
         if len(sources) > planned_lines:
@@ -125,6 +139,29 @@ def _numbered_steps(plan: Plan, first_step: str, sources: list[Source]) -> dict[
     elif len(sources) > 1:
         raise InputError(f"Step {first_step} takes one sweep, but {len(sources)} are given. Keep one.")
     return {numbered(first_step, number): source for number, source in enumerate(sources, start=1)}
+
+
+def _as_one_standard(step: str, sources: list[Source]) -> StepSource:
+    """A reflect, an open or a load is one two-port sweep, or a one-port sweep of each port."""
+    counts = [count_ports(source) for source in sources]
+    if len(sources) == 1 and counts != [1]:
+        return sources[0]
+    if len(sources) == 2 and set(counts) <= {1, None}:
+        return PortByPort(*sources)
+    given = "only one one-port is" if len(sources) == 1 else f"{len(sources)} are"
+    raise InputError(
+        f"Step {step} takes one sweep of both ports, but {given} given. "
+        f"Give {_flag_for(step)} one .s2p, or two .s1p: port 1's, then port 2's."
+    )
+
+
+def _each_sweep(sources: Mapping[str, StepSource]) -> Iterator[Source]:
+    for source in sources.values():
+        if isinstance(source, PortByPort):
+            yield source.port_1
+            yield source.port_2
+        else:
+            yield source
 
 
 def _require_steps(plan: Plan, steps: list[str]) -> None:

@@ -68,13 +68,17 @@ def changed_settings(evidence: Evidence) -> Faults:
 
 def correction_tag(source: Loaded) -> str | None:
     """Return the correction state that a file's comments give, in capitals and without spaces."""
-    tag = _CORRECTION_TAG.search(source.network.comments or "")
-    return "".join(tag[1].upper().split()) if tag else None
+    # A standard that was saved port by port has the tags of two files.
+    tags = ("".join(tag.upper().split()) for tag in _CORRECTION_TAG.findall(source.network.comments or ""))
+    return ",".join(dict.fromkeys(tags)) or None
 
 
 def _differing_corrections(sources: Mapping[str, Loaded]) -> Faults:
     tags = {step: tag for step, source in sources.items() if (tag := correction_tag(source))}
-    return _disagreement("correction states", tags, sources)
+    # A one-port's tag lists fewer parameters than a two-port's, which is no disagreement if all have one state.
+    states = {state for tag in tags.values() for state in re.split(r",?S\d\d(?=\()", tag) if state}
+    if len(states) > 1:
+        yield from _disagreement("correction states", tags, sources)
 
 
 def differing_impedances(sources: Mapping[str, Loaded]) -> Faults:

@@ -54,7 +54,7 @@ class SweepSet:
 
 def combine(sources: Mapping[str, Loaded], as_read: Sweeps | None = None) -> SweepSet:
     """Make a set of the sources. A caller that has the steps' matrices already gives them as `as_read`."""
-    _require_one_grid(sources)
+    require_one_grid(sources)
     frequency_hz = np.asarray(next(iter(sources.values())).network.f)
     if not as_read:
         as_read = {step: source.matrix() for step, source in sources.items() if not step.startswith("switch")}
@@ -67,7 +67,7 @@ def combine(sources: Mapping[str, Loaded], as_read: Sweeps | None = None) -> Swe
     return SweepSet(frequency_hz, remove_switch_terms(as_read, terms), sources, as_read, terms)
 
 
-def _require_one_grid(sources: Mapping[str, Loaded]) -> None:
+def require_one_grid(sources: Mapping[str, Loaded]) -> None:
     first, *others = sources.values()
     for other in others:
         if not same_grid(first.network.f, other.network.f):

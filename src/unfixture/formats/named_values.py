@@ -6,13 +6,16 @@ from itertools import product
 import numpy as np
 
 from unfixture.formats.columns import ANGLES, Parameter
-from unfixture.formats.numbers import refuse_first, to_complex
+from unfixture.formats.numbers import SCPI_NOT_A_NUMBER, refuse_first, to_complex
 from unfixture.formats.sweep import Ports, chosen_ports
 from unfixture.formats.text import FormatError
 from unfixture.twoport.matrix import Array
 
 _PHASE = "phase"
 _FIELDFOX = "On a FieldFox, choose Save/Recall, File Type, Data (S2P), and Save."
+
+_ROUNDING = 1.01
+"""A file rounds its numbers, so an angle may pass its limit by a little. This allows for three digits."""
 
 PartNames = Mapping[Parameter, Sequence[str]]
 
@@ -60,12 +63,22 @@ def _missing_part(available: Sequence[str]) -> str:
     return _PHASE
 
 
+def _could_be_radians(angle: Array) -> bool:
+    """Radians stay within a turn. Or they are unwrapped: they start within a turn, and step by half a turn at most."""
+    turn = 2 * np.pi * _ROUNDING
+    sizes = np.abs(angle[np.isfinite(angle)])
+    if (sizes <= turn).all():
+        return True
+    return bool(sizes[0] <= turn and not (np.abs(np.diff(angle)) > turn / 2).any())
+
+
 def assemble(
     chosen: Mapping[Parameter, tuple[str, str]], values: Mapping[tuple[Parameter, str], Array], lines: Sequence[int]
 ) -> Array:
-    """Build the matrices. An angle without a unit is in degrees if it ever exceeds 2π, and is otherwise refused."""
+    """Build the matrices. An angle without a unit is in degrees, and is refused if it could be in radians."""
     unitless = [values[parameter, "angle"] for parameter, (_, angle) in chosen.items() if angle == "angle"]
-    if unitless and 0 < np.nan_to_num(np.abs(unitless)).max() <= 2 * np.pi:
+    unitless = [np.where(np.abs(angle) < SCPI_NOT_A_NUMBER, angle, np.nan) for angle in unitless]
+    if np.nan_to_num(unitless).any() and all(_could_be_radians(angle) for angle in unitless):
         raise FormatError("the phases could be degrees or radians. Add (deg) or (rad) to the names of their columns.")
     entries = []
     for parameter, (first, second) in chosen.items():

@@ -16,7 +16,7 @@ MOST_POINTS = 1_000_001
 LONGEST_LINE = 10_000
 """A longer line of data is refused, as a sign of the wrong file. A four-port's row takes under 1000 characters."""
 UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
-_SCPI_NOT_A_NUMBER = 9.8e37  # instruments write 9.91e37 for NaN and 9.9e37 for infinity
+SCPI_NOT_A_NUMBER = 9.8e37  # instruments write 9.91e37 for NaN and 9.9e37 for infinity
 _ZERO_DB = -1e4
 """This stands in for -inf dB: it is a valid number, and its magnitude underflows to exactly zero."""
 
@@ -74,7 +74,7 @@ def to_complex(first: Array, second: Array, form: str) -> Array:
     """`form` is ri, ma or db; angles are in degrees. An invalid number spoils only its own value."""
     if form == "db":
         first = np.where(np.isneginf(first), _ZERO_DB, first)
-    valid = (np.abs(first) < _SCPI_NOT_A_NUMBER) & (np.abs(second) < _SCPI_NOT_A_NUMBER)
+    valid = (np.abs(first) < SCPI_NOT_A_NUMBER) & (np.abs(second) < SCPI_NOT_A_NUMBER)
     with np.errstate(all="ignore"):
         if form == "ri":
             values: Array = first + 1j * second

@@ -104,7 +104,9 @@ def _rows(text: str, above: list[str], heading: Heading, used: list[int]) -> tup
     first_row = body[: body.find("\n")] if "\n" in body else body
     separator = _separator_of(first_row, heading, width)
     if body.endswith("\n"):
-        rows = clean_rows(body.replace(f"{separator}\n", "\n"), separator)
+        # R&S ends each row with a separator.
+        trimmed = body.replace(f"{separator}\n", "\n") if separator else body
+        rows = clean_rows(trimmed, separator)
         if rows is not None and rows.shape == (body.count("\n"), width):
             return rows[:, used], range(first_line, first_line + len(rows))
     return _careful_rows(body, first_line, separator, width, used)

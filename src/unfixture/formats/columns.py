@@ -2,7 +2,7 @@
 
 The lines above the data may hold titles, comments and names. The heading is the last of them that reads as a list of
 columns. A sentence may mention S21 too, and taking it for a heading would reorder the data, so a heading needs more
-evidence than one name.
+evidence than one name, and a comment must name every column.
 """
 
 import csv
@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
+from unfixture.formats.makers_names import with_usual_names
 from unfixture.formats.numbers import LONGEST_LINE, UNITS
 from unfixture.formats.text import each_line
 
@@ -20,6 +21,8 @@ Parameter = tuple[int, int]
 _PARAMETER = re.compile(r"s[ _\[(]{0,2}([1-9])[ ,_]{0,2}([1-9])(?!\d)|\bs_(?=[a-z]+ ([1-9])([1-9])\b)")
 _FREQUENCY = re.compile(r"\W*(freq|fr[eé]q|frek|frec|stim|(f|x|[kmgt]?hz)(\b|_))")
 _UNCERTAINTY = re.compile(r"(?<![a-z(\[])u(?![a-z])|unc|std|sigma|\b(cv|sd|var|cov|err|error)\b|±|\+/-")
+_RESCALED = re.compile(r"db10|normalize")
+"""HFSS's dB10 is 10 log |S|, and its normalised traces are divided by their maximum."""
 # The first that matches counts: "Mag (dB)" is in decibels, and "Phase (rad)" in radians.
 _PARTS = {
     "rad": "rad radian radians",
@@ -34,7 +37,7 @@ ANGLES = ("deg", "rad", "angle")
 _ROW = re.compile(r'[\s"]*[+\-]?[.,]?\d[\d.,eE+\-]*"?([\s;,]+"?[+\-]?([.,]?\d|nan|inf)|\s*$)', re.IGNORECASE)
 _SEPARATED_NUMBER = re.compile(r"[;,\t] *[+\-]?\d[\d.eE+\-]*(?=[;,\t\n]|$)")
 
-_MOST_LINES_ABOVE = 2000
+MOST_LINES_ABOVE = 2000
 """The search for a heading ends here, so that a large file of other text is not searched whole."""
 _ROW_START = 400
 """A line is judged by this many characters, which hold a two-port's row at full precision."""
@@ -62,10 +65,14 @@ class Heading:
     """The number of the heading's last line."""
     columns: list[Column]
     separator: str | None
+    is_comment: bool = False
 
     @property
     def order(self) -> list[Parameter]:
-        return list(dict.fromkeys(column.parameter for column in self.columns if column.parameter))
+        """The parameters in the order of their columns. A mention without a part counts only if there is no other."""
+        with_part = {column.parameter for column in self.named if column.part}
+        columns = [column for column in self.named if column.part or column.parameter not in with_part]
+        return list(dict.fromkeys(column.parameter for column in columns if column.parameter))
 
     @property
     def unit(self) -> str | None:
@@ -78,6 +85,29 @@ class Heading:
     def values(self) -> list[Column]:
         return [column for column in self.columns if column.name and column.part != "frequency"]
 
+    @property
+    def named(self) -> list[Column]:
+        """The columns that name a parameter."""
+        return [column for column in self.columns if column.parameter]
+
+    @property
+    def names_every_column(self) -> bool:
+        """Whether it names a whole matrix: with two parts of each parameter, or else with no other words."""
+        ports = {port for parameter in self.order for port in parameter}
+        if len(self.order) != len(ports) ** 2:
+            return False
+        parts = {(column.parameter, column.part) for column in self.named if column.part}
+        if len(parts) >= max(2 * len(self.order), TWO_PORT_PARTS):
+            return True
+        is_plain_list = all(_belongs_in_a_name(word) for column in self.values for word in column.name.split())
+        return is_plain_list and len(self.named) in (len(self.order), 2 * len(self.order))
+
+
+def _belongs_in_a_name(word: str) -> bool:
+    """A name is made of a parameter, parts, units, a trace's number, and remarks in brackets."""
+    is_label = re.fullmatch(r"(?i)\W*([kmgt]?hz|in|(tr|trc|trace|ch)\d+)?\W*|[(\[].*[)\]]", word)
+    return bool(is_label or describe_column(word).parameter or _is_bare_part(word))
+
 
 def describe_column(name: str) -> Column:
     text = name.lower()
@@ -86,7 +116,7 @@ def describe_column(name: str) -> Column:
         return Column(name, part="frequency" if _FREQUENCY.match(text) else None)
     i, j = (int(digit) for digit in matches[-1].groups() if digit)
     rest = _PARAMETER.sub(" ", text)
-    if _UNCERTAINTY.search(rest.replace("_", " ")):
+    if _UNCERTAINTY.search(rest.replace("_", " ")) or _RESCALED.search(rest):
         return Column(name, (i, j), "other")
     words = set(re.findall(r"[^\W\d_]+|[°|]", rest))
     part = next((part for part, spellings in _PARTS.items() if words & set(spellings.split())), None)
@@ -95,10 +125,10 @@ def describe_column(name: str) -> Column:
 
 def lines_above_data(text: str) -> list[str]:
     above: list[str] = []
-    for match in islice(each_line(text), _MOST_LINES_ABOVE):
+    for match in islice(each_line(text), MOST_LINES_ABOVE):
         line = match[0]
         is_preamble = text.startswith("SDATCV") and len(above) < _METAS_PREAMBLE_LINES
-        if _is_row(line[:_ROW_START]) and not is_preamble:
+        if _is_row(line[:_ROW_START].partition("!")[0]) and not is_preamble:
             break
         above.append(line[:LONGEST_LINE].rstrip("\n"))
     return above
@@ -116,24 +146,30 @@ def _starts_with_date(line: str) -> bool:
     return bool(re.match(r'[\s"]*(\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4})\b', line))
 
 
-def find_heading(above: list[str]) -> Heading | None:
-    """Find the last line above the data that names columns. The line below joins it if that holds parts or units."""
+def find_headings(lines: list[str]) -> Iterator[Heading]:
+    """Yield the lines that name columns, the last first. The line below joins one if it holds parts or units."""
+    above = with_usual_names(lines)
     for number in reversed(range(len(above))):
         text = re.sub(r"^[ ]*[!#%/]+[ ]*(data\b *)?", "", above[number], flags=re.IGNORECASE)
         if not _PARAMETER.search(text.lower()):
             continue
+        before_comment = above[number].partition("!")[0]
+        is_comment = before_comment.lstrip().startswith("#") or not _PARAMETER.search(before_comment.lower())
         for separator, cells in _splits(text):
-            heading = Heading(number + 1, [describe_column(cell) for cell in cells], separator)
+            heading = Heading(number + 1, [describe_column(cell) for cell in cells], separator, is_comment)
             if number + 1 < len(above):
-                heading = _with_line_below(heading, above[number + 1])
+                merged = _with_line_below(heading, above[number + 1])
+                # A remark below a full list of names must not spoil it.
+                if merged.names_every_column or not (is_comment and heading.names_every_column):
+                    heading = merged
             if _is_heading(heading):
-                return heading
-    return None
+                yield heading
+                break
 
 
 def _is_heading(heading: Heading) -> bool:
     """A heading names a parameter and the frequency; or nothing but four or more parameters; or eight parts."""
-    named = [column for column in heading.columns if column.parameter]
+    named = heading.named
     if not named:
         return False
     # A cell with many parameters is a list that was split at the wrong separator.
@@ -204,7 +240,8 @@ def _with_line_below(heading: Heading, below: str) -> Heading:
     has_two_parts = len([part for part in parts if part]) >= 2
     # The last name may span two columns, and leave no empty cell behind it.
     lines_up = len(names) <= len(cells) <= len(names) + 1
-    if is_option_line or not has_two_parts or not lines_up:
+    has_names_of_its_own = len(_PARAMETER.findall(below.lower())) > 1 and heading.names_every_column
+    if is_option_line or has_names_of_its_own or not has_two_parts or not lines_up:
         return heading
     merged = []
     name_above = ""

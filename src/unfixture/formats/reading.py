@@ -1,12 +1,18 @@
 """The one way in for a sweep file. Its content decides the format.
 
 Whatever has one reading is read. Whatever has two is refused with its line, because a silent misread is the
-worst outcome. scikit-rf never sees a user's path: `skrf.Network(path)` would unpickle the file.
+worst outcome. In Touchstone, the option line and the keywords outrank the comments: a comment counts only if it names
+every column in another order, or if the file cannot be read without it.
+
+scikit-rf never sees a user's path: `skrf.Network(path)` would unpickle the file.
 """
 
 import csv
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +20,7 @@ import skrf
 
 from unfixture.errors import InputError
 from unfixture.formats.citi import is_citi, read_citi
-from unfixture.formats.columns import Heading, find_heading, lines_above_data
+from unfixture.formats.columns import ANGLES, MOST_LINES_ABOVE, Heading, find_headings, lines_above_data
 from unfixture.formats.files import MEGABYTE, PathLike, as_path, read_bytes
 from unfixture.formats.sweep import Ports, SweepFile, make_network
 from unfixture.formats.table import read_table
@@ -33,6 +39,9 @@ _ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 _TWO_PORT_COLUMNS = 8
 """A two-port has four parameters of two parts each."""
+
+_FEWEST_NAMES = 4
+"""A line that is no comment, and has fewer parameters than a two-port among other words, may be only a title."""
 
 _FEWEST_OPTIONS = 2
 """Above a table, a # line with just one option in it, like "# GHz", may be only a remark."""
@@ -120,20 +129,93 @@ def _read(text: str, suffix: str, count: int, ports: Ports) -> SweepFile:
     if is_citi(above):
         return read_citi(text, count, ports)
 
-    heading = find_heading(above)
-    if heading:
-        options = _touchstone_options(above, count)
-        has_touchstone_suffix = bool(re.fullmatch(r"\.(s\d+p|ts)", suffix.lower()))
-        if not _is_touchstone(heading, options, has_touchstone_suffix):
-            return read_table(text, above, heading, options, count, ports)
+    headings = find_headings(above)
+    last = next(headings, None)
+    if not last:
+        return _read_touchstone(text, above, suffix, count, ports, None)
+    names = next((heading for heading in chain([last], headings) if _is_list_of_names(heading, count)), None)
+    heading = names or last
+    options = _touchstone_options(above, count)
+    has_touchstone_suffix = bool(re.fullmatch(r"\.(s\d+p|ts)", suffix.lower()))
 
-    if any(re.match(r"(?i)!\s?FILETYPE CSV|BEGIN\b", line) for line in above):
-        raise FormatError(
-            "this is an analyzer's CSV export of the displayed trace, which lacks the phase of all four "
-            "parameters. On a FieldFox, show S11, S21, S12 and S22, then choose Save/Recall, "
-            "File Type, Data (S2P), and Save."
-        )
-    return read_touchstone(text, suffix, count, ports, heading)
+    if not _is_laid_down_as_touchstone(above, options, has_touchstone_suffix, names):
+        if _is_touchstone(heading, options, has_touchstone_suffix):
+            return _read_touchstone(text, above, suffix, count, ports, names)
+        return read_table(text, above, heading, options, count, ports)
+
+    if names and _has_parts_in_another_order(names):
+        with suppress(FormatError, csv.Error):
+            _refuse_contradictions(names, options)
+            return read_table(text, above, _in_degrees(names), options, count, ports)
+        names = None  # They do not fit the data, so they are only a remark.
+    try:
+        return _read_touchstone(text, above, suffix, count, ports, names)
+    except FormatError:
+        # It is no valid Touchstone, but it may be a table whose names stand in a comment.
+        with suppress(FormatError, csv.Error):
+            if not _is_touchstone(heading, options, has_touchstone_suffix):
+                return read_table(text, above, heading, options, count, ports)
+        raise
+
+
+def _is_laid_down_as_touchstone(
+    above: Sequence[str], options: Mapping[str, str], has_touchstone_suffix: bool, names: Heading | None
+) -> bool:
+    """Decide whether Touchstone's rules outrank what the heading says.
+
+    An option line outranks names in a comment. The extension alone outranks only remarks and titles.
+    """
+    if len(above) >= MOST_LINES_ABOVE:
+        return True  # The option line may be further down than the search went.
+    has_option_line = len(options) >= _FEWEST_OPTIONS
+    if has_touchstone_suffix:
+        # A bare # is an option line too, which takes every default.
+        has_option_line = bool(options) or any(line.partition("!")[0].strip() == "#" for line in above)
+    if names:
+        return names.is_comment and has_option_line
+    return has_option_line or has_touchstone_suffix
+
+
+def _in_degrees(heading: Heading) -> Heading:
+    """Under an option line, an angle without a unit is in degrees."""
+    columns = [column._replace(part="deg") if column.part == "angle" else column for column in heading.columns]
+    return replace(heading, columns=columns)
+
+
+def _read_touchstone(
+    text: str, above: Sequence[str], suffix: str, count: int, ports: Ports, names: Heading | None
+) -> SweepFile:
+    """Read Touchstone, and tell a user who saved the displayed trace what to save instead."""
+    try:
+        return read_touchstone(text, suffix, count, ports, names)
+    except FormatError:
+        if not any(re.match(r"(?i)!\s?FILETYPE CSV|BEGIN\b", line) for line in above):
+            raise
+    raise FormatError(
+        "this is an analyzer's CSV export of the displayed trace, which lacks the phase of all four "
+        "parameters. On a FieldFox, show S11, S21, S12 and S22, then choose Save/Recall, "
+        "File Type, Data (S2P), and Save."
+    )
+
+
+def _is_list_of_names(heading: Heading, count: int) -> bool:
+    """Tell the names of the columns from a remark or a title that mentions parameters."""
+    if heading.names_every_column and len(heading.order) >= count**2:
+        return True
+    if heading.is_comment:
+        return False
+    return len([column for column in heading.named if column.part]) >= _FEWEST_NAMES
+
+
+def _has_parts_in_another_order(heading: Heading) -> bool:
+    """Touchstone keeps the two parts of a parameter together, with the real part or the magnitude first."""
+    columns = heading.named
+    if len(columns) != 2 * len(heading.order):
+        return False
+    return any(
+        first.parameter != second.parameter or (first.part in ("im", *ANGLES) and second.part in ("re", "mag", "db"))
+        for first, second in zip(columns[::2], columns[1::2], strict=True)
+    )
 
 
 def _touchstone_options(above: Sequence[str], count: int) -> dict[str, str]:
@@ -189,14 +271,17 @@ def _refuse_contradictions(heading: Heading, options: Mapping[str, str]) -> None
 
 
 def _is_paired(heading: Heading) -> bool:
-    """Decide whether the columns come as Touchstone has them: two parts of each parameter, with no angle in radians."""
+    """Decide whether the columns come as Touchstone has them: two parts of each parameter, with no angle in radians.
+
+    A part may be unknown, as the angle is in Anritsu's S11DB S11A.
+    """
     columns = heading.values
     if len(columns) % 2:
         return False
     return all(
         first.parameter
         and first.parameter == second.parameter
-        and first.part in ("re", "mag", "db")
-        and second.part in ("im", "deg", "angle")
+        and first.part in ("re", "mag", "db", None)
+        and second.part in ("im", "deg", "angle", None)
         for first, second in zip(columns[::2], columns[1::2], strict=True)
     )

@@ -41,13 +41,16 @@ def decode(data: bytes, source: str) -> str:
         if encoding != "utf-8":
             raise InputError(f"{source}: truncated or damaged UTF-16 text. Save or copy it again.") from error
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{source}: not a text file, or damaged. Save it again as plain text.")
     if not text.isascii():
         for typed, plain in _TYPOGRAPHY.items():
             text = text.replace(typed, plain)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        # A comment may be padded with zero bytes. Anywhere else they mark a binary file, or a write that failed.
+        text = re.sub(r"(?m)^[ \t]*![^\n]*\n", lambda comment: comment[0].replace("\0", ""), text)
+    if "\0" in text:
+        raise InputError(f"{source}: not a text file, or damaged. Save it again as plain text.")
     return text.rstrip("\x1a")  # DOS marks the end of a file so
 
 

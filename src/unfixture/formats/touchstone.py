@@ -61,6 +61,8 @@ def _order(header: TouchstoneHeader, heading: Heading | None) -> list[Parameter]
     if not heading or sorted(heading.order) != sorted(order):
         return order
     if header.s12_first is not None and heading.order != order:
+        if heading.is_comment:
+            return order  # The keyword outranks a comment.
         raise FormatError(
             "the names of the columns contradict [Two-Port Data Order]. Correct the one that is wrong.", heading.line
         )

@@ -50,12 +50,22 @@ class TouchstoneHeader:
                 self.near_option_line = FormatError(f"the option line holds {unknown[0][:20]!r}. {cure}", line)
             return False
         if self.options and options != self.options:
-            raise FormatError(f"this option line contradicts that of line {self.option_line}. Delete the wrong one.")
-        if options.get("parameter", "s") != "s":
-            raise FormatError(f"the file holds {options['parameter'].upper()}-parameters. Export S-parameters.")
+            if _is_remark(options, beside=self.options):
+                return False
+            if not _is_remark(self.options, beside=options):
+                raise FormatError(
+                    f"this option line contradicts that of line {self.option_line}. Delete the wrong one."
+                )
         self.options = options
         self.option_line = line
+        if len(options) >= _FEWEST_OPTIONS:  # A lone letter may yet turn out to be a remark.
+            self.require_s_parameters()
         return True
+
+    def require_s_parameters(self) -> None:
+        kind = self.options.get("parameter", "s").upper()
+        if kind != "S":
+            raise FormatError(f"the file holds {kind}-parameters. Export S-parameters.", self.option_line)
 
     def read_keyword(self, text: str) -> bool:
         """Take up a keyword. Return False if it is not known."""
@@ -100,6 +110,13 @@ class TouchstoneHeader:
             raise FormatError(f"[Reference] needs {self.ports} positive impedances. Correct it.")
         self.references += filter(None, values)
         self.references_due -= len(values)
+
+
+def _is_remark(options: dict[str, str], beside: dict[str, str]) -> bool:
+    """A `#` line is a remark if it repeats part of a fuller one, or is one word on what that settles, like "# R2"."""
+    if not options.keys() < beside.keys():
+        return False
+    return len(options) < _FEWEST_OPTIONS or options.items() <= beside.items()
 
 
 def _parse_options(tokens: list[str]) -> tuple[dict[str, str], list[str]]:

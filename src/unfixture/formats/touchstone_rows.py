@@ -69,7 +69,9 @@ def read_rows(text: str, header: TouchstoneHeader) -> Table:
             has_tried_at_once = True
             if reader.read_clean_rest(text[match.end() :]):
                 break
-    return reader.finish(ends_in_mid_line=not text[-1:].isspace())
+    last_line = text[text.rfind("\n") + 1 :]
+    ends_in_comment = "!" in last_line
+    return reader.finish(ends_in_mid_line=not text[-1:].isspace() and not ends_in_comment)
 
 
 class _Reader:
@@ -114,7 +116,7 @@ class _Reader:
 
     def read(self, raw: str) -> None:
         text, bang, comment = raw.partition("!")
-        text = text.strip().strip('"')
+        text = text.strip().strip('"').strip()
         header = self.header
         if len(text) > LONGEST_LINE:
             raise line_too_long()
@@ -242,6 +244,7 @@ class _Reader:
         header = self.header
         if self._row:
             raise self._wrong_row_length()
+        header.require_s_parameters()
         if header.near_option_line and not header.options:
             raise header.near_option_line
         if not self._row_lines:

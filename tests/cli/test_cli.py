@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import unfixture
-from tests.helpers import IDEAL, ROOT, simulator_error, steps_taken
+from benchmarks.synthetic import scene
+from tests.helpers import IDEAL, ROOT, simulator_error, step_flags, steps_taken, worst, write_s2p
 from unfixture.cli.output import quoted_for_windows
 
 
@@ -149,3 +150,14 @@ def test_the_library_prints_nothing(plan, capfd):
 )
 def test_a_printed_command_is_quoted_for_powershell(word, typed):
     assert quoted_for_windows(word) == typed
+
+
+def test_a_reflect_may_be_given_port_by_port(cli, plan_file):
+    truth = scene("microstrip", 21)
+    sweeps = truth.sweeps(("thru", "line", "short", "c"))
+    short = sweeps.pop("short")
+    words = ["extract", plan_file, *step_flags(sweeps), "--method", "joint", "--out", "x.s2p"]
+    cli(*words, "--short", write_s2p("p1.s1p", short.s11), "--short", write_s2p("p2.s1p", short.s22))
+    assert worst(unfixture.read_sweep("x.s2p"), truth.device) < 1e-8
+    whole = write_s2p("short.s2p", short)
+    assert "two .s1p" in cli(*words, "--short", whole, "--short", whole, exits=2).stderr

@@ -212,10 +212,16 @@ def extract(
         list[Path] | None, option("F", "For trl and joint. Repeat it for kit.extra_lines.", "--line")
     ] = None,
     short: Annotated[
-        Path | None, option("F", "The short, or the plan's other reflect.", "--short", "--reflect")
+        list[Path] | None,
+        option(
+            "F",
+            "The short, or the plan's reflect. Give it twice for a .s1p of each port.",
+            "--short",
+            "--reflect",
+        ),
     ] = None,
-    open: Annotated[Path | None, option("F", "For solt.", "--open")] = None,
-    load: Annotated[Path | None, option("F", "For solt.", "--load")] = None,
+    open: Annotated[list[Path] | None, option("F", "For solt. Likewise.", "--open")] = None,
+    load: Annotated[list[Path] | None, option("F", "For solt. Likewise.", "--load")] = None,
     switch_forward: Annotated[Path | None, option("F", "a2/b2 while port 1 drives.", "--switch-forward")] = None,
     switch_reverse: Annotated[Path | None, option("F", "a1/b1 while port 2 drives.", "--switch-reverse")] = None,
     ports: Annotated[str | None, option("I,J", "Two ports of larger files, like 1,3.", "--ports")] = None,
@@ -244,9 +250,9 @@ def extract(
             e=expanded(e) or None,
             thru=thru,
             line=expanded(line),
-            short=short,
-            open=open,
-            load=load,
+            short=expanded(short),
+            open=expanded(open),
+            load=expanded(load),
             switch_forward=switch_forward,
             switch_reverse=switch_reverse,
             ports=ports,

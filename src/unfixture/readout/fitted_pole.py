@@ -4,7 +4,8 @@ A pole and its zero multiply the rest of the model by (x − zero)/(x − pole),
 circle. The pole is a notch if that factor falls farther below 1 than it rises above it, and otherwise a peak.
 
 The uncertainty is linear. Each point has an influence on the frequency and on Q, and the errors of S21 are carried
-through it: the noise as the residual shows it, and the smooth errors that the calibration states.
+through it: the noise as the residual shows it, and the smooth errors that the calibration states. Where those
+do not explain the misfit, what another background would change is added.
 """
 
 from dataclasses import dataclass
@@ -95,6 +96,13 @@ class FittedPole:
         if is_notch:
             return np.array([self.centre_hz + self.own_factor().x_of_least * self.unit_hz, loaded_q])
         return np.array([abs(pole_hz), loaded_q])
+
+    def background_variance(self, is_notch: bool) -> Array:
+        """Return the square of how far the fit's rival moves the frequency and Q."""
+        if self.fit.rival is None:
+            return np.zeros(2)
+        rival = FittedPole(self.fit.rival, self.number, self.centre_hz, self.unit_hz)
+        return np.asarray(np.nan_to_num(rival.frequency_and_q(is_notch) - self.frequency_and_q(is_notch)) ** 2)
 
     def influence(self, is_notch: bool) -> Array:
         """Return how the frequency and Q follow each point, with the shape (point, 2).

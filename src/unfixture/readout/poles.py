@@ -11,7 +11,8 @@ judgement, and the opening of resonances.py names the data that it is held to.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from unfixture.twoport.matrix import Array, power
 # These choose the model.
 MOST_POLES = 6
 """One fit holds at most this many poles, which bounds its time and what it can imitate."""
-_MOST_TERMS = 3
+MOST_TERMS = 3
 """The background is at most a level, a slope and a bend. More terms could stand in for a broad resonance."""
+_MOST_RIPPLE_TERMS = 9
+"""Around a resonance that is beyond doubt, the background may have this many, which follow about two ripples."""
 _EXACT_MISFIT = 1e-7
 """A misfit below this share of the extreme's height is rounding, which no richer model should chase."""
 _LEAST_GAIN_BY_POINTS = 5
@@ -33,6 +36,14 @@ _NOISES_TO_TRY_A_POLE = 1.3
 """A further pole is tried only if the misfit exceeds the noise by this factor. The noise is itself an estimate."""
 _HEIGHT_TO_TRY_A_POLE = 2e-3
 """The misfit must also exceed this share of the extreme's height, or on quiet data any flaw would get a pole."""
+_HEIGHT_TO_TRY_TERMS = 1e-4
+"""A misfit below this share of the height is too small to matter to Q, so the background stays as it is."""
+_LEAST_RIPPLE_GAIN_BY_POINTS = 8
+"""A waving background must divide the squared misfit by 1 + this/points. It has several tries, so it needs more."""
+_FRUITLESS_TERMS = 2
+"""Once more further terms than this have not paid, no more are tried."""
+_LEAST_SPARE_VALUES = 8
+"""A waving background must leave this many real values more than it has parameters, to be judged by."""
 _GAIN_TO_KEEP_A_POLE = 4
 """A further pole may be reported as a resonance, so it must divide the squared misfit by more than this."""
 _NOISES_TO_KEEP_A_POLE = 1.15
@@ -84,12 +95,14 @@ class PoleFit:
     """The residues come first, then the polynomial's coefficients from the constant up."""
     residual: Array
     """This is the data, with the delay taken out, less the model."""
+    rival: "PoleFit | None" = None
+    """Where the background is in doubt, this is a fit of the same poles on another one."""
 
-    @property
+    @cached_property
     def misfit(self) -> float:
         """The RMS of the complex residual, corrected for what the fit absorbs. A point holds two real values."""
-        degrees_of_freedom = max(self.x.size - self.parameters.size / 2, _LEAST_DEGREES_OF_FREEDOM)
-        return float(np.sqrt(power(self.residual).sum() / degrees_of_freedom))
+        degrees_of_freedom = max(self.x.size - self.poles.size - self.weights.size - 0.5, _LEAST_DEGREES_OF_FREEDOM)
+        return float(np.sqrt(np.vdot(self.residual, self.residual).real / degrees_of_freedom))
 
     @property
     def terms(self) -> int:
@@ -117,15 +130,24 @@ class PoleFit:
         basis = _basis(self.x, self.poles, self.terms)
         by_pole = basis[:, : self.poles.size] ** 2 * self.weights[: self.poles.size]
         by_delay = -1j * self.x * (basis @ self.weights)
-        return np.column_stack([_by_parts(by_pole), by_delay, _by_parts(basis)])
+        # A complex parameter has two columns: the derivative by its real part, and j times that.
+        delay_index = 2 * self.poles.size
+        jacobian = np.empty((self.x.size, delay_index + 1 + 2 * self.weights.size), dtype=complex, order="F")
+        jacobian[:, :delay_index:2] = by_pole
+        jacobian[:, 1:delay_index:2] = 1j * by_pole
+        jacobian[:, delay_index] = by_delay
+        jacobian[:, delay_index + 1 :: 2] = basis
+        jacobian[:, delay_index + 2 :: 2] = 1j * basis
+        return jacobian
 
     def zeros(self) -> Array:
         """Return the zero that goes with each pole, or infinity for a pole that has none.
 
-        The closest pair is matched first, by distance in half-widths of the pole.
+        The closest pair is matched first, so a broad pole of the background cannot take a narrow notch's zero.
         """
-        roots = np.roots(self._numerator())
-        distance = np.abs(self.poles[:, None] - roots) / self.poles.imag[:, None]
+        numerator = self._numerator()
+        roots = np.roots(numerator) if np.isfinite(numerator).all() else np.empty(0)
+        distance = np.abs(self.poles[:, None] - roots)
         zeros = np.full_like(self.poles, np.inf)
         for _ in range(min(distance.shape)):
             pole, root = np.unravel_index(distance.argmin(), distance.shape)
@@ -145,12 +167,11 @@ class PoleFit:
 
 
 def _basis(x: Array, poles: Array, terms: int) -> Array:
-    return np.hstack([1 / (x[:, None] - poles), x[:, None] ** np.arange(terms)])
-
-
-def _by_parts(derivatives: Array) -> Array:
-    """Turn each column, a derivative by a complex parameter, into those by its real and its imaginary part."""
-    return np.kron(derivatives, [1, 1j])
+    basis = np.ones((poles.size + terms, x.size), dtype=complex)
+    basis[: poles.size] = 1 / (x - poles[:, None])
+    for row in range(poles.size + 1, poles.size + terms):
+        basis[row] = basis[row - 1] * x
+    return basis.T
 
 
 def mean_phase_lag(measured: Array) -> float:
@@ -173,11 +194,45 @@ def best_fit(x: Array, measured: Array, poles: Array, noise: float, height: floa
     return fit
 
 
+def fit_on_ripple(fit: PoleFit, measured: Array, poles: Array, height: float) -> PoleFit:
+    """Fit these poles again on a background that may wave, and return that fit if it pays, or else `fit`.
+
+    Terms are added in pairs, since an even background gains nothing from an odd term.
+    """
+    trial = fit
+    for terms in range(MOST_TERMS, _MOST_RIPPLE_TERMS + 1, 2):
+        if fit.misfit < _HEIGHT_TO_TRY_TERMS * height or not _has_room(fit.x, poles, terms):
+            break
+        trial = _fit_poles(fit.x, measured, poles, trial.delay, terms)
+        poles = trial.poles
+        if trial.misfit**2 * (1 + _LEAST_RIPPLE_GAIN_BY_POINTS / fit.x.size) < fit.misfit**2:
+            fit = trial
+        elif terms > fit.terms + _FRUITLESS_TERMS and fit.poles.size == poles.size:
+            break
+    return fit
+
+
+def with_rival(fit: PoleFit, measured: Array) -> PoleFit:
+    """Give a fit its rival: one with two more terms, or fewer if the points allow no more.
+
+    A background that is nearly right passes its error to the poles, and leaves little of it in the residual.
+    """
+    terms = fit.terms + 2 if _has_room(fit.x, fit.poles, fit.terms + 2) else fit.terms - 2
+    if terms < 1:
+        return fit
+    return replace(fit, rival=_fit_poles(fit.x, measured, fit.poles, fit.delay, terms))
+
+
+def _has_room(x: Array, poles: Array, terms: int) -> bool:
+    parameter_count = 4 * poles.size + 2 * terms + 1
+    return bool(parameter_count + _LEAST_SPARE_VALUES <= 2 * x.size)
+
+
 def _richer_fits(fit: PoleFit, measured: Array, may_add_pole: bool) -> Iterator[PoleFit]:
     """Try a further term, the first pole split in two, and a further pole where the fit is worst."""
     if fit.parameters.size + _SPARE_POINTS > fit.x.size:
         return
-    if fit.terms < _MOST_TERMS:
+    if fit.terms < MOST_TERMS:
         yield _fit_poles(fit.x, measured, fit.poles, fit.delay, fit.terms + 1)
     if may_add_pole and fit.poles.size < MOST_POLES:
         first = fit.poles[0]
@@ -188,6 +243,8 @@ def _richer_fits(fit: PoleFit, measured: Array, may_add_pole: bool) -> Iterator[
 
 
 def _pays(richer: PoleFit, plainer: PoleFit, noise: float) -> bool:
+    if richer.misfit == 0:
+        return plainer.misfit > 0
     gain = (plainer.misfit / richer.misfit) ** 2
     beats_chance = gain > 1 + _LEAST_GAIN_BY_POINTS / plainer.x.size
     if richer.poles.size == plainer.poles.size:

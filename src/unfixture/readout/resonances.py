@@ -1,11 +1,13 @@
-"""The search for the notches and peaks of a transmission.
+"""The search for the notches and peaks of an S-parameter.
 
 1. extremes.py finds the dips and humps of the magnitude that stand clear of the noise. The deep ones are kept.
 2. poles.py fits each, the clearest first, together with its neighbours. An extreme that the resonances so far
-   explain is skipped, so a valley between two peaks is no notch.
+   explain is skipped, so a valley between two peaks is no notch. Around a sure resonance the background may wave.
 3. fitted_pole.py reads each new pole. It is a resonance if it fits, is strong, and is of the extreme's kind.
 4. An extreme that gave no resonance is listed as not fitted, with the reason, but only if it is plainly there.
-5. A broad shallow notch that has others like it is dropped as ripple.
+   A pointed dip of 6 dB always is, whatever its Q.
+5. A broad shallow notch that has others like it is dropped as ripple, and so is a peak that does not stand above
+   its own skirts.
 
 The limits trade a missed resonance against an invented one, and one that states no derivation is a judgement.
 tests/readout holds them to simulated shapes, to four of NPL's resonators, to a stripline resonator's eight peaks, and
@@ -21,10 +23,11 @@ import numpy as np
 
 from unfixture.readout.extremes import DIP, HUMP, Extreme, block_means, decibels, find_extremes, noise_of
 from unfixture.readout.fitted_pole import FittedPole, OwnFactor, noise_variance, smooth_error_effects
-from unfixture.readout.poles import MOST_POLES, best_fit, mean_phase_lag
-from unfixture.twoport.grid import stretches
+from unfixture.readout.poles import MOST_POLES, MOST_TERMS, PoleFit, best_fit, fit_on_ripple, mean_phase_lag, with_rival
+from unfixture.twoport.grid import segment_numbers
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, power
+from unfixture.twoport.stats import median
 
 # These say which extremes are fitted. docs/readout.md states the first three.
 _LEAST_NOTCH_DB = 1.0
@@ -51,8 +54,14 @@ _FIT_REACH_WIDTHS = 2
 """A fit reaches this many of the extreme's widths to each side: out to the background, which is still simple there."""
 _LEAST_FIT_POINTS = 16
 """It reaches farther until it has this many points, so that a narrow resonance leaves a residual to judge it by."""
-_MOST_FIT_POINTS = 500
+_MOST_FIT_POINTS = 300
 """More points are averaged in blocks, which bounds the time of a fit."""
+_LEAST_BLOCKS_IN_WIDTH = 15
+"""But every pole keeps this many blocks within its width. Averaging then widens it by under 0.3 %."""
+_MOST_NARROWED_SHARE = 0.7
+"""On a waving background a fit is made again around its pole, if that leaves at most this share of the points."""
+_MOST_BLOCK_SPANS = 3
+"""A block that is this many times as long as the usual one spans a hole, and is left out."""
 _NEIGHBOUR_REACH = 0.25
 """A known pole joins a fit from this share of the fit's span outside it, because its tail reaches in."""
 _LEAST_START_WIDTH_STEPS = 0.5
@@ -65,6 +74,8 @@ _MOST_OFFSET_WIDTHS = 0.75
 """A pole farther from the extreme's centre, in the extreme's widths, is left to the fit of its own extreme."""
 _MOST_POLE_WIDTHS = 3
 """A pole that is this many times as wide as the extreme only stands in for the background."""
+_MOST_TWIN_WIDTHS = 2
+"""One extreme may hold several resonances. But a pole this many times as wide as another of them is background."""
 _LEAST_POLE_WIDTH_STEPS = 0.25
 """A pole narrower than this share of the frequency step rests on one point, as a spike of interference does."""
 _LEAST_FITTED_NOTCH_DB = 0.9 * _LEAST_NOTCH_DB
@@ -91,6 +102,14 @@ since the tip of a wide extreme is not located any better."""
 _LEAST_UNFITTED_DB = 3.0
 _LEAST_UNFITTED_Q = 10.0
 """It must be this deep on both sides, and this sharp, or any bump of a background would be listed."""
+_LEAST_CLEAR_NOTCH_DB = 6.0
+"""A pointed dip that is this deep on both sides is a notch beyond doubt, however broad. No limit on Q drops it."""
+_LEAST_VALLEY_WIDTHS = 3
+"""Such a notch is taken for the null beside a peak only if it is this many times as wide, or lies within the peak."""
+_TALL_PEAK_DB = 13.0
+"""Peaks that stand less far above the sweep's median may be a strong ripple, and never explain its deepest notch."""
+_FOOT_WIDTHS = 0.25
+"""An extreme that fits no pole is not listed beside a resonance of its kind within this many of its widths."""
 _UNFITTED_RELATIVE_Q_U = 0.5
 """Its Q comes from the width of a shape that is no resonance's, so it is known only to about this share."""
 _FEW_STEPS = 3.5
@@ -99,12 +118,17 @@ _FEW_STEPS = 3.5
 # These say when a notch is one trough of a ripple. Flagged points can cut a ripple into single troughs.
 _MOST_RIPPLE_DB = 3.0
 _MOST_RIPPLE_Q = 10.0
-"""Only a notch below both is suspected, so that a row of real resonances is kept."""
+"""A fitted notch is suspected only below both, so that a row of real resonances is kept."""
 _LEAST_LIKE_DIPS = 2
 """It is ripple if this many other dips are like it. A single one may be a second resonance."""
 _LIKE_WIDTH_FACTOR = 4
 _LIKE_DEPTH_SHARE = 0.4
 """A like dip is as wide within this factor, and has this share of the depth. Both are loose, as it may be cut off."""
+
+# These say when a peak is one crest of a ripple.
+_SKIRT_WIDTHS = (1, 2.5)
+_LEAST_ABOVE_SKIRTS_DB = 4.5
+"""A peak must stand this far above the median level that many widths away. One of 6 dB on a level stands 5 dB above."""
 
 _KIND = {DIP: "notch", HUMP: "peak"}
 
@@ -199,15 +223,25 @@ class SmoothErrors(NamedTuple):
     """This is False for the error vectors that all devices of a run share."""
 
 
-def find_resonances(frequency_hz: Array, s21: Array, errors: SmoothErrors | None = None) -> tuple[Resonance, ...]:
-    """Return the resonances, numbered in order of frequency. NaN marks a point to leave out."""
-    valid = np.isfinite(s21) & (frequency_hz > 0)
-    frequency_hz, first_indices = np.unique(frequency_hz[valid], return_index=True)
-    s21 = s21[valid][first_indices]
+def find_resonances(frequency_hz: Array, values: Array, errors: SmoothErrors | None = None) -> tuple[Resonance, ...]:
+    """Return the resonances of an S-parameter, numbered in order of frequency.
+
+    NaN marks a point to leave out. That makes a hole, which a fit spans. Only a gap in the sweep divides the search.
+    """
+    order = np.argsort(frequency_hz, kind="stable")
+    frequency_hz = frequency_hz[order]
+    values = np.asarray(values, dtype=complex)[order]
+    segments = segment_numbers(frequency_hz)
+    valid = np.flatnonzero(np.isfinite(values) & (frequency_hz > 0))
+    used = valid[np.unique(frequency_hz[valid], return_index=True)[1]]
+    frequency_hz, s21, segments = frequency_hz[used], values[used], segments[used]
+
     resonances = []
-    for stretch in stretches(frequency_hz, np.ones(s21.size, dtype=bool)):
-        if stretch.stop - stretch.start >= _LEAST_STRETCH_POINTS:
-            resonances += _Search(frequency_hz[stretch], s21[stretch], errors).run()
+    for segment in np.flatnonzero(np.bincount(segments) >= _LEAST_STRETCH_POINTS):
+        within = segments == segment
+        # A trial pole may overflow or divide by zero. The misfit then rejects it.
+        with np.errstate(all="ignore"):
+            resonances += _Search(frequency_hz[within], s21[within], errors).run()
     resonances = [resonance for resonance in resonances if not _is_trough_of_ripple(resonance, frequency_hz, s21)]
     resonances.sort(key=lambda resonance: resonance.frequency_hz)
     return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(resonances, start=1))
@@ -224,6 +258,15 @@ class _FitWindow(NamedTuple):
     high_hz: float
     step_hz: float
     """This is the sweep's own step, before any averaging."""
+    block_size: int
+
+    @property
+    def noise(self) -> float:
+        """The RMS of the complex noise. The magnitude shows one of its two parts."""
+        return math.sqrt(2) * noise_of(np.abs(self.measured))
+
+    def poles_of(self, fit: PoleFit) -> list[FittedPole]:
+        return [FittedPole(fit, number, self.centre_hz, self.unit_hz) for number in range(fit.poles.size)]
 
 
 class _Search:
@@ -238,12 +281,15 @@ class _Search:
         self.extremes.sort(key=lambda extreme: -extreme.height / np.sqrt(extreme.width_hz))
         self.resonances: list[Resonance] = []
         self.poles_hz: list[complex] = []
+        self.settled: list[Extreme] = []  # These extremes have given a resonance.
 
     def run(self) -> list[Resonance]:
         failures: list[tuple[Extreme, str]] = []
         for extreme in self.extremes:
-            has_failed = any(_is_same_extreme(extreme, failed) for failed, _ in failures)
-            if has_failed or self._is_explained(extreme) or extreme.q < _LEAST_Q_TO_FIT:
+            has_failed = any(_is_same_try(extreme, failed) for failed, _ in failures)
+            if has_failed or self._is_explained(extreme):
+                continue
+            if extreme.q < _LEAST_Q_TO_FIT and not _is_clear_notch(extreme):
                 continue
             if len(self.resonances) + len(failures) >= _MOST_FITS:
                 failures.append((extreme, f"only the {_MOST_FITS} clearest are fitted"))
@@ -251,12 +297,18 @@ class _Search:
                 failures.append((extreme, reason))
         # A later fit may have explained what failed by itself.
         for extreme, reason in failures:
-            if not self._is_explained(extreme) and _is_clear_without_fit(extreme):
-                self.resonances.append(_unfitted(extreme, reason))
+            if self._is_explained(extreme) or not _is_clear_without_fit(extreme):
+                continue
+            unfitted = _unfitted(extreme, reason)
+            if not self._is_crest_of_ripple(unfitted) and not self._is_foot_of_known(extreme):
+                self.resonances.append(unfitted)
+                self.settled.append(extreme)
         return self.resonances
 
     def _is_explained(self, extreme: Extreme) -> bool:
         """Tell whether an extreme is a known resonance, the ground beside one, or the ground between two."""
+        if any(_is_same_extreme(extreme, settled) for settled in self.settled):
+            return True
         has_opposite_above = False
         has_opposite_below = False
         for known in self.resonances:
@@ -266,6 +318,8 @@ class _Search:
                 match_width_hz = max(min(known_width_hz, extreme.width_hz), _LEAST_MATCH_SHARE * extreme.width_hz)
                 if abs(offset_hz) < match_width_hz / 2:
                     return True
+            elif _is_clear_notch(extreme) and not self._is_null_of(extreme, known):
+                continue
             elif abs(offset_hz) < extreme.width_hz + known_width_hz / 2:
                 if known_width_hz < extreme.width_hz:
                     return True
@@ -275,32 +329,108 @@ class _Search:
                     has_opposite_below = True
         return has_opposite_above and has_opposite_below
 
+    def _is_null_of(self, dip: Extreme, peak: Resonance) -> bool:
+        """Tell whether a clear notch is only where a peak's skirt cancels its neighbour's, or the background."""
+        levels_db = [known.level_db for known in self.resonances if known.kind == "peak"]
+        are_tall = max(levels_db) - decibels(median(np.abs(self.s21))) > _TALL_PEAK_DB
+        if len(levels_db) > 1 and not are_tall and self._is_deepest(dip):
+            return False
+        peak_width_hz = peak.frequency_hz / peak.loaded_q
+        is_within = abs(dip.frequency_hz - peak.frequency_hz) < peak_width_hz < dip.width_hz
+        return is_within or dip.width_hz > _LEAST_VALLEY_WIDTHS * peak_width_hz
+
+    def _is_foot_of_known(self, extreme: Extreme) -> bool:
+        """Tell whether a resonance of the extreme's kind lies near its tip, so that it would be listed twice."""
+        alike_hz = [known.frequency_hz for known in self.resonances if known.kind == _KIND[extreme.sign]]
+        return any(abs(hz - extreme.frequency_hz) < _FOOT_WIDTHS * extreme.width_hz for hz in alike_hz)
+
+    def _is_deepest(self, dip: Extreme) -> bool:
+        return _is_same_extreme(dip, min(filter(_is_clear_notch, self.extremes), key=lambda notch: notch.level))
+
     def _fit(self, extreme: Extreme) -> str | None:
         """Fit an extreme and add its resonances. If there are none, return the reason."""
-        window = _window_around(extreme, self.hz, self.s21)
-        start = (self._starting_poles_hz(extreme, window) - window.centre_hz) / window.unit_hz
-        noise = np.sqrt(2) * noise_of(np.abs(window.measured))  # The magnitude shows one of the noise's two parts.
-        fit = best_fit(window.x, window.measured, start, noise, extreme.height)
-
-        poles = [FittedPole(fit, number, window.centre_hz, window.unit_hz) for number in range(fit.poles.size)]
-        new_poles = [pole for pole in poles if self._is_new_and_near(pole)]
+        window, fit = self._best_fit(extreme)
+        noise = window.noise
+        new_poles = [pole for pole in window.poles_of(fit) if self._is_new_and_near(pole)]
         is_fitted = False
         is_unresolved = False
-        for pole in new_poles:
-            if 2 * pole.pole_hz.imag < _LEAST_POLE_WIDTH_STEPS * window.step_hz:
+        narrowest_hz = np.inf
+        for pole in sorted(new_poles, key=lambda pole: pole.pole.imag):
+            width_hz = 2 * pole.pole_hz.imag
+            if width_hz < _LEAST_POLE_WIDTH_STEPS * window.step_hz:
                 is_unresolved = True
-            elif resonance := _resonance_of(pole, extreme, noise, self.errors):
+                continue
+            if width_hz > _MOST_TWIN_WIDTHS * narrowest_hz:
+                break
+            resonance = _resonance_of(pole, extreme, noise, self.errors)
+            if resonance and not self._is_crest_of_ripple(resonance):
                 self.resonances.append(resonance)
                 self.poles_hz.append(pole.pole_hz)
+                narrowest_hz = min(narrowest_hz, width_hz)
                 is_fitted = True
 
         if is_fitted:
+            self.settled.append(extreme)
             return None
         if is_unresolved:
             return "it is narrower than the frequency step; use more points"
         if extreme.width_hz < _FEW_STEPS * window.step_hz:
             return "it spans too few points; use more"
+        if extreme.q < _LEAST_Q:
+            return "it is too broad to be told from its background"
         return "its shape is not that of a resonance"
+
+    def _best_fit(self, extreme: Extreme) -> tuple[_FitWindow, PoleFit]:
+        window = _window_around(extreme, self.hz, self.s21, narrowest_hz=extreme.width_hz)
+        start = (self._starting_poles_hz(extreme, window) - window.centre_hz) / window.unit_hz
+        fit = best_fit(window.x, window.measured, start, window.noise, extreme.height)
+        narrowest_hz = 2 * window.unit_hz * min(fit.poles.imag.min(), start.imag.min())
+        if window.block_size > 1 and narrowest_hz < _LEAST_BLOCKS_IN_WIDTH * window.block_size * window.step_hz:
+            window = _window_around(extreme, self.hz, self.s21, narrowest_hz)
+            fit = best_fit(window.x, window.measured, start, window.noise, extreme.height)
+
+        is_resonance = any(self._is_resonance(pole, extreme, window) for pole in window.poles_of(fit))
+        if is_resonance and self._is_within_errors(fit, window):
+            return window, fit
+        # A waving background would also let a pole fit a trough of ripple, so the resonance must be beyond doubt.
+        is_beyond_doubt = _is_clear_notch(extreme) or (extreme.sign == HUMP and _is_clear_without_fit(extreme))
+        if not is_resonance and not is_beyond_doubt:
+            return window, fit
+        # Poles that were added may only stand in for the ripple. They stay if the background cannot replace them.
+        fit = fit_on_ripple(fit, window.measured, start, extreme.height)
+        if fit.terms > MOST_TERMS or fit.poles.size > start.size:
+            window, fit = _narrowed(window, fit, start, extreme.height)
+        return window, with_rival(fit, window.measured)
+
+    def _is_within_errors(self, fit: PoleFit, window: _FitWindow) -> bool:
+        """Tell whether the stated errors explain the misfit. They are in the uncertainty, and are not fitted too."""
+        if self.errors is None:
+            return False
+        points_hz = window.centre_hz + window.x * window.unit_hz
+        relative_power = np.interp(points_hz, self.errors.frequency_hz, np.nansum(power(self.errors.relative), axis=0))
+        return bool(fit.misfit**2 < window.noise**2 + np.mean(relative_power * power(window.measured)))
+
+    def _is_crest_of_ripple(self, resonance: Resonance) -> bool:
+        """Tell whether a peak is no higher than its surroundings, and owes its height to a notch or a slope."""
+        if resonance.kind != "peak":
+            return False
+        offsets = (self.hz / resonance.frequency_hz - 1) * resonance.loaded_q
+        nearest, farthest = _SKIRT_WIDTHS
+        is_skirt = (np.abs(offsets) > nearest) & (np.abs(offsets) < farthest)
+        for known in self.resonances:
+            known_offset = (known.frequency_hz / resonance.frequency_hz - 1) * resonance.loaded_q
+            if known.kind != "notch" or abs(known_offset) > farthest:
+                continue
+            if not resonance.fitted:
+                return True
+            other_side = is_skirt & (offsets * known_offset < 0)
+            if other_side.any():
+                is_skirt = other_side
+        skirts = np.abs(self.s21[is_skirt])
+        return skirts.size > 0 and resonance.level_db - decibels(median(skirts)) < _LEAST_ABOVE_SKIRTS_DB
+
+    def _is_resonance(self, pole: FittedPole, extreme: Extreme, window: _FitWindow) -> bool:
+        return self._is_new_and_near(pole) and _accounts_for(pole, pole.own_factor(), extreme, window.noise)
 
     def _is_new_and_near(self, pole: FittedPole) -> bool:
         """Tell whether a pole is new, belongs to the extreme that was fitted, and lies within the sweep."""
@@ -331,6 +461,8 @@ class _Search:
 def _is_deep(extreme: Extreme) -> bool:
     if extreme.fills_band and extreme.depth_db > _LEAST_TOP_DB and extreme.q > _LEAST_TOP_Q:
         return True
+    if extreme.is_pointed and extreme.depth_db >= _LEAST_UNFITTED_DB:
+        return True
     if extreme.sign == HUMP or extreme.is_ripple:
         return extreme.depth_db >= _LEAST_PEAK_DB
     return extreme.depth_db >= _LEAST_NOTCH_DB
@@ -341,20 +473,29 @@ def _is_same_extreme(first: Extreme, second: Extreme) -> bool:
     return first.sign == second.sign and distance_hz <= min(first.width_hz, second.width_hz) / 2
 
 
+def _is_same_try(first: Extreme, second: Extreme) -> bool:
+    """Tell whether two extremes would be fitted on much the same points."""
+    narrower_hz, wider_hz = sorted([first.width_hz, second.width_hz])
+    return _is_same_extreme(first, second) and wider_hz < _FIT_REACH_WIDTHS * narrower_hz
+
+
+def _is_clear_notch(extreme: Extreme) -> bool:
+    return extreme.is_pointed and -decibels(extreme.level / extreme.nearer_ground) >= _LEAST_CLEAR_NOTCH_DB
+
+
 def _guessed_pole_hz(extreme: Extreme, step_hz: float) -> complex:
     width_hz = max(extreme.width_hz - step_hz, _LEAST_START_WIDTH_STEPS * step_hz)
     return extreme.frequency_hz + 0.5j * width_hz
 
 
-def _window_around(extreme: Extreme, hz: Array, s21: Array) -> _FitWindow:
+def _window_around(extreme: Extreme, hz: Array, s21: Array, narrowest_hz: float) -> _FitWindow:
     centre_hz = (extreme.low_hz + extreme.high_hz) / 2
     unit_hz = extreme.width_hz
-    distance = np.abs(hz - centre_hz) / unit_hz
-    reach = max(_FIT_REACH_WIDTHS, np.sort(distance)[:_LEAST_FIT_POINTS][-1])
-    indices = np.flatnonzero(distance <= reach)
+    indices = _within_reach(np.abs(hz - centre_hz) / unit_hz)
     step_hz = np.median(np.diff(hz[indices]))
 
-    block_size = math.ceil(indices.size / _MOST_FIT_POINTS)
+    largest_block = max(int(narrowest_hz / step_hz / _LEAST_BLOCKS_IN_WIDTH), 1)
+    block_size = min(math.ceil(indices.size / _MOST_FIT_POINTS), largest_block)
     indices = indices[: indices.size // block_size * block_size]
     x = (hz[indices] - centre_hz) / unit_hz
     measured = s21[indices]
@@ -362,8 +503,32 @@ def _window_around(extreme: Extreme, hz: Array, s21: Array) -> _FitWindow:
         # A long delay would turn the points of a block against each other, so it is taken out first.
         delay = mean_phase_lag(measured) * unit_hz / step_hz
         measured = block_means(measured * np.exp(1j * delay * x), block_size)
-        x = block_means(x, block_size)
-    return _FitWindow(x, measured, centre_hz, unit_hz, hz[indices[0]], hz[indices[-1]], step_hz)
+        # The mean of a block that spans a wide hole lies off the curve.
+        spans = np.ptp(x.reshape(-1, block_size), axis=1)
+        is_compact = spans <= _MOST_BLOCK_SPANS * np.median(spans)
+        measured = measured[is_compact]
+        x = block_means(x, block_size)[is_compact]
+    return _FitWindow(x, measured, centre_hz, unit_hz, hz[indices[0]], hz[indices[-1]], step_hz, block_size)
+
+
+def _narrowed(window: _FitWindow, fit: PoleFit, start: Array, height: float) -> tuple[_FitWindow, PoleFit]:
+    """Fit again within reach of the own pole. Skew and ripple widen an extreme, which then takes in more ripple."""
+    own = fit.poles[np.abs(fit.poles - start[0].real).argmin()]
+    within = _within_reach(np.abs(window.x - own.real) / (2 * own.imag))
+    if abs(own.real) > _MOST_OFFSET_WIDTHS or within.size > _MOST_NARROWED_SHARE * window.x.size:
+        return window, fit
+    narrow = window._replace(x=window.x[within], measured=window.measured[within])
+    start = np.append(own, start[1:])
+    refit = best_fit(narrow.x, narrow.measured, start, narrow.noise, height)
+    refit = fit_on_ripple(refit, narrow.measured, start, height)
+    if refit.misfit > _MOST_MISFIT_NOISES * fit.misfit:
+        return window, fit
+    return narrow, refit
+
+
+def _within_reach(widths_away: Array) -> Array:
+    reach = max(_FIT_REACH_WIDTHS, np.sort(widths_away)[:_LEAST_FIT_POINTS][-1])
+    return np.flatnonzero(widths_away <= reach)
 
 
 def _resonance_of(pole: FittedPole, extreme: Extreme, noise: float, errors: SmoothErrors | None) -> Resonance | None:
@@ -376,7 +541,7 @@ def _resonance_of(pole: FittedPole, extreme: Extreme, noise: float, errors: Smoo
     frequency_hz, loaded_q = pole.frequency_and_q(factor.is_notch)
     x = (frequency_hz - pole.centre_hz) / pole.unit_hz
     influence = pole.influence(factor.is_notch)
-    variances = noise_variance(fit, influence)
+    variances = noise_variance(fit, influence) + pole.background_variance(factor.is_notch)
     _, q_variance = variances
     is_pinned = q_variance < (_MOST_RELATIVE_Q_U * loaded_q) ** 2
     if not (loaded_q >= _LEAST_Q and is_pinned and abs(x) < _MOST_OFFSET_WIDTHS):
@@ -419,6 +584,10 @@ def _accounts_for(pole: FittedPole, factor: OwnFactor, extreme: Extreme, noise: 
 
 
 def _is_clear_without_fit(extreme: Extreme) -> bool:
+    if _is_clear_notch(extreme):
+        return True
+    if extreme.sign == DIP and not extreme.is_pointed:
+        return False
     least_of_kind_db = _LEAST_PEAK_DB if extreme.sign == HUMP else _LEAST_NOTCH_DB
     depth_on_both_sides_db = abs(decibels(extreme.level / extreme.nearer_ground))
     return depth_on_both_sides_db >= max(_LEAST_UNFITTED_DB, least_of_kind_db) and extreme.q >= _LEAST_UNFITTED_Q
@@ -441,7 +610,9 @@ def _unfitted(extreme: Extreme, reason: str) -> Resonance:
 
 def _is_trough_of_ripple(resonance: Resonance, frequency_hz: Array, s21: Array) -> bool:
     """One trough between two mismatches fits a pole well enough. Others like it, even beyond a gap, give it away."""
-    if resonance.kind != "notch" or resonance.loaded_q >= _MOST_RIPPLE_Q or resonance.depth_db >= _MOST_RIPPLE_DB:
+    is_faint = resonance.loaded_q < _MOST_RIPPLE_Q and resonance.depth_db < _MOST_RIPPLE_DB
+    is_doubtful = not resonance.fitted and resonance.depth_db < _LEAST_CLEAR_NOTCH_DB
+    if resonance.kind != "notch" or not (is_faint or is_doubtful):
         return False
     width_hz = resonance.frequency_hz / resonance.loaded_q
     like_dips = [

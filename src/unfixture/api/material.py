@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unfixture.api.arguments import NumberArgument, paths_among
+from unfixture.checks.files import Filler, _filler
 from unfixture.engine.applying import trusted_values
 from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
@@ -20,7 +21,7 @@ from unfixture.readout.slab import Holder
 from unfixture.report.publishing import write_files
 from unfixture.report.result_files import read_flagged
 from unfixture.report.tables import material_csv
-from unfixture.twoport.matrix import Array
+from unfixture.twoport.matrix import Array, Matrix
 from unfixture.uncertainty.tolerances import CALIBRATED_U95, HolderTolerances
 
 # These ranges refuse only nonsense, and are judged to be far wider than any bench needs. The first two are those of
@@ -39,6 +40,7 @@ class _SlabSweep(NamedTuple):
     """NaN where a point is not to be trusted."""
     uncertainty_95: Array
     simulated: bool
+    unmeasured: tuple[str, ...] = ()
 
 
 def material(
@@ -63,6 +65,7 @@ def material(
     ----------
     network : Result, path or skrf.Network
         The calibrated two-port of the slab in its holder. The flagged points of a Result, or of its file, are left out.
+        If S12 and S22 were not measured, S11 and S21 are used alone, with a warning.
     length_m : float
         The slab's length along the line.
     offset_1_m, offset_2_m : float, default 0.0
@@ -70,8 +73,8 @@ def material(
     waveguide_width_m : float, optional
         The broad wall of the waveguide. Without it, the holder is a coaxial air line.
     guess : float, optional
-        A rough relative permittivity, to choose the branch of the phase. By default the whole band decides, with a
-        warning where that is not safe.
+        A rough relative permittivity, to choose the branch of the phase. For a magnetic slab, it is the permittivity
+        times the permeability. By default the whole band decides. Either way, a branch left in doubt gives a warning.
     magnetic : bool, default False
         Find the permeability too, by Nicolson-Ross-Weir.
     length_tolerance_m : float, optional
@@ -125,7 +128,9 @@ def material(
     if uncertainty_95 is not None:
         sweep = sweep._replace(uncertainty_95=np.full(sweep.s.shape, _UNCERTAINTY.required(uncertainty_95)))
     guess = _GUESS.optional(guess)
-    slab = find_material(sweep.frequency_hz, sweep.s, sweep.uncertainty_95, holder, tolerances, guess, magnetic)
+    slab = find_material(
+        sweep.frequency_hz, sweep.s, sweep.uncertainty_95, holder, tolerances, guess, magnetic, sweep.unmeasured
+    )
     if table is None:
         return slab
     return replace(slab, files=_write(slab, table, holder, sweep.simulated, _input_files(network)))
@@ -137,12 +142,22 @@ def _slab_sweep(given: Result | Source) -> _SlabSweep:
         return _SlabSweep(given.network.f, s, uncertainty_95, given.simulated)
     loaded = load(given, "the slab")
     s = loaded.matrix().stacked()
+    unmeasured = _unmeasured(loaded.matrix())
     comments = loaded.network.comments or ""
     is_file = bool(loaded.sha256)
     if is_file and comments.startswith(RESULT_MARK) and f"\n{FLAGGED_MARK}" in comments:
         flagged = read_flagged(Path(loaded.label).with_suffix(".csv"), len(s))
         s[flagged] = np.nan
-    return _SlabSweep(loaded.network.f, s, np.full(s.shape, CALIBRATED_U95), SIMULATED_MARK in comments)
+    return _SlabSweep(loaded.network.f, s, np.full(s.shape, CALIBRATED_U95), SIMULATED_MARK in comments, unmeasured)
+
+
+def _unmeasured(s: Matrix) -> tuple[str, ...]:
+    """Name the parameters that hold an analyzer's filler."""
+    traces = {"S11": s.m11, "S21": s.m21, "S12": s.m12, "S22": s.m22}
+    fillers = {name: filler for name, trace in traces.items() if (filler := _filler(trace))}
+    if fillers == {"S11": Filler.ZERO, "S22": Filler.ZERO}:
+        return ()  # A computed empty holder reflects nothing.
+    return tuple(fillers)
 
 
 def _input_files(network: Result | Source) -> list[Path]:

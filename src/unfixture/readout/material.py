@@ -24,6 +24,7 @@ from unfixture.readout.slab import (
     slab_response,
     solve_magnetic,
     solve_non_magnetic,
+    with_mirrored,
 )
 from unfixture.solve.flags import any_flag, line_fails
 from unfixture.twoport.grid import flagged_ranges
@@ -35,6 +36,7 @@ MATERIAL_FLAGS = {
     "invalid": "the sweep has no trusted value, or no slab gives it",
     "uncertain": "the interval is wider than half the value",
     "half_wave": "the slab is near a whole number of half waves long, which hides its permeability",
+    "opaque": "S21 is within its own uncertainty of zero, so its phase is unknown",
 }
 
 # These are the steps of the finite differences that size the intervals.
@@ -49,6 +51,9 @@ _MOST_RELATIVE_U95 = 0.5
 _LEAST_HALF_WAVE_RAD = np.pi / 2
 """Below this phase, the nearest whole number of half waves is zero. Such a slab is merely thin, and its interval
 decides. How near to a half wave is too near is the limit for a line standard, in solve/flags.py."""
+_STRAY_MEDIANS = 5
+"""The determinant has other roots than the slab's. A point is on one if its S21 misfits by more than the limits below
+allow, and by this many times the band's median, so that a misfit of the whole band is left to its warning."""
 
 # These warn.
 _MOST_S21_MISFIT = 0.05
@@ -61,6 +66,9 @@ _MOST_ASYMMETRY = 0.1
 only for a magnetic slab, because otherwise only their sum matters."""
 _LEAST_PERMITTIVITY = 0.98
 """An ordinary dielectric is not below air, even at the top of its interval. The margin lets an empty holder pass."""
+
+_TWINS = {"S11": "S22", "S21": "S12", "S12": "S21", "S22": "S11"}
+"""A slab makes each parameter equal to its twin, at its faces."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +94,12 @@ class Material:
     flags : dict of str to numpy.ndarray
         A boolean mask for each reason to distrust a point. "invalid": the sweep has no trusted value, or no slab
         gives it. "uncertain": the half-width of ε′ exceeds half the value. "half_wave", for a magnetic slab only:
-        the slab is near a whole number of half waves long.
+        the slab is near a whole number of half waves long. "opaque", likewise: S21 is too weak to have a phase.
     warnings : tuple of str
         What casts doubt on the result as a whole, each with its cure.
     branch_is_safe : bool
         True if the sweep by itself settles how many whole turns the phase makes in the slab. If not, the permittivity
-        may be far outside its interval, unless a good `guess` was given.
+        may be far outside its interval, and there is a warning unless a `guess` settles it.
     files : tuple of pathlib.Path
         The files that `material` wrote, if it was given `out`.
 
@@ -192,8 +200,14 @@ def find_material(
     tolerances: HolderTolerances,
     guess: float | None,
     magnetic: bool,
+    unmeasured: tuple[str, ...] = (),
 ) -> Material:
-    """Solve for the slab. `s` and its half-widths have the shape (point, 2, 2), and NaN marks a point to leave out."""
+    """Solve for the slab. `s` and its half-widths have the shape (point, 2, 2), and NaN marks a point to leave out.
+
+    `unmeasured` names the parameters that hold only a filler, such as "S12".
+    """
+    mirrored = [name for name in unmeasured if _TWINS[name] not in unmeasured]
+    s = with_mirrored(holder, frequency_hz, Matrix.of(s), mirrored).stacked()
     empty_exponent = holder.empty_exponent(frequency_hz)
     is_above_cutoff = empty_exponent.imag > np.abs(empty_exponent.real)
     valid = np.isfinite(s).all(axis=(1, 2)) & is_above_cutoff & (s[:, 1, 0] != 0)
@@ -204,12 +218,20 @@ def find_material(
     hz = frequency_hz[valid]
     measured = Matrix.of(s[valid])
     faces = holder.at_faces(hz, measured)
-    branch = choose_branch(holder, hz, faces, guess)
+    s21_u95 = s_u95[valid, 1, 0]
+    is_opaque = np.abs(mean_transmission(faces)) < s21_u95
+    branch = choose_branch(holder, hz, faces, is_opaque, guess, magnetic)
+    if branch.is_negated:
+        measured = Matrix(measured.m11, -measured.m12, -measured.m21, measured.m22)
+        faces = holder.at_faces(hz, measured)
     solve = solve_magnetic if magnetic else solve_non_magnetic
     exponent = solve(holder, hz, measured, branch.exponent).exponent
+    s21_misfit = np.abs(slab_response(empty_exponent[valid], exponent).s21 - mean_transmission(faces))
+    if not magnetic:
+        exponent = np.where(_is_stray(s21_misfit, s21_u95), np.nan, exponent)
 
     def eps_and_mu(assumed_holder: Holder, sweep: Matrix) -> Array:
-        solution = solve(assumed_holder, hz, sweep, exponent)
+        solution = solve(assumed_holder, hz, with_mirrored(assumed_holder, hz, sweep, mirrored), exponent)
         eps_times_mu = assumed_holder.permittivity(hz, solution.exponent)
         return np.array([eps_times_mu / solution.permeability, solution.permeability])
 
@@ -218,12 +240,14 @@ def find_material(
     permittivity, permeability = _on_whole_band(values, valid)
     permittivity_u95, permeability_u95 = _on_whole_band(half_widths, valid)
     flags = _flags(permittivity, permittivity_u95, _on_whole_band(exponent, valid), magnetic)
+    if magnetic:  # Otherwise the reflection still gives the permittivity.
+        flags["opaque"] = (_on_whole_band(is_opaque, valid) == 1) & ~any_flag(flags)
 
-    warnings = list(_branch_warnings(branch, guess))
+    warnings = [*_unmeasured_warnings(unmeasured, mirrored), *_branch_warnings(branch, guess)]
     if magnetic:
         warnings += _asymmetry_warnings(faces)
     else:
-        warnings += _misfit_warnings(faces, slab_response(empty_exponent[valid], exponent).s21, s_u95[valid, 1, 0])
+        warnings += _misfit_warnings(s21_misfit, s21_u95)
     if median((permittivity + permittivity_u95).real) < _LEAST_PERMITTIVITY:
         warnings.append("The permittivity is below that of air. Check the length and the offsets.")
     if any_flag(flags).all():
@@ -287,18 +311,48 @@ def _flags(permittivity: Array, permittivity_u95: Array, exponent: Array, magnet
     return flags
 
 
+def _is_stray(s21_misfit: Array, s21_u95: Array) -> Array:
+    least = max(_MOST_S21_MISFIT, _STRAY_MEDIANS * median(s21_misfit))
+    return np.asarray(s21_misfit > np.maximum(least, _MOST_S21_MISFIT_U95 * s21_u95))
+
+
+def _unmeasured_warnings(unmeasured: tuple[str, ...], mirrored: list[str]) -> Iterator[str]:
+    if mirrored:
+        used = " and ".join(name for name in _TWINS if name not in unmeasured)
+        message = f"The sweep holds no measurement of {' and '.join(mirrored)}, so the result rests on {used} alone."
+        if {"S11", "S22"} & set(mirrored):
+            message += " Each offset must then be right, not only their sum."
+        yield message
+    missing = [name for name in unmeasured if name not in mirrored]
+    if missing:
+        yield (
+            f"The sweep holds no measurement of {' and '.join(missing)}, and a slab needs one of each pair. "
+            "Save at least S11 and S21."
+        )
+
+
 def _branch_warnings(branch: Branch, guess: float | None) -> Iterator[str]:
-    if not branch.is_safe and guess is None:
+    if branch.is_negated:
+        yield (
+            "S21 and S12 fit a slab only with the opposite sign, so they were negated. "
+            "Check the polarity of the ports, and the offsets."
+        )
+    if not branch.is_settled and guess is not None:
+        yield (
+            "The branch is not safe: neither the sweep nor the guess settles the phase's whole turns. "
+            "Use a shorter slab, a band that starts lower or more points, and check the sign of S21."
+        )
+    if not branch.is_settled and guess is None:
         yield (
             "The branch is not safe: the phase's slope across this band does not settle its whole turns. "
             "Give --guess, or use a wider band or more points."
         )
     if branch.contradicts_guess:
-        yield "The phase's slope contradicts the guess, which was followed. Try without it."
+        yield "The sweep contradicts the guess, which was followed. Try without it."
 
 
-def _misfit_warnings(faces: Matrix, modelled_s21: Array, s21_u95: Array) -> Iterator[str]:
-    misfit = median(np.abs(modelled_s21 - mean_transmission(faces)))
+def _misfit_warnings(s21_misfit: Array, s21_u95: Array) -> Iterator[str]:
+    misfit = median(s21_misfit)
     if misfit > max(_MOST_S21_MISFIT, _MOST_S21_MISFIT_U95 * median(s21_u95)):
         yield (
             f"S21 is {misfit:.2g} off that of a non-magnetic slab. "

@@ -4,9 +4,14 @@ The unknown is the slab's exponent, γ·length. A sweep gives its imaginary part
 each count of turns is a branch with another permittivity. So the branch is chosen first, once for the whole band. A
 solver then starts on that branch at each point.
 
+Three things can settle the branch: the phase's slope, unless the slab is lossy enough to be dispersive; the reflection,
+unless the slab is magnetic; and a guess, if no other branch lies near it. Half turns are tried too, because a port of
+the opposite polarity negates S21.
+
 A limit that states no derivation is a judgement. The opening of material.py names the data that it is held to.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,6 +43,21 @@ _RUNNER_UP_FACTOR = 2
 _RUNNER_UP_MARGIN_RAD = 0.02
 """The next best branch must misfit this many times as much, plus this margin. In a narrow band all fit almost exactly,
 and the ratio alone would mean nothing."""
+_RUNNER_UP_MARGIN = 0.01
+"""The like margin for the misfit of the reflection, which is about the error of a good calibration."""
+_LEAST_RELATIVE_SPAN = 0.01
+"""In a narrower band the calibration's error is the same at every point, so the reflection alone is not trusted."""
+_MOST_LOSS_NEPER = np.pi
+"""The slope is taken from the points with less loss. A Debye relaxation has |dε′/d ln f| ≤ ε″, so it shifts the phase
+that the slope suggests by up to about the loss in nepers. With more loss, that may be over half a turn."""
+_LOW_LOSS_NEPER = np.pi / 2
+"""With more loss than this, the shift may hide a negated S21, so the slab must show that it is not dispersive."""
+_MOST_DISPERSION_RAD = 0.02
+"""It does so if one complex permittivity fits it within this, beyond its noise."""
+_GUESS_FACTOR = 1.3
+"""A guess is rough, so by itself it rules out only a branch whose permittivity differs by more than this factor."""
+_GUESS_FACTOR_HALF_TURN = 1.15
+"""Half a turn away, it is half as much."""
 
 # These steer Newton's method. A step is a change of the exponent.
 _MOST_NEWTON_STEPS = 40
@@ -101,6 +121,10 @@ class Branch(NamedTuple):
     """Whether the sweep by itself settles the branch."""
     contradicts_guess: bool
     """Whether it settles on another branch than that of the guess, which is followed all the same."""
+    is_settled: bool
+    """Whether the sweep, the guess or the two together settle it."""
+    is_negated: bool
+    """Whether the sweep shows S21 to have the wrong sign. The exponent is then that of the right sign."""
 
 
 class SlabResponse(NamedTuple):
@@ -109,6 +133,7 @@ class SlabResponse(NamedTuple):
     negative_determinant: Array
     """This is S21·S12 − S11·S22."""
     s21: Array
+    s11: Array
 
 
 class SlabSolution(NamedTuple):
@@ -123,8 +148,67 @@ def mean_transmission(s: Matrix) -> Array:
     return np.asarray((s.m21 + s.m12) / 2)
 
 
-def choose_branch(holder: Holder, frequency_hz: Array, faces: Matrix, guess: float | None) -> Branch:
-    """Choose the whole turns with which one permittivity gives both the phase and its slope, or else the guess's."""
+def with_mirrored(holder: Holder, frequency_hz: Array, s: Matrix, unmeasured: Collection[str]) -> Matrix:
+    """Replace each unmeasured parameter by its twin, since a slab looks the same from both faces."""
+    if not unmeasured:
+        return s
+    gamma = holder.empty_exponent(frequency_hz) / holder.length_m
+    s22_over_s11 = np.exp(2 * gamma * (holder.offset_1_m - holder.offset_2_m))
+    return Matrix(
+        s.m22 / s22_over_s11 if "S11" in unmeasured else s.m11,
+        s.m21 if "S12" in unmeasured else s.m12,
+        s.m12 if "S21" in unmeasured else s.m21,
+        s.m11 * s22_over_s11 if "S22" in unmeasured else s.m22,
+    )
+
+
+def choose_branch(
+    holder: Holder, frequency_hz: Array, faces: Matrix, is_opaque: Array, guess: float | None, magnetic: bool
+) -> Branch:
+    """Choose the turns that the sweep settles, or else the guess's. Opaque points have no say."""
+    has_say = _or_all(~is_opaque)
+    first_exponent, phase_steps, turns_by_group_delay = _first_branch(frequency_hz, faces, has_say)
+    hz = frequency_hz[has_say]
+    exponent = first_exponent[has_say]
+    candidates = np.arange(-0.5, turns_by_group_delay + _SPARE_TURNS + 1, 0.5).tolist()
+
+    turns, by_slope = _turns_by_slope(holder, hz, exponent, candidates)
+    by_reflection = None
+    if not magnetic:
+        by_reflection = _turns_by_reflection(holder, hz, Matrix(*np.array(faces)[:, has_say]), exponent, candidates)
+    verdicts = {verdict for verdict in (by_slope, by_reflection) if verdict is not None}
+    is_decided = len(verdicts) == 1
+    is_wide = hz[-1] > (1 + _LEAST_RELATIVE_SPAN) * hz[0]
+    is_safe = is_decided and (by_slope is not None or bool(is_wide)) and _can_be_unwrapped(hz, phase_steps)
+    is_negated = False
+    if is_decided and (is_safe or by_reflection is not None):
+        (turns,) = verdicts
+        is_negated = turns % 1 != 0
+
+    is_settled = is_safe
+    contradicts_guess = False
+    if guess is not None:
+        guessed_phase = holder.exponent(hz, guess).imag
+        half_turn = turns % 1
+        guessed_turns = np.round(median(guessed_phase - exponent.imag) / (2 * np.pi) - half_turn) + half_turn
+        contradicts_guess = is_safe and guessed_turns != turns
+        is_supported = guessed_turns == turns and is_decided
+        turns = guessed_turns
+        guessed = exponent + 2j * np.pi * turns
+        # The phase may have slipped by a turn in a gap or a coarse sweep, so the guess must hold at every point.
+        is_near = bool((np.abs(guessed.imag - guessed_phase) < np.pi).all())
+        if is_near and verdicts <= {turns}:
+            is_settled = is_safe or is_supported or _guess_singles_out(holder, hz, guessed, guess)
+    return Branch(first_exponent + 2j * np.pi * turns, is_safe, bool(contradicts_guess), bool(is_settled), is_negated)
+
+
+def _or_all(chosen: Array) -> Array:
+    """Return a mask of points, or of all if it has too few to show a slope."""
+    return chosen if chosen.sum() > _LEAST_PHASE_STEPS else np.ones_like(chosen)
+
+
+def _first_branch(frequency_hz: Array, faces: Matrix, has_say: Array) -> tuple[Array, Array, int]:
+    """Return γ·length with the fewest turns, the steps of S21's phase, and the turns that its group delay suggests."""
     s21 = mean_transmission(faces)
     # One pass through the slab, exp(−γ·length), is free of the echoes in S21. It is the root that is nearer to S21.
     cosh = (1 - faces.det()) / (2 * s21)
@@ -132,35 +216,81 @@ def choose_branch(holder: Holder, frequency_hz: Array, faces: Matrix, guess: flo
     one_pass = 1 / (cosh + sinh)
 
     # S21 is the steadier of the two, so it is the one that is unwrapped, about its usual slope.
-    phase_steps = np.angle(s21[1:] * s21[:-1].conj())
-    rad_per_hz = np.nan_to_num(median(phase_steps / np.diff(frequency_hz)))
+    phase_steps = np.angle(s21[has_say][1:] * s21[has_say][:-1].conj())
+    rad_per_hz = np.nan_to_num(median(phase_steps / np.diff(frequency_hz[has_say])))
     trend = rad_per_hz * frequency_hz
     phase = -np.unwrap(np.angle(s21) - trend) - trend - np.angle(one_pass / s21)
-    phase -= 2 * np.pi * np.floor(median(phase) / (2 * np.pi) + _MOST_NEGATIVE_TURNS)
+    phase -= 2 * np.pi * np.floor(median(phase[has_say]) / (2 * np.pi) + _MOST_NEGATIVE_TURNS)
 
-    turns_by_group_delay = int(np.clip(-rad_per_hz * median(frequency_hz) / (2 * np.pi), 0, _MOST_TURNS))
-    ranked = sorted(
-        (_branch_misfit(holder, frequency_hz, phase + 2 * np.pi * turns), turns)
-        for turns in range(turns_by_group_delay + _SPARE_TURNS + 1)
-    )
-    best_misfit, best_turns = ranked[0]
-    runner_up_misfit, _ = ranked[1]
-    is_clear_winner = runner_up_misfit > _RUNNER_UP_FACTOR * best_misfit + _RUNNER_UP_MARGIN_RAD
-    is_safe = is_clear_winner and _can_be_unwrapped(frequency_hz, phase_steps)
-
-    turns = best_turns
-    if guess is not None:
-        turns = round(median(holder.exponent(frequency_hz, guess).imag - phase) / (2 * np.pi))
-    exponent = -np.log(np.abs(one_pass)) + 1j * (phase + 2 * np.pi * turns)
-    return Branch(exponent, is_safe, contradicts_guess=is_safe and turns != best_turns)
+    turns_by_group_delay = int(np.clip(-rad_per_hz * median(frequency_hz[has_say]) / (2 * np.pi), 0, _MOST_TURNS))
+    return -np.log(np.abs(one_pass)) + 1j * phase, phase_steps, turns_by_group_delay
 
 
-def _branch_misfit(holder: Holder, frequency_hz: Array, phase: Array) -> float:
-    """Return how far a phase lies from that of a constant permittivity, as a mean in radians."""
-    exponent = 1j * phase
-    permittivity = median(holder.permittivity(frequency_hz, exponent).real)
-    deviation = np.abs(exponent - holder.exponent(frequency_hz, permittivity))
-    return float(np.nanmean(np.minimum(deviation, _MOST_POINT_MISFIT_RAD)))
+def _turns_by_slope(
+    holder: Holder, frequency_hz: Array, exponent: Array, candidates: list[float]
+) -> tuple[float, float | None]:
+    """Find the turns with which one permittivity gives both the phase and its slope.
+
+    Return the best whole turns, and the whole or half turns that the slope settles, if any.
+    """
+    used = _or_all(exponent.real < _MOST_LOSS_NEPER)
+    phase_only = 1j * exponent.imag[used]
+    misfits = {turns: _misfit(holder, frequency_hz[used], phase_only + 2j * np.pi * turns) for turns in candidates}
+    whole = {turns: misfit for turns, misfit in misfits.items() if turns % 1 == 0}
+    best_whole = min(whole, key=whole.__getitem__)
+    loss_neper = median(exponent.real[used])
+    if loss_neper < _LOW_LOSS_NEPER:
+        whole_fits_best = whole[best_whole] <= min(misfits.values())
+        return best_whole, _clear_winner(whole if whole_fits_best else misfits, _RUNNER_UP_MARGIN_RAD)
+
+    # The slope of a lossy slab counts only if its loss, too, is that of one permittivity on that branch.
+    winner = _clear_winner(misfits, _RUNNER_UP_MARGIN_RAD)
+    if winner is None:
+        return best_whole, None
+    # A second difference holds √6 times the noise, so half of it is a little more than noise alone would misfit.
+    scatter_rad = np.fmin(np.abs(np.diff(exponent, 2)) / 2, _MOST_POINT_MISFIT_RAD).sum() / exponent.size
+    is_constant = _misfit(holder, frequency_hz, exponent + 2j * np.pi * winner) < scatter_rad + _MOST_DISPERSION_RAD
+    return best_whole, winner if is_constant else None
+
+
+def _misfit(holder: Holder, frequency_hz: Array, exponent: Array) -> float:
+    """Return how far an exponent lies from that of a constant permittivity, as a mean in radians."""
+    permittivity = holder.permittivity(frequency_hz, exponent)
+    constant = complex(median(permittivity.real), median(permittivity.imag))
+    deviation = np.abs(exponent - holder.exponent(frequency_hz, constant))
+    return float(np.fmin(deviation, _MOST_POINT_MISFIT_RAD).mean())  # fmin takes NaN for a wild point.
+
+
+def _turns_by_reflection(
+    holder: Holder, frequency_hz: Array, faces: Matrix, exponent: Array, candidates: list[float]
+) -> float | None:
+    """Return the turns with which a non-magnetic slab reflects as measured, however dispersive it is, if any."""
+    empty_exponent = holder.empty_exponent(frequency_hz)
+    # The geometric mean of the two reflections depends only on the sum of the offsets.
+    measured = np.sqrt(faces.m11 * faces.m22)
+    misfits = {}
+    for turns in candidates:
+        modelled = slab_response(empty_exponent, exponent + 2j * np.pi * turns).s11
+        misfits[turns] = median(np.abs(nearer_sign(measured, modelled) - modelled))
+    return _clear_winner(misfits, _RUNNER_UP_MARGIN)
+
+
+def _clear_winner(misfits: dict[float, float], margin: float) -> float | None:
+    best, runner_up, *_ = sorted(misfits, key=misfits.__getitem__)
+    return best if misfits[runner_up] > _RUNNER_UP_FACTOR * misfits[best] + margin else None
+
+
+def _guess_singles_out(holder: Holder, frequency_hz: Array, exponent: Array, guess: float) -> bool:
+    """Tell whether a rough guess fits this branch and none beside it."""
+    # A relaxing slab has no one permittivity to guess: a handbook's is the static one.
+    if median(exponent.real) > _LOW_LOSS_NEPER:
+        return False
+    for turns, factor in ((0.5, _GUESS_FACTOR_HALF_TURN), (1, _GUESS_FACTOR)):
+        below = median(exponent.imag - 2 * np.pi * turns - holder.exponent(frequency_hz, guess / factor).imag)
+        above = median(exponent.imag + 2 * np.pi * turns - holder.exponent(frequency_hz, guess * factor).imag)
+        if not below < 0 < above:
+            return False
+    return median(np.abs(exponent.imag - holder.exponent(frequency_hz, guess).imag)) < np.pi / 2
 
 
 def _can_be_unwrapped(frequency_hz: Array, phase_steps: Array) -> bool:
@@ -175,7 +305,11 @@ def slab_response(empty_exponent: Array, exponent: Array) -> SlabResponse:
     reflection = (empty_exponent - exponent) / (empty_exponent + exponent)
     one_pass = np.exp(-exponent)
     echoes = 1 / (1 - (reflection * one_pass) ** 2)
-    return SlabResponse((one_pass**2 - reflection**2) * echoes, one_pass * (1 - reflection**2) * echoes)
+    return SlabResponse(
+        negative_determinant=(one_pass**2 - reflection**2) * echoes,
+        s21=one_pass * (1 - reflection**2) * echoes,
+        s11=reflection * (1 - one_pass**2) * echoes,
+    )
 
 
 def solve_non_magnetic(holder: Holder, frequency_hz: Array, s: Matrix, start: Array) -> SlabSolution:

@@ -153,3 +153,16 @@ def test_a_richer_model_that_is_exact_pays():
 @pytest.mark.parametrize("points", [0, 1, 7, 500])
 def test_a_sweep_without_a_shape_has_none(value, points):
     assert find_resonances(np.linspace(1e9, 2e9, points), np.full(points, value)) == ()
+
+
+def test_a_fit_spans_rows_that_were_deleted():
+    hz = np.delete(np.linspace(1.5e9, 2.5e9, 1001), range(497, 504))
+    (notch,) = find_resonances(hz, 1 - 0.9 * pole(hz, 2e9, 100))
+    assert (notch.frequency_hz, notch.loaded_q) == pytest.approx((2e9, 100), rel=1e-3)
+
+
+def test_a_deep_notch_is_fitted_however_broad():
+    hz = np.linspace(1.5e9, 2.5e9, 1001)
+    (notch,) = find_resonances(hz, 1 - 0.9 * pole(hz, 2e9, 2))
+    assert notch.fitted
+    assert notch.loaded_q == pytest.approx(np.hypot(2, 0.5), rel=1e-3)  # This is |pole|/(2 Im pole).

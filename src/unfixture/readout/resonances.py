@@ -46,6 +46,8 @@ _LEAST_TOP_Q = 100
 """A band may be so narrow that it shows only the top of one resonance. This depth will then do, above this Q."""
 _LEAST_STRETCH_POINTS = 7
 """A shorter stretch of the sweep is not searched. The plainest model has 7 real parameters, and gets a point each."""
+_MOST_HOLE_SHARE = 0.25
+"""A gap divides the search only if it is more than this share of the shorter stretch beside it."""
 _MOST_FITS = 60
 """This bounds the time spent on a sweep that is full of extremes."""
 
@@ -226,12 +228,12 @@ class SmoothErrors(NamedTuple):
 def find_resonances(frequency_hz: Array, values: Array, errors: SmoothErrors | None = None) -> tuple[Resonance, ...]:
     """Return the resonances of an S-parameter, numbered in order of frequency.
 
-    NaN marks a point to leave out. That makes a hole, which a fit spans. Only a gap in the sweep divides the search.
+    NaN marks a point to leave out. That makes a hole, which a fit spans. Only a wide gap divides the search.
     """
     order = np.argsort(frequency_hz, kind="stable")
     frequency_hz = frequency_hz[order]
     values = np.asarray(values, dtype=complex)[order]
-    segments = segment_numbers(frequency_hz)
+    segments = _bridged_segments(frequency_hz)
     valid = np.flatnonzero(np.isfinite(values) & (frequency_hz > 0))
     used = valid[np.unique(frequency_hz[valid], return_index=True)[1]]
     frequency_hz, s21, segments = frequency_hz[used], values[used], segments[used]
@@ -245,6 +247,18 @@ def find_resonances(frequency_hz: Array, values: Array, errors: SmoothErrors | N
     resonances = [resonance for resonance in resonances if not _is_trough_of_ripple(resonance, frequency_hz, s21)]
     resonances.sort(key=lambda resonance: resonance.frequency_hz)
     return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(resonances, start=1))
+
+
+def _bridged_segments(frequency_hz: Array) -> Array:
+    """Give each point its segment. A short gap, as where some rows were deleted, is a hole and divides nothing."""
+    segments = segment_numbers(frequency_hz)
+    starts = np.flatnonzero(np.diff(segments)) + 1
+    if starts.size == 0:
+        return segments
+    spans_hz = np.array([np.ptp(segment) for segment in np.split(frequency_hz, starts)])
+    gaps_hz = frequency_hz[starts] - frequency_hz[starts - 1]
+    is_wide = gaps_hz > _MOST_HOLE_SHARE * np.minimum(spans_hz[:-1], spans_hz[1:])
+    return np.asarray(np.append(0, np.cumsum(is_wide))[segments])
 
 
 class _FitWindow(NamedTuple):
@@ -270,7 +284,7 @@ class _FitWindow(NamedTuple):
 
 
 class _Search:
-    """The search of one stretch of a sweep that has no gap."""
+    """The search of one stretch of a sweep that has no wide gap."""
 
     def __init__(self, hz: Array, s21: Array, errors: SmoothErrors | None) -> None:
         self.hz = hz
@@ -544,7 +558,8 @@ def _resonance_of(pole: FittedPole, extreme: Extreme, noise: float, errors: Smoo
     variances = noise_variance(fit, influence) + pole.background_variance(factor.is_notch)
     _, q_variance = variances
     is_pinned = q_variance < (_MOST_RELATIVE_Q_U * loaded_q) ** 2
-    if not (loaded_q >= _LEAST_Q and is_pinned and abs(x) < _MOST_OFFSET_WIDTHS):
+    is_sharp_enough = loaded_q >= _LEAST_Q or _is_clear_notch(extreme)
+    if not (is_sharp_enough and is_pinned and abs(x) < _MOST_OFFSET_WIDTHS):
         return None
 
     shared_errors_hz: tuple[complex, ...] = ()

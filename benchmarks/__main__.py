@@ -1,6 +1,6 @@
 """python -m benchmarks: prints the tables of docs/benchmarks.md."""
 
-from benchmarks import accuracy, commands, coverage, speed, whole_plans
+from benchmarks import accuracy, commands, coverage, resonances, speed, whole_plans
 
 for title, table in {
     "Accuracy": accuracy.table,
@@ -9,6 +9,7 @@ for title, table in {
     "Whole commands": commands.table,
     "Extraction": speed.extraction,
     "Several lines": speed.multiline,
+    "Resonances": resonances.table,
     "Reading a sweep": speed.reading,
     "Fetching a sweep": speed.fetching,
 }.items():

@@ -15,7 +15,7 @@ from unfixture.errors import Finding, InputError
 from unfixture.formats.sweep import make_network
 from unfixture.readout.comparison import Comparison, compare_arrays
 from unfixture.readout.material import Material
-from unfixture.readout.modes import Shift, follow_modes, shift_between
+from unfixture.readout.modes import Shift, follow_modes, mode_shifts
 from unfixture.readout.resonances import Resonance, SmoothErrors, find_resonances
 from unfixture.solve.fixtures import ErrorBoxes, as_calibration
 from unfixture.solve.flags import any_flag
@@ -370,7 +370,9 @@ class Results(Mapping[str, Result]):
         """Gather results, and give each mode the same number in all of them."""
         if len(by_device) < 2:
             return cls(dict(by_device))
-        followed = follow_modes([result.resonances for result in by_device.values()])
+        frequency_hz = next(iter(by_device.values())).network.f
+        band_hz = (float(frequency_hz.min()), float(frequency_hz.max()))
+        followed = follow_modes([result.resonances for result in by_device.values()], band_hz)
         pairs = zip(by_device.items(), followed, strict=True)
         return cls({name: replace(result, followed=resonances) for (name, result), resonances in pairs})
 
@@ -383,13 +385,7 @@ class Results(Mapping[str, Result]):
             By device and then by mode, a tuple with `shift_hz`, its standard uncertainty `shift_u_hz`, and `unsure`,
             which is True if the two resonances may be different modes.
         """
-        first_seen: dict[int, Resonance] = {}
-        shifts: dict[str, dict[int, Shift]] = {name: {} for name in self}
-        for name, result in self.items():
-            for resonance in result.resonances:
-                first = first_seen.setdefault(resonance.mode, resonance)
-                shifts[name][resonance.mode] = shift_between(first, resonance)
-        return shifts
+        return dict(zip(self, mode_shifts(result.resonances for result in self.values()), strict=True))
 
     def shifts_hz(self) -> dict[str, float]:
         """Give the shift of the first device's deepest resonance, by name, for each device that has that mode."""

@@ -51,9 +51,11 @@ _MOST_RELATIVE_U95 = 0.5
 _LEAST_HALF_WAVE_RAD = np.pi / 2
 """Below this phase, the nearest whole number of half waves is zero. Such a slab is merely thin, and its interval
 decides. How near to a half wave is too near is the limit for a line standard, in solve/flags.py."""
-_STRAY_MEDIANS = 5
+_STRAY_MEDIANS = 3
 """The determinant has other roots than the slab's. A point is on one if its S21 misfits by more than the limits below
 allow, and by this many times the band's median, so that a misfit of the whole band is left to its warning."""
+_STRAY_SHARE = 0.5
+"""A weak S21 cannot misfit by much, so this share of it counts as a large misfit too."""
 
 # These warn.
 _MOST_S21_MISFIT = 0.05
@@ -228,7 +230,7 @@ def find_material(
     exponent = solve(holder, hz, measured, branch.exponent).exponent
     s21_misfit = np.abs(slab_response(empty_exponent[valid], exponent).s21 - mean_transmission(faces))
     if not magnetic:
-        exponent = np.where(_is_stray(s21_misfit, s21_u95), np.nan, exponent)
+        exponent = np.where(_is_stray(s21_misfit, mean_transmission(faces), s21_u95), np.nan, exponent)
 
     def eps_and_mu(assumed_holder: Holder, sweep: Matrix) -> Array:
         solution = solve(assumed_holder, hz, with_mirrored(assumed_holder, hz, sweep, mirrored), exponent)
@@ -311,9 +313,12 @@ def _flags(permittivity: Array, permittivity_u95: Array, exponent: Array, magnet
     return flags
 
 
-def _is_stray(s21_misfit: Array, s21_u95: Array) -> Array:
-    least = max(_MOST_S21_MISFIT, _STRAY_MEDIANS * median(s21_misfit))
-    return np.asarray(s21_misfit > np.maximum(least, _MOST_S21_MISFIT_U95 * s21_u95))
+def _is_stray(s21_misfit: Array, s21: Array, s21_u95: Array) -> Array:
+    """Mark the points at which the solver found a root of the determinant that is not the slab's."""
+    is_large = s21_misfit > np.minimum(_MOST_S21_MISFIT, _STRAY_SHARE * np.abs(s21))
+    is_beyond_noise = s21_misfit > _MOST_S21_MISFIT_U95 * s21_u95
+    stands_out = s21_misfit > _STRAY_MEDIANS * median(s21_misfit)
+    return np.asarray(is_large & is_beyond_noise & stands_out)
 
 
 def _unmeasured_warnings(unmeasured: tuple[str, ...], mirrored: list[str]) -> Iterator[str]:

@@ -69,10 +69,10 @@ def test_the_correction_state_of_each_port_is_compared(trl):
     device = raw(DEVICE)
     device.comments = "Correction: S11(Off)\nS21(Off)\nS12(Off)\nS22(Off)"
     first, second = one_ports("short", -1)
-    first.write_text("!Correction: S11(Off)\n" + first.read_text())
-    second.write_text("!Correction: S22(Off)\n" + second.read_text())
+    first.write_text("!Correction: S11(Off)\n" + first.read_text(encoding="utf-8"), encoding="utf-8")
+    second.write_text("!Correction: S22(Off)\n" + second.read_text(encoding="utf-8"), encoding="utf-8")
     assert_is_device(unfixture.extract("plan.yaml", c=device, short=[first, second], **trl))
-    second.write_text(second.read_text().replace("Off", "Full 1 Port"))
+    second.write_text(second.read_text(encoding="utf-8").replace("Off", "Full 1 Port"), encoding="utf-8")
     with pytest.raises(unfixture.InputError, match="correction states disagree"):
         unfixture.extract("plan.yaml", c=device, short=[first, second], **trl)
 

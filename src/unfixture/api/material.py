@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unfixture.api.arguments import NumberArgument, paths_among
-from unfixture.checks.files import Filler, _filler
+from unfixture.checks.files import Filler, filler_of
 from unfixture.engine.applying import trusted_values
 from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
@@ -154,7 +154,7 @@ def _slab_sweep(given: Result | Source) -> _SlabSweep:
 def _unmeasured(s: Matrix) -> tuple[str, ...]:
     """Name the parameters that hold an analyzer's filler."""
     traces = {"S11": s.m11, "S21": s.m21, "S12": s.m12, "S22": s.m22}
-    fillers = {name: filler for name, trace in traces.items() if (filler := _filler(trace))}
+    fillers = {name: filler for name, trace in traces.items() if (filler := filler_of(trace))}
     if fillers == {"S11": Filler.ZERO, "S22": Filler.ZERO}:
         return ()  # A computed empty holder reflects nothing.
     return tuple(fillers)

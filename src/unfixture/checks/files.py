@@ -116,7 +116,7 @@ def refuse_unmeasured(sweeps: Sweeps, labels: Mapping[str, str]) -> None:
     """Raise if a sweep has a filler for a parameter, unless a circuit simulator could have written that constant."""
     for step, sweep in sweeps.items():
         traces = {"S11": sweep.m11, "S21": sweep.m21, "S12": sweep.m12, "S22": sweep.m22}
-        fillers = {name: _filler(trace) for name, trace in traces.items()}
+        fillers = {name: filler_of(trace) for name, trace in traces.items()}
         filled = {name: filler for name, filler in fillers.items() if filler}
         if filled and not _could_be_ideal(step, fillers, sweeps):
             verb = "is" if len(filled) == 1 else "are"
@@ -128,7 +128,7 @@ def refuse_unmeasured(sweeps: Sweeps, labels: Mapping[str, str]) -> None:
             )
 
 
-def _filler(trace: Array) -> Filler | None:
+def filler_of(trace: Array) -> Filler | None:
     # The first point is tested alone to spare a measured trace the pass over all of them.
     if trace[0] == 0 and (trace == 0).all():
         return Filler.ZERO

@@ -163,7 +163,9 @@ def _choose_pairing(
     known: Sequence[Resonance], current: Sequence[Resonance], band_hz: FrequencyRange
 ) -> tuple[_Pairing, list[_Pairing]]:
     """Return the best pairing, and those that are nearly as good."""
-    pairings = [_pair(known, current, ratio, band_hz) for ratio in _ratios_to_try(known, current)]
+    unmoved, *moved = (_pair(known, current, ratio, band_hz) for ratio in _ratios_to_try(known, current))
+    # Any ratio fits one pair, so it takes two to show a common one.
+    pairings = [unmoved, *(pairing for pairing in moved if len(pairing.modes) > 1)]
     cheapest = min(pairings, key=lambda pairing: pairing.cost)
     complete = [pairing for pairing in pairings if pairing.is_complete and len(pairing.modes) >= _FEWEST_TO_SETTLE]
     if complete:

@@ -78,3 +78,32 @@ def test_npls_resonators(real_data, cli, name, kind, ghz, q):
     (resonance,) = cli("resonances", write_s2p("x.s1p", trace), "--json").json["devices"]["x"]["resonances"]
     assert (resonance["kind"], resonance["loaded_q"]) == (kind, pytest.approx(q, rel=0.05))
     assert resonance["frequency_hz"] == pytest.approx(1e9 * ghz, abs=1e8 * ghz / q)
+
+
+def notch(hz, resonance_hz, q, depth_db):
+    return 1 - (1 - 10 ** (-depth_db / 20)) / (1 + 1j * q * (hz / resonance_hz - resonance_hz / hz))
+
+
+def listed(hz, s21):
+    found = unfixture.resonances(two_port(hz, 0.1, s21, s21, 0.1))
+    return [(resonance.kind, round(resonance.frequency_hz / 1e7)) for resonance in found]
+
+
+@pytest.mark.parametrize(("q", "other_hz", "other_q"), [(20, 2.55e9, 60), (20, 2.53e9, 200), (5, 2.6e9, 100)])
+def test_a_narrow_notch_on_its_flank_does_not_hide_the_deepest(q, other_hz, other_q):
+    hz = np.linspace(1e9, 5e9, 2001)
+    s21 = notch(hz, 2.5e9, q, 30) * notch(hz, other_hz, other_q, 10)
+    assert listed(hz, s21) == [("notch", 250), ("notch", round(other_hz / 1e7))]
+
+
+@pytest.mark.parametrize("cells", [2, 3])
+def test_identical_cells_make_one_notch(cells):
+    hz = np.linspace(1e9, 5e9, 401)
+    noise = 1e-4 * np.random.default_rng(0).normal(size=hz.size)
+    assert listed(hz, notch(hz, 2.5e9, 30, 20) ** cells + noise) == [("notch", 250)]
+
+
+def test_a_notch_on_its_flank_does_not_hide_a_peak():
+    hz = np.linspace(1e9, 5e9, 2001)
+    s21 = (1 - notch(hz, 2.5e9, 20, 30)) * notch(hz, 2.55e9, 100, 25)
+    assert listed(hz, s21) == [("peak", 250), ("notch", 255)]

@@ -17,6 +17,7 @@ set, so they are no independent test.
 
 import math
 from dataclasses import dataclass, field, fields, replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +79,11 @@ _MOST_POLE_WIDTHS = 3
 """A pole that is this many times as wide as the extreme only stands in for the background."""
 _MOST_TWIN_WIDTHS = 2
 """One extreme may hold several resonances. But a pole this many times as wide as another of them is background."""
+_LEAST_TWIN_SPACING = 0.3
+"""Two poles of one extreme that lie closer than this share of a width show as one resonance, and have no Q each."""
+_LEAST_PEAK_OVER_NOTCH_DB = 12
+"""A hump beside a notch is only its ground, unless it stands this far above the sweep's median. That is twice the least
+for a peak, and is a judgement."""
 _LEAST_POLE_WIDTH_STEPS = 0.25
 """A pole narrower than this share of the frequency step rests on one point, as a spike of interference does."""
 _LEAST_FITTED_NOTCH_DB = 0.9 * _LEAST_NOTCH_DB
@@ -332,7 +338,7 @@ class _Search:
                 match_width_hz = max(min(known_width_hz, extreme.width_hz), _LEAST_MATCH_SHARE * extreme.width_hz)
                 if abs(offset_hz) < match_width_hz / 2:
                     return True
-            elif _is_clear_notch(extreme) and not self._is_null_of(extreme, known):
+            elif self._stands_apart(extreme, known):
                 continue
             elif abs(offset_hz) < extreme.width_hz + known_width_hz / 2:
                 if known_width_hz < extreme.width_hz:
@@ -342,6 +348,14 @@ class _Search:
                 else:
                     has_opposite_below = True
         return has_opposite_above and has_opposite_below
+
+    def _stands_apart(self, extreme: Extreme, opposite: Resonance) -> bool:
+        """Tell whether an extreme is too clear to be only the ground beside a resonance of the other kind."""
+        if extreme.sign == DIP:
+            return _is_clear_notch(extreme) and not self._is_null_of(extreme, opposite)
+        is_broader = opposite.frequency_hz / opposite.loaded_q < extreme.width_hz
+        height_db = decibels(extreme.level / median(np.abs(self.s21)))
+        return opposite.fitted and is_broader and height_db >= _LEAST_PEAK_OVER_NOTCH_DB
 
     def _is_null_of(self, dip: Extreme, peak: Resonance) -> bool:
         """Tell whether a clear notch is only where a peak's skirt cancels its neighbour's, or the background."""
@@ -366,6 +380,7 @@ class _Search:
         window, fit = self._best_fit(extreme)
         noise = window.noise
         new_poles = [pole for pole in window.poles_of(fit) if self._is_new_and_near(pole)]
+        readings: list[tuple[Resonance, complex]] = []
         is_fitted = False
         is_unresolved = False
         narrowest_hz = np.inf
@@ -378,11 +393,18 @@ class _Search:
                 break
             resonance = _resonance_of(pole, extreme, noise, self.errors)
             if resonance and not self._is_crest_of_ripple(resonance):
-                self.resonances.append(resonance)
-                self.poles_hz.append(pole.pole_hz)
-                narrowest_hz = min(narrowest_hz, width_hz)
-                is_fitted = True
+                readings.append((resonance, pole.pole_hz))
+                # A narrow notch on the flank of a clear one does not account for it, so the search goes on.
+                reach_hz = max(width_hz / 2, _FEW_STEPS * window.step_hz)
+                if not _is_clear_notch(extreme) or abs(resonance.frequency_hz - extreme.frequency_hz) < reach_hz:
+                    narrowest_hz = min(narrowest_hz, width_hz)
+                    is_fitted = True
 
+        if _is_clear_without_fit(extreme) and _have_twins([resonance for resonance, _ in readings]):
+            return "it fits several poles at one frequency"
+        for resonance, pole_hz in readings:
+            self.resonances.append(resonance)
+            self.poles_hz.append(pole_hz)
         if is_fitted:
             self.settled.append(extreme)
             return None
@@ -480,6 +502,15 @@ def _is_deep(extreme: Extreme) -> bool:
     if extreme.sign == HUMP or extreme.is_ripple:
         return extreme.depth_db >= _LEAST_PEAK_DB
     return extreme.depth_db >= _LEAST_NOTCH_DB
+
+
+def _have_twins(resonances: list[Resonance]) -> bool:
+    for first, second in combinations(resonances, 2):
+        narrower_hz, wider_hz = sorted(one.frequency_hz / one.loaded_q for one in (first, second))
+        is_close = abs(first.frequency_hz - second.frequency_hz) < _LEAST_TWIN_SPACING * narrower_hz
+        if is_close and wider_hz < _MOST_TWIN_WIDTHS * narrower_hz:
+            return True
+    return False
 
 
 def _is_same_extreme(first: Extreme, second: Extreme) -> bool:

@@ -126,3 +126,12 @@ def test_a_mutated_file_is_read_or_refused(form, edits):
 def test_a_plan_in_shift_jis():
     Path("plan.yaml").write_bytes(("# 基板の厚さ、表示\n" + plan_text()).encode("shift_jis"))
     assert unfixture.load_plan("plan.yaml").kit.line.length_m == pytest.approx(9.7e-3)
+
+
+@pytest.mark.parametrize(
+    ("head", "s21"),
+    [("# GHz S RI R 50\n! freq S11 S12 S21 S22 real and imaginary", 3), ("; FREQ1.GHZ\n# GHz S RI R 50", 2)],
+)
+def test_a_remark_in_plain_words_is_followed_only_if_it_names_every_column(head, s21):
+    Path("x.s2p").write_text(f"{head}\n1 1 0 2 0 3 0 4 0\n2 1 0 2 0 3 0 4 0\n", encoding="utf-8")
+    assert unfixture.read_sweep("x.s2p").s[0, 1, 0] == s21

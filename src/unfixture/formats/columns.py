@@ -105,7 +105,7 @@ class Heading:
 
 def _belongs_in_a_name(word: str) -> bool:
     """A name is made of a parameter, parts, units, a trace's number, and remarks in brackets."""
-    is_label = re.fullmatch(r"(?i)\W*([kmgt]?hz|in|(tr|trc|trace|ch)\d+)?\W*|[(\[].*[)\]]", word)
+    is_label = re.fullmatch(r"(?i)\W*([kmgt]?hz|in|and|each|as|(tr|trc|trace|ch)\d+)?\W*|[(\[].*[)\]]", word)
     return bool(is_label or describe_column(word).parameter or _is_bare_part(word))
 
 

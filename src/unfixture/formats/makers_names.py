@@ -12,7 +12,7 @@ _NAMED_PORTS = re.compile(rf"(?<![a-z])St?\({_PORT_NAME},{_PORT_NAME}\)", re.IGN
 _HIGHEST_PORT = 9
 """A name like S21 has one digit for each port."""
 
-_ANRITSU_HEADING = re.compile(r"(?!.*(?:[!#]|S\W?\d\W?\d)).*\bFREQ\d+\.[KMG]?HZ\b", re.IGNORECASE)
+_ANRITSU_HEADING = re.compile(r"(?!\s*[;%])(?!.*(?:[!#]|S\W?\d\W?\d)).*\bFREQ\d+\.[KMG]?HZ\b", re.IGNORECASE)
 """It has a column like FREQ1.GHZ, is no comment, and names no parameter itself."""
 _ANRITSU_PARAMETERS = re.compile(r"\W*PARAMETERS?:(.*)", re.IGNORECASE)
 _ANRITSU_COLUMN = re.compile(r"\b([a-z]+)(\d{1,2})(?:\.(\w+))?\b", re.IGNORECASE)
@@ -46,7 +46,8 @@ def _port_numbers(names: list[str]) -> list[int]:
     """Take the number that tells the names apart, as in Port2 or 2:1. Names without one count in the order given."""
     in_names = [[int(digits) for digits in re.findall(r"[0-9]+", name)] for name in names]
     if all(in_names):
-        for place in (-1, 0):
+        # After a colon comes the number of a mode, which tells ports apart only if nothing else does.
+        for place in (0, -1) if all(":" in name for name in names) else (-1, 0):
             numbers = [in_name[place] for in_name in in_names]
             if len(set(numbers)) < len(names):
                 continue

@@ -14,12 +14,12 @@ from unfixture.engine.loading import Source, load
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
 from unfixture.formats.files import PathLike, as_path
-from unfixture.formats.ownership import FLAGGED_MARK, RESULT_MARK, SIMULATED_MARK, is_result_table
+from unfixture.formats.ownership import SIMULATED_MARK, is_result_table
 from unfixture.plan.units import LENGTH
 from unfixture.readout.material import Material, find_material
 from unfixture.readout.slab import Holder
 from unfixture.report.publishing import write_files
-from unfixture.report.result_files import read_flagged
+from unfixture.report.result_files import flagged_points
 from unfixture.report.tables import material_csv
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.uncertainty.tolerances import CALIBRATED_U95, HolderTolerances
@@ -141,14 +141,11 @@ def _slab_sweep(given: Result | Source) -> _SlabSweep:
         s, uncertainty_95 = trusted_values(given)
         return _SlabSweep(given.network.f, s, uncertainty_95, given.simulated)
     loaded = load(given, "the slab")
-    s = loaded.matrix().stacked()
-    unmeasured = _unmeasured(loaded.matrix())
-    comments = loaded.network.comments or ""
-    is_file = bool(loaded.sha256)
-    if is_file and comments.startswith(RESULT_MARK) and f"\n{FLAGGED_MARK}" in comments:
-        flagged = read_flagged(Path(loaded.label).with_suffix(".csv"), len(s))
-        s[flagged] = np.nan
-    return _SlabSweep(loaded.network.f, s, np.full(s.shape, CALIBRATED_U95), SIMULATED_MARK in comments, unmeasured)
+    matrix = loaded.matrix()
+    s = matrix.stacked()
+    s[flagged_points(loaded)] = np.nan
+    simulated = SIMULATED_MARK in (loaded.network.comments or "")
+    return _SlabSweep(loaded.network.f, s, np.full(s.shape, CALIBRATED_U95), simulated, _unmeasured(matrix))
 
 
 def _unmeasured(s: Matrix) -> tuple[str, ...]:

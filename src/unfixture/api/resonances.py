@@ -2,22 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import skrf
 
 from unfixture.checks.sweeps import Loaded
-from unfixture.engine.loading import Source, load
+from unfixture.engine.loading import Source, count_ports, load
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
-from unfixture.formats.ownership import FLAGGED_MARK, RESULT_MARK
 from unfixture.readout.comparison import PARAMETERS
 from unfixture.readout.modes import follow_modes
 from unfixture.readout.resonances import Resonance, find_resonances
-from unfixture.report.result_files import read_flagged
+from unfixture.report.result_files import flagged_points
 from unfixture.runs.names import distinct
 from unfixture.twoport.matrix import Array
 
@@ -118,9 +115,7 @@ def _trace(sweep: Result | Source, parameter: str) -> _Trace:
             f"{loaded.label}: {name.upper()} is zero at every point, which marks a parameter that was never measured. "
             "Choose another with --parameter."
         )
-    comments = network.comments or ""
-    if loaded.sha256 and comments.startswith(RESULT_MARK) and f"\n{FLAGGED_MARK}" in comments:
-        values[read_flagged(Path(loaded.label).with_suffix(".csv"), values.size)] = np.nan
+    values[flagged_points(loaded)] = np.nan
     if not np.isfinite(values).any():
         raise InputError(f"{loaded.label} has no valid, unflagged point of {name.upper()}. Measure it again.")
     return _Trace(name, network.f, values)
@@ -129,9 +124,7 @@ def _trace(sweep: Result | Source, parameter: str) -> _Trace:
 def _load_any(source: Source) -> Loaded:
     """Load a one-port or a two-port. A table's name does not say which it is, so it is tried as both."""
     role = "the resonances"
-    if isinstance(source, skrf.Network):
-        return load(source, role, count=min(source.nports, 2))
-    if isinstance(source, str | OsPathLike) and Path(source).suffix.lower() == ".s1p":
+    if count_ports(source) == 1:
         return load(source, role, count=1)
     try:
         return load(source, role)

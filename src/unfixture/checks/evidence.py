@@ -63,7 +63,7 @@ def search_index(points: int) -> Array:
 
 
 def at_search_points(sweeps: Sweeps, kit: KitModel) -> tuple[Sweeps, KitModel]:
-    index = search_index(kit.asymmetry.size)
+    index = search_index(kit.points)
     return sweeps_at(sweeps, index), kit.at(index)
 
 

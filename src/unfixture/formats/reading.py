@@ -20,7 +20,7 @@ import skrf
 
 from unfixture.errors import InputError
 from unfixture.formats.citi import is_citi, read_citi
-from unfixture.formats.columns import ANGLES, MOST_LINES_ABOVE, Heading, find_headings, lines_above_data
+from unfixture.formats.columns import ANGLES, MOST_LINES_ABOVE, TWO_PORT_PARTS, Heading, find_headings, lines_above_data
 from unfixture.formats.files import MEGABYTE, PathLike, as_path, read_bytes
 from unfixture.formats.sweep import Ports, SweepFile, make_network
 from unfixture.formats.table import read_table
@@ -36,9 +36,6 @@ nine numbers of up to 25 characters in each row."""
 
 _ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """The first bytes of a ZIP file, which .xlsx is, and of the older .xls."""
-
-_TWO_PORT_COLUMNS = 8
-"""A two-port has four parameters of two parts each."""
 
 _FEWEST_NAMES = 4
 """A line that is no comment, and has fewer parameters than a two-port among other words, may be only a title."""
@@ -249,7 +246,7 @@ def _is_touchstone(heading: Heading, options: Mapping[str, str], has_touchstone_
     if len(options) < _FEWEST_OPTIONS:
         return False
     # The names of a larger file take several lines, and some writers name only a few columns.
-    names_are_incomplete = len(parts) < _TWO_PORT_COLUMNS
+    names_are_incomplete = len(parts) < TWO_PORT_PARTS
     return _is_paired(heading) or (has_touchstone_suffix and names_are_incomplete)
 
 

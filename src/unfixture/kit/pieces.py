@@ -17,7 +17,7 @@ from unfixture.twoport.matrix import Array
 Deviations = Mapping[str, Number]
 AS_DECLARED: Deviations = MappingProxyType({})
 
-_USUAL_IMPEDANCE_OHM = 50.0
+USUAL_TEM_OHM = 50.0
 """A TEM line has this impedance unless the plan gives another."""
 
 _SYMMETRIC_WITHIN = 0.02
@@ -56,7 +56,7 @@ def line_model(kit: Kit, frequency_hz: Array, deviations: Deviations = AS_DECLAR
     if kit.medium.type == "microstrip":
         gamma, ohm = strip(_board(kit.medium, deviations), _etched(kit.line.width_m, deviations), frequency_hz)
     else:
-        tem_ohm = kit.line.impedance_ohm or _USUAL_IMPEDANCE_OHM
+        tem_ohm = kit.line.impedance_ohm or USUAL_TEM_OHM
         gamma, ohm = _filled_line(kit.medium, frequency_hz, _filling(kit.medium, deviations), tem_ohm)
     propagates = gamma.imag > np.abs(gamma.real)
     return Propagation(np.where(propagates, gamma, np.nan), ohm)

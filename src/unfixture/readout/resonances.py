@@ -250,7 +250,7 @@ def find_resonances(frequency_hz: Array, values: Array, errors: SmoothErrors | N
         # A trial pole may overflow or divide by zero. The misfit then rejects it.
         with np.errstate(all="ignore"):
             resonances += _Search(frequency_hz[within], s21[within], errors).run()
-    resonances = [resonance for resonance in resonances if not _is_trough_of_ripple(resonance, frequency_hz, s21)]
+    resonances = _without_troughs_of_ripple(resonances, frequency_hz, s21)
     resonances.sort(key=lambda resonance: resonance.frequency_hz)
     return tuple(replace(resonance, mode=mode) for mode, resonance in enumerate(resonances, start=1))
 
@@ -654,16 +654,25 @@ def _unfitted(extreme: Extreme, reason: str) -> Resonance:
     )
 
 
-def _is_trough_of_ripple(resonance: Resonance, frequency_hz: Array, s21: Array) -> bool:
+def _without_troughs_of_ripple(resonances: list[Resonance], frequency_hz: Array, s21: Array) -> list[Resonance]:
     """One trough between two mismatches fits a pole well enough. Others like it, even beyond a gap, give it away."""
+    if not any(map(_may_be_ripple, resonances)):
+        return resonances
+    extremes = find_extremes(frequency_hz, np.abs(s21))
+    return [one for one in resonances if not (_may_be_ripple(one) and _has_like_dips(one, extremes))]
+
+
+def _may_be_ripple(resonance: Resonance) -> bool:
     is_faint = resonance.loaded_q < _MOST_RIPPLE_Q and resonance.depth_db < _MOST_RIPPLE_DB
     is_doubtful = not resonance.fitted and resonance.depth_db < _LEAST_CLEAR_NOTCH_DB
-    if resonance.kind != "notch" or not (is_faint or is_doubtful):
-        return False
+    return resonance.kind == "notch" and (is_faint or is_doubtful)
+
+
+def _has_like_dips(resonance: Resonance, extremes: list[Extreme]) -> bool:
     width_hz = resonance.frequency_hz / resonance.loaded_q
     like_dips = [
         extreme
-        for extreme in find_extremes(frequency_hz, np.abs(s21))
+        for extreme in extremes
         if extreme.sign == DIP
         and abs(extreme.frequency_hz - resonance.frequency_hz) > width_hz / 2
         and width_hz / _LIKE_WIDTH_FACTOR < extreme.width_hz < _LIKE_WIDTH_FACTOR * width_hz

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from unfixture.checks.sweeps import Loaded
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
 from unfixture.formats.files import read_bytes
@@ -126,6 +127,16 @@ def format_csv(columns: list[CsvColumn]) -> bytes:
         else:
             blocks += [[b""] * points if values is None else values.tolist() for values in group]
     return b"\n".join([",".join(name for name, _ in columns).encode(), *map(b",".join, zip(*blocks, strict=True)), b""])
+
+
+def flagged_points(sweep: Loaded) -> Array:
+    """Return the mask of a sweep's flagged points. Only a result's file has any, and its .csv holds them."""
+    comments = sweep.network.comments or ""
+    points = len(sweep.network.s)
+    is_file = bool(sweep.sha256)
+    if is_file and comments.startswith(RESULT_MARK) and f"\n{FLAGGED_MARK}" in comments:
+        return read_flagged(Path(sweep.label).with_suffix(".csv"), points)
+    return np.zeros(points, dtype=bool)
 
 
 def read_flagged(table: Path, points: int) -> Array:

@@ -150,7 +150,7 @@ def _jacobian_with_matings(sweeps: Sweeps, kit: KitModel, values: Values, unknow
     """Return [J G], with the shape (points, readings, columns). Each step's matings have columns of their own."""
     step_of_reading = [number for number, step in enumerate(sweeps) for _ in range(readings(step))]
     width = len(unknowns) + len(MATINGS) * len(sweeps)
-    jacobian = np.zeros((kit.asymmetry.size, len(step_of_reading), width), dtype=complex)
+    jacobian = np.zeros((kit.points, len(step_of_reading), width), dtype=complex)
     columns = {name: column for column, name in enumerate(unknowns)}
     for row, reading in enumerate(rows(sweeps, values, kit, True, matings=True)):
         first_column = len(unknowns) + len(MATINGS) * step_of_reading[row]

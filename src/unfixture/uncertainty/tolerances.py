@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unfixture.kit.pieces import USUAL_TEM_OHM
 from unfixture.plan.schema import Kit, ReflectingLine
 from unfixture.plan.units import IMPEDANCE, LENGTH, NUMBER, Dimension
 from unfixture.twoport.matrix import Array
@@ -54,9 +55,6 @@ _LEAST_WIDTH_PER_ETCHING = 10
 
 _SUBSTRATE_SHARE = 0.05
 """The permittivity and the height of a laminate. FR4 is sold as 4.2 to 4.8, and with 10 % on its thickness."""
-
-_USUAL_TEM_OHM = 50.0
-"""A `tem` line has this impedance unless the plan gives one."""
 
 _PLUG_SHARE = 0.01
 """The permittivity or the impedance of a machined R-line, which is made of a known plastic or to a known diameter."""
@@ -197,7 +195,7 @@ def _r_line_impedance_prior(kit: Kit, piece: ReflectingLine) -> Prior:
     """Only its ratio to the line's impedance shows, so a tolerance that the plan states for that counts here too."""
     declared_ohm = piece.impedance_ohm or 0.0
     own = _prior(declared_ohm, piece.tolerance.impedance_ohm, _PLUG_SHARE * declared_ohm)
-    share_of_line = (kit.line.tolerance.impedance_ohm or 0.0) / (kit.line.impedance_ohm or _USUAL_TEM_OHM)
+    share_of_line = (kit.line.tolerance.impedance_ohm or 0.0) / (kit.line.impedance_ohm or USUAL_TEM_OHM)
     return Prior(declared_ohm, float(np.hypot(own.tolerance, share_of_line * declared_ohm)))
 
 
@@ -232,4 +230,4 @@ def line_impedance_tolerance(kit: Kit) -> float:
     if kit.medium.type == "waveguide":
         return _WAVE_IMPEDANCE_SHARE
     stated_ohm = kit.line.tolerance.impedance_ohm
-    return _LINE_IMPEDANCE_SHARE if stated_ohm is None else stated_ohm / (kit.line.impedance_ohm or _USUAL_TEM_OHM)
+    return _LINE_IMPEDANCE_SHARE if stated_ohm is None else stated_ohm / (kit.line.impedance_ohm or USUAL_TEM_OHM)

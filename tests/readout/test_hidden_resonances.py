@@ -81,7 +81,7 @@ def faults_in(seed):
 
 
 def test_each_is_told_once_and_with_its_q():
-    outcomes = {seed: faults_in(seed) for seed in range(80)}
+    outcomes = {seed: faults_in(seed) for seed in (*range(80), 190, 309)}
     assert {seed: faults for seed, (faults, _) in outcomes.items() if faults} == {}
     assert np.mean([one.fitted for _, told in outcomes.values() for one in told]) > 0.95
 
@@ -139,6 +139,24 @@ def test_a_fit_spans_the_flagged_bottom_of_a_notch(flagged):
     s21[500 - flagged // 2 : 501 + flagged // 2] = np.nan
     (notch,) = find_resonances(hz, s21)
     assert (notch.frequency_hz, notch.loaded_q, notch.level_db) == pytest.approx((2e9, 100, -20), rel=1e-3)
+
+
+def test_a_notch_whose_flanks_pass_for_ripple_is_found_in_its_hole():
+    for seed in (16, 27, 34, 49, 62, 65, 70, 81, 103, 157, 191, 198):  # Under 6 dB of each is in view.
+        random = np.random.default_rng(seed)
+        hz = np.linspace(1e9, 5e9, random.choice(POINTS[:4]))
+        centre_hz = random.uniform(1.8e9, 4.2e9)
+        q = centre_hz / ((hz[1] - hz[0]) * random.uniform(3, 8))
+        reflected = (1 - 10 ** (-random.uniform(10, 35) / 20)) * pole(hz, centre_hz, q)
+        match = random.uniform(0, 0.3)
+        delay = np.exp(-2j * np.pi * hz * random.uniform(0.3e-9, 1.5e-9))
+        s11, s21 = reflected * delay, (1 - reflected) * delay
+        s21 = s21 * (1 - match**2) / ((1 - match * s11) ** 2 - (match * s21) ** 2)
+        s21 += 10 ** random.uniform(-4, -2.3) * (random.normal(size=hz.size) + 1j * random.normal(size=hz.size))
+        nearest = np.abs(hz - centre_hz).argmin()
+        s21[nearest - 1 : nearest + 2] = np.nan
+        (notch,) = find_resonances(hz, s21)
+        assert notch.kind == "notch" and abs(notch.frequency_hz - centre_hz) < 0.3 * centre_hz / q, seed
 
 
 def test_a_richer_model_that_is_exact_pays():

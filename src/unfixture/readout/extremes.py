@@ -70,6 +70,9 @@ _POINTED_BELOW_MEDIAN_DB = 5.0
 _LEAST_SAWTOOTH_STEPS = 15
 _JUMP_SHARE = 0.6
 """A resonance that is this many steps wide cannot rise by this share of its height in one step."""
+_SHARP_BOTTOM = 2**0.5
+_MOST_SHARP_BOTTOM_POINTS = 2
+"""A dip with so few points within this factor (3 dB) of its bottom is steep on both sides, and so is no sawtooth."""
 _HOLE_STEPS = 1.5
 """A step that is this many times the usual one spans a hole, where the curve may do anything."""
 _TIP_POWER_STEP = 0.5
@@ -105,6 +108,8 @@ class Extreme(NamedTuple):
     """Whether the curve turns back on both sides as a sine would, without levelling off."""
     is_pointed: bool
     """Whether it is a dip that is too sharp for a trough between two mismatches."""
+    hole_hz: tuple[float, float] | None
+    """The ends of the hole on which a dip's lowest point borders, if any. The dip may be deeper than it shows."""
 
     @property
     def width_hz(self) -> float:
@@ -217,10 +222,19 @@ def _clear_extremes(hz: Array, curve: Array, band_clearance: float) -> Iterator[
             fills_band=farther.is_cut and nearer.is_cut,
             is_ripple=turns_back and span_hz < _RIPPLE_SPAN_WIDTHS * (high_hz - low_hz),
             is_pointed=is_pointed,
+            hole_hz=_hole_beside(hz, index) if sign == DIP else None,
         )
         yield extreme
         if sign == DIP:
             yield from _tip(extreme, hz, curve, index, clearance)
+
+
+def _hole_beside(hz: Array, index: int) -> tuple[float, float] | None:
+    steps_hz = np.diff(hz)
+    start = index - 1 + int(steps_hz[index - 1 : index + 1].argmax())
+    if steps_hz[start] < _HOLE_STEPS * median(steps_hz):
+        return None
+    return hz[start], hz[start + 1]
 
 
 def _is_pointed(hz: Array, curve: Array, index: int, ground: float, span_hz: float, width_hz: float) -> bool:
@@ -236,6 +250,8 @@ def _is_sawtooth(dip: Extreme, hz: Array, magnitude: Array) -> bool:
     is_within = (hz >= dip.low_hz) & (hz <= dip.high_hz)
     steps_hz = np.diff(hz[is_within])
     if steps_hz.size < _LEAST_SAWTOOTH_STEPS:
+        return False
+    if np.count_nonzero(magnitude[is_within] < _SHARP_BOTTOM * dip.level) <= _MOST_SHARP_BOTTOM_POINTS:
         return False
     is_jump = np.abs(np.diff(magnitude[is_within])) > _JUMP_SHARE * (dip.nearer_ground - dip.level)
     is_jump &= steps_hz < _HOLE_STEPS * median(steps_hz)

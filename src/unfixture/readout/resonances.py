@@ -3,6 +3,7 @@
 1. extremes.py finds the dips and humps of the magnitude that stand clear of the noise. The deep ones are kept.
 2. poles.py fits each, the clearest first, together with its neighbours. An extreme that the resonances so far
    explain is skipped, so a valley between two peaks is no notch. Around a sure resonance the background may wave.
+   A dip whose bottom is flagged is fitted however shallow it looks, and kept if the pole makes a clear notch there.
 3. fitted_pole.py reads each new pole. It is a resonance if it fits, is strong, and is of the extreme's kind.
 4. An extreme that gave no resonance is listed as not fitted, with the reason, but only if it is plainly there.
    A pointed dip of 6 dB always is, whatever its Q.
@@ -98,6 +99,10 @@ _MOST_SIZE_HEIGHTS = 2
 """That size is the pole's circle, but at most this many of the extreme's heights: two poles may be huge and cancel."""
 _MOST_RELATIVE_Q_U = 0.3
 """If the noise leaves Q more uncertain than this, Q is barely 3 sigma from zero, and the points do not pin the pole."""
+_MOST_FREQUENCY_U_WIDTHS = 0.5
+"""Nor do they if the frequency is so uncertain that it may lie outside the resonance's own width."""
+_LEAST_HIDDEN_WIDTH = 0.5
+"""A notch in a hole must be this share of the hole wide. Of a narrower one, too little shows to tell it from noise."""
 _ALONE_WIDTHS = 1.5
 """Another pole within this many widths spoils a notch's surround, so its depth is then that of its own factor."""
 
@@ -296,7 +301,9 @@ class _Search:
         self.hz = hz
         self.s21 = s21
         self.errors = errors
-        self.extremes = [extreme for extreme in find_extremes(hz, np.abs(s21)) if _is_deep(extreme)]
+        extremes = find_extremes(hz, np.abs(s21))
+        self.extremes = [extreme for extreme in extremes if _is_deep(extreme)]
+        self.at_holes = [extreme for extreme in extremes if extreme.hole_hz and extreme.depth_db >= _LEAST_NOTCH_DB]
         # Tall and narrow ones go first. Their poles then explain the broad shapes around them.
         self.extremes.sort(key=lambda extreme: -extreme.height / np.sqrt(extreme.width_hz))
         self.resonances: list[Resonance] = []
@@ -315,6 +322,9 @@ class _Search:
                 failures.append((extreme, f"only the {_MOST_FITS} clearest are fitted"))
             elif reason := self._fit(extreme):
                 failures.append((extreme, reason))
+        for extreme in self.at_holes[:_MOST_FITS]:
+            if not self._is_explained(extreme) and not self._is_foot_of_known(extreme):
+                self._fit_in_hole(extreme)
         # A later fit may have explained what failed by itself.
         for extreme, reason in failures:
             if self._is_explained(extreme) or not _is_clear_without_fit(extreme):
@@ -416,6 +426,27 @@ class _Search:
             return "it is too broad to be told from its background"
         return "its shape is not that of a resonance"
 
+    def _fit_in_hole(self, dip: Extreme) -> None:
+        """Add the notch whose bottom a hole hides. Its flanks may pass for ripple, but their phase gives it away."""
+        assert dip.hole_hz
+        low_hz, high_hz = dip.hole_hz
+        centre_hz = (low_hz + high_hz) / 2
+        # The hole is the best guess at the notch, whose flanks would otherwise be fitted as one broad trough.
+        guess = dip._replace(frequency_hz=centre_hz, low_hz=low_hz, high_hz=high_hz)
+        window = _window_around(guess, self.hz, self.s21, narrowest_hz=guess.width_hz)
+        start = (self._starting_poles_hz(guess, window) - window.centre_hz) / window.unit_hz
+        fit = best_fit(window.x, window.measured, start, window.noise, dip.height)
+        fit = with_rival(fit_on_ripple(fit, window.measured, start, dip.height), window.measured)
+        for pole in filter(self._is_new_and_near, window.poles_of(fit)):
+            depth_db = -decibels(pole.own_factor().least)
+            is_resolved = 2 * pole.pole_hz.imag >= _LEAST_HIDDEN_WIDTH * guess.width_hz
+            notch = _resonance_of(pole, guess, window.noise, self.errors)
+            if notch and is_resolved and depth_db >= _LEAST_CLEAR_NOTCH_DB and low_hz < notch.frequency_hz < high_hz:
+                self.resonances.append(notch)
+                self.poles_hz.append(pole.pole_hz)
+                self.settled.append(dip)
+                return
+
     def _best_fit(self, extreme: Extreme) -> tuple[_FitWindow, PoleFit]:
         window = _window_around(extreme, self.hz, self.s21, narrowest_hz=extreme.width_hz)
         start = (self._starting_poles_hz(extreme, window) - window.centre_hz) / window.unit_hz
@@ -457,7 +488,7 @@ class _Search:
             known_offset = (known.frequency_hz / resonance.frequency_hz - 1) * resonance.loaded_q
             if known.kind != "notch" or abs(known_offset) > farthest:
                 continue
-            if not resonance.fitted:
+            if not resonance.fitted or resonance.level_db < decibels(median(np.abs(self.s21))) + _LEAST_ABOVE_SKIRTS_DB:
                 return True
             other_side = is_skirt & (offsets * known_offset < 0)
             if other_side.any():
@@ -587,8 +618,8 @@ def _resonance_of(pole: FittedPole, extreme: Extreme, noise: float, errors: Smoo
     x = (frequency_hz - pole.centre_hz) / pole.unit_hz
     influence = pole.influence(factor.is_notch)
     variances = noise_variance(fit, influence) + pole.background_variance(factor.is_notch)
-    _, q_variance = variances
-    is_pinned = q_variance < (_MOST_RELATIVE_Q_U * loaded_q) ** 2
+    largest_u = np.array([_MOST_FREQUENCY_U_WIDTHS * frequency_hz / loaded_q, _MOST_RELATIVE_Q_U * loaded_q])
+    is_pinned = (variances < largest_u**2).all()
     is_sharp_enough = loaded_q >= _LEAST_Q or _is_clear_notch(extreme)
     if not (is_sharp_enough and is_pinned and abs(x) < _MOST_OFFSET_WIDTHS):
         return None

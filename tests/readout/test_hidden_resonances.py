@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+import unfixture
 from benchmarks.synthetic import KITS, scene
 from unfixture.readout.poles import PoleFit, _pays
 from unfixture.readout.resonances import find_resonances
@@ -184,3 +185,15 @@ def test_a_deep_notch_is_fitted_however_broad():
     (notch,) = find_resonances(hz, 1 - 0.9 * pole(hz, 2e9, 2))
     assert notch.fitted
     assert notch.loaded_q == pytest.approx(np.hypot(2, 0.5), rel=1e-3)  # This is |pole|/(2 Im pole).
+
+
+def test_a_fit_spans_deleted_rows_near_the_edge_of_the_band():
+    hz = np.delete(np.linspace(1e9, 5e9, 101), [14, 15, 16])
+    (notch,) = find_resonances(hz, 1 - 0.97 / (1 + 10j * (hz / 1.6e9 - 1.6e9 / hz)))
+    assert (notch.frequency_hz, notch.loaded_q) == pytest.approx((1.6e9, 10), rel=1e-3)
+
+
+def test_a_hole_makes_no_notch_of_a_faint_trough(real_data):
+    board = unfixture.read_sweep(real_data / "fullwave" / "wide" / "b.s2p")
+    board.s[156:160] = np.nan
+    assert unfixture.resonances(board) == ()

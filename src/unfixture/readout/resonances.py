@@ -50,6 +50,8 @@ _LEAST_STRETCH_POINTS = 7
 """A shorter stretch of the sweep is not searched. The plainest model has 7 real parameters, and gets a point each."""
 _MOST_HOLE_SHARE = 0.25
 """A gap divides the search only if it is more than this share of the shorter stretch beside it."""
+_MOST_HOLE_SHARE_OF_SWEEP = 0.1
+"""It must also be more than this share of the whole sweep, since the stretch at the band's edge may be very short."""
 _MOST_FITS = 60
 """This bounds the time spent on a sweep that is full of extremes."""
 
@@ -132,6 +134,8 @@ _FEW_STEPS = 3.5
 _MOST_RIPPLE_DB = 3.0
 _MOST_RIPPLE_Q = 10.0
 """A fitted notch is suspected only below both, so that a row of real resonances is kept."""
+_MOST_UNSEEN_DEPTH = 2
+"""If such a dip is fitted this many times as deep as it shows, the pole is making up for the background."""
 _LEAST_LIKE_DIPS = 2
 """It is ripple if this many other dips are like it. A single one may be a second resonance."""
 _LIKE_WIDTH_FACTOR = 4
@@ -269,6 +273,7 @@ def _bridged_segments(frequency_hz: Array) -> Array:
     spans_hz = np.array([np.ptp(segment) for segment in np.split(frequency_hz, starts)])
     gaps_hz = frequency_hz[starts] - frequency_hz[starts - 1]
     is_wide = gaps_hz > _MOST_HOLE_SHARE * np.minimum(spans_hz[:-1], spans_hz[1:])
+    is_wide &= gaps_hz > _MOST_HOLE_SHARE_OF_SWEEP * np.ptp(frequency_hz)
     return np.asarray(np.append(0, np.cumsum(is_wide))[segments])
 
 
@@ -438,10 +443,12 @@ class _Search:
         fit = best_fit(window.x, window.measured, start, window.noise, dip.height)
         fit = with_rival(fit_on_ripple(fit, window.measured, start, dip.height), window.measured)
         for pole in filter(self._is_new_and_near, window.poles_of(fit)):
-            depth_db = -decibels(pole.own_factor().least)
-            is_resolved = 2 * pole.pole_hz.imag >= _LEAST_HIDDEN_WIDTH * guess.width_hz
             notch = _resonance_of(pole, guess, window.noise, self.errors)
-            if notch and is_resolved and depth_db >= _LEAST_CLEAR_NOTCH_DB and low_hz < notch.frequency_hz < high_hz:
+            if not notch or 2 * pole.pole_hz.imag < _LEAST_HIDDEN_WIDTH * guess.width_hz:
+                continue
+            # The whole model must fall that far too, or the pole only cancels a bend of the background.
+            depth_db = min(-decibels(pole.own_factor().least), decibels(dip.surround) - notch.level_db)
+            if depth_db >= _LEAST_CLEAR_NOTCH_DB and low_hz < notch.frequency_hz < high_hz:
                 self.resonances.append(notch)
                 self.poles_hz.append(pole.pole_hz)
                 self.settled.append(dip)
@@ -636,6 +643,9 @@ def _resonance_of(pole: FittedPole, extreme: Extreme, noise: float, errors: Smoo
     level = float(abs(fit.value(np.array([x]))[0]))
     is_alone = np.count_nonzero(np.abs(fit.poles.real) < _ALONE_WIDTHS) == 1
     depth = factor.least if factor.is_notch and not is_alone else level / extreme.surround
+    is_faint = loaded_q < _MOST_RIPPLE_Q and extreme.depth_db < _MOST_RIPPLE_DB and not extreme.hole_hz
+    if is_faint and abs(decibels(depth)) > _MOST_UNSEEN_DEPTH * extreme.depth_db:
+        return None
     return Resonance(
         kind=_KIND[extreme.sign],
         frequency_hz=float(frequency_hz),

@@ -88,3 +88,24 @@ def test_what_is_not_one_sweep_of_each_port_is_refused(trl):
     ]:
         with pytest.raises(unfixture.InputError, match=message):
             unfixture.extract("plan.yaml", c=raw(DEVICE), short=short, **trl)
+
+
+def test_a_copy_of_one_port_is_refused(trl):
+    first, second = one_ports("short", -1)
+    second.write_bytes(first.read_bytes())
+    with pytest.raises(unfixture.InputError, match=r"both ports.*the second time as short_2"):
+        unfixture.extract("plan.yaml", c=raw(DEVICE), short=[first, second], **trl)
+
+
+def test_the_pair_turns_round_with_the_ports(trl):
+    result = unfixture.extract("plan.yaml", c=raw(DEVICE), short=one_ports("short", -1), ports=(2, 1), **trl)
+    np.testing.assert_allclose(result.network.s[~result.flagged], DEVICE.flipped().s[~result.flagged], atol=1e-6)
+
+
+def test_the_r_line_shows_a_pair_in_the_wrong_order(real_data):
+    folder = real_data / "fr4" / "wide"
+    steps = {step: folder / f"{step}.s2p" for step in ("a", "b", "e", "thru", "line", "c")}
+    short = unfixture.read_sweep(folder / "short.s2p")
+    for pair, is_wrong in (([short.s11, short.s22], False), ([short.s22, short.s11], True)):
+        result = unfixture.extract(folder / "plan.yaml", **steps, short=pair, method="joint")
+        assert any("port 1's file first" in warning.message for warning in result.warnings) == is_wrong

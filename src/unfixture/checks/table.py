@@ -129,7 +129,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         ("short",),
         thru_and_reflect.reflect_unlike_plan,
         "The reflect returns under half, or has the wrong sign for the R-line; "
-        f"or it is {thru_and_reflect.REFLECT_PHASE_WARNING_DEG}° off the plan's (a warning)",
+        f"or it is {thru_and_reflect.REFLECT_PHASE_WARNING_DEG}° off the plan's, or its ends differ (a warning)",
         "Connect the right piece, or give `kit.reflect`",
     ),
     Check(

@@ -13,6 +13,7 @@ from unfixture.kit.connections import LINE, REFLECT, line_lengths_m
 from unfixture.plan.schema import Reflect
 from unfixture.plan.units import FREQUENCY, LENGTH
 from unfixture.solve.coarse_fit import CoarseFit
+from unfixture.solve.terms import deembed
 from unfixture.twoport.matrix import power
 from unfixture.twoport.stats import evenly_spaced, median
 
@@ -50,6 +51,9 @@ _REFLECTION_LIMIT = 0.5
 _WRONG_SIGN_ERROR = 2 * R_LINE_LIMIT
 """A reflect of the wrong sign negates the R-line's S11/S21, which is an error of 2. The limit lies between that and the
 0.6 which the R-line may have by itself."""
+
+_UNLIKE_ENDS_WARNING = 0.4
+"""Ends that differ by this much put S11 and S22 off by 20 %. Those of the boards differ by up to 0.26, to 150 GHz."""
 
 REFLECT_PHASE_WARNING_DEG = 45
 """The sign goes wrong at 90° from the plan's reflect, and this is halfway. The probed boards' via is 22° off at 12 GHz,
@@ -124,6 +128,12 @@ def reflect_unlike_plan(evidence: Evidence) -> Faults:
             f"The R-line shows that the piece in step short has the opposite sign to the plan's {declared.type}. "
             "Connect the right piece, or correct kit.reflect.",
         )
+    elif (difference := _difference_of_ends(evidence)) > _UNLIKE_ENDS_WARNING:
+        yield warning(
+            ("short",),
+            f"The R-line shows that the two ends of step short differ by {difference:.2f}, and S11 and S22 rest on "
+            "their being alike. Check both ends; if they were saved port by port, give port 1's file first.",
+        )
     elif phase_error_deg > REFLECT_PHASE_WARNING_DEG:
         offset_m = declared.offset_m + whole.reflect.excess * line_lengths_m(evidence.kit)[LINE]
         yield warning(
@@ -132,6 +142,16 @@ def reflect_unlike_plan(evidence: Evidence) -> Faults:
             f"its offset were {LENGTH.format(offset_m, 3)}. The sign of S11 and S22 rests on that. Check both ends, "
             "and give kit.reflect.",
         )
+
+
+def _difference_of_ends(evidence: Evidence) -> float:
+    """Return how far the reflect's two ends differ behind the fixtures that the R-line gives, or 0 without one."""
+    coarse = evidence.r_line_fit
+    if not coarse or not coarse.well_conditioned or r_line_error(coarse.fit, coarse.kit) > R_LINE_LIMIT:
+        return 0.0
+    points = np.searchsorted(evidence.frequency_hz, coarse.frequency_hz)
+    ends = deembed(evidence.decimated["short"].at(points), coarse.terms)
+    return median(np.abs(ends.m11 - ends.m22))
 
 
 def _reflect_negates_r_line(with_reflect: CoarseFit, without_reflect: CoarseFit | None) -> bool:

@@ -58,7 +58,9 @@ def load(source: Source, role: str, count: int = 2, ports: Ports = None) -> Load
 
 def _load_step(step: str, source: StepSource, ports: Ports = None) -> Loaded:
     if isinstance(source, PortByPort):
-        return _load_port_by_port(step, source)
+        # The pair comes in the order of the analyzer's ports, so it turns round with the two-ports beside it.
+        is_turned = ports is not None and ports[0] > ports[1]
+        return _load_port_by_port(step, PortByPort(source.port_2, source.port_1) if is_turned else source)
     return load(source, f"step {step}", ports=ports)
 
 
@@ -66,8 +68,11 @@ def _load_port_by_port(step: str, source: PortByPort) -> Loaded:
     """Join two one-ports into the two-port that has them as S11 and S22, and no transmission."""
     first = load(source.port_1, f"port 1 of step {step}", count=1)
     second = load(source.port_2, f"port 2 of step {step}", count=1)
-    if first.sha256 and first.label == second.label:
-        raise InputError(f"{first.label} is given for both ports of step {step}. Give port 1's sweep, then port 2's.")
+    if first.sha256 and first.sha256 == second.sha256:
+        copy = "" if first.label == second.label else f", the second time as {second.label}"
+        raise InputError(
+            f"{first.label} is given for both ports of step {step}{copy}. Give port 1's sweep, then port 2's."
+        )
     require_one_grid({"port 1": first, "port 2": second})
     frequency_hz = first.network.f
     s = np.zeros((len(frequency_hz), 2, 2), dtype=complex)

@@ -65,6 +65,8 @@ class SimulatedAnalyzer(ABC):
         self.panel_locked = False
         self.frozen = False
         """While set, triggers leave the trace as it is."""
+        self.powers_dbm: set[float] = set()
+        """Every power at which a sweep has been made, whether it was triggered or ran free, and however briefly."""
         # Each connection is served by a thread of its own.
         self._queues: Any = threading.local() if bench.options.error_queue == "connection" else SimpleNamespace()
         self.headers = {
@@ -97,6 +99,13 @@ class SimulatedAnalyzer(ABC):
     def users_set_up(self) -> object:
         """Return a copy of all that a driver should hand back as it found it."""
 
+    @abstractmethod
+    def free_running_dbm(self) -> set[float]:
+        """Return the powers of the sweeps that are now made without a trigger from outside."""
+
+    def _rf_is_on(self) -> bool:
+        return True
+
     @property
     def errors(self) -> list[str]:
         queue: list[str] = vars(self._queues).setdefault("errors", [])
@@ -115,6 +124,7 @@ class SimulatedAnalyzer(ABC):
                     if self.bench.options.after_error == "stop":
                         break
                 else:
+                    self.powers_dbm |= self.free_running_dbm()
                     if unit.is_query and reply is not None:
                         replies.append(reply if isinstance(reply, bytes) else self._format(reply).encode())
         return self.reply_separator.join(replies) if replies else None
@@ -150,10 +160,11 @@ class SimulatedAnalyzer(ABC):
         self.bench.connect(Hookup(step.strip(), round(number(sample.strip() or "0", 0, 1000))))
 
     def _measure(self, state: Mapping[str, Any], correction: str, power_dbm: float | None = None) -> np.ndarray:
+        power_dbm = state["power"] if power_dbm is None else power_dbm
+        if self._rf_is_on():
+            self.powers_dbm.add(power_dbm)
         try:
-            return self.bench.sweep(
-                axis_of(state), state["bandwidth"], state["power"] if power_dbm is None else power_dbm, correction
-            )
+            return self.bench.sweep(axis_of(state), state["bandwidth"], power_dbm, correction)
         except (UnfixtureError, ValueError, np.linalg.LinAlgError):
             raise ScpiError(-221, "Settings conflict;the bench has no model for this sweep") from None
 

@@ -1,6 +1,7 @@
 """What the simulated bench-top analyzers share: channels with named traces, on four ports."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -26,14 +27,16 @@ PORTS = 4
 # A channel's average holds these three layers, in the shape (3, points, 2, 2).
 CORRECTED_LAYER, RAW_LAYER, SWITCH_TERM_LAYER = range(3)
 
+OUTPUT = ScpiSetting("OUTPut[:STATe]", 1, switch)
 
-def common_channel_settings(lowest_hz: float, highest_hz: float) -> dict[str, ScpiSetting]:
+
+def common_channel_settings(lowest_hz: float, highest_hz: float, preset_dbm: float) -> dict[str, ScpiSetting]:
     return {
         "type": ScpiSetting("[SENSe#:]SWEep:TYPE", "LIN", one_of("LINear", "LOGarithmic")),
         "start": ScpiSetting("[SENSe#:]FREQuency:STARt", lowest_hz, between(lowest_hz, highest_hz)),
         "stop": ScpiSetting("[SENSe#:]FREQuency:STOP", highest_hz, between(lowest_hz, highest_hz)),
         "points": ScpiSetting("[SENSe#:]SWEep:POINts", 201, whole(1, 100_001)),
-        "power": ScpiSetting("SOURce#:POWer", -10.0, between(-60, 13)),
+        "power": ScpiSetting("SOURce#:POWer", preset_dbm, between(-60, 13)),
         "averaging": ScpiSetting("[SENSe#:]AVERage[:STATe]", 0, switch),
         "correction": ScpiSetting("[SENSe#:]CORRection[:STATe]", 0, switch),
     }
@@ -63,6 +66,7 @@ class ChannelAnalyzer(SimulatedAnalyzer):
     trace_settings: dict[str, ScpiSetting]
     global_settings: dict[str, ScpiSetting]
     channels: dict[int, Channel]
+    active_channel: int
     state: dict[str, Any]
 
     def new_channel(self, trace: str | None = None, parameter: str = "S11") -> Channel:
@@ -86,7 +90,27 @@ class ChannelAnalyzer(SimulatedAnalyzer):
         self.channels[max(self.channels)].state["correction"] ^= 1
 
     def users_set_up(self) -> object:
-        return deepcopy((self.state, self.channels))
+        return deepcopy((self.state, self.channels, self.active_channel, self._held_data()))
+
+    def _held_data(self) -> list[bytes]:
+        held = [channel.average.mean for channel in self.channels.values() if not self.runs_free(channel)]
+        return [data.tobytes() for data in held if data is not None]
+
+    @abstractmethod
+    def runs_free(self, channel: Channel) -> bool: ...
+
+    def _rf_is_on(self) -> bool:
+        return bool(self.state["output"])
+
+    def free_running_dbm(self) -> set[float]:
+        running = filter(self.runs_free, self.channels.values())
+        return {channel.state["power"] for channel in running} if self._rf_is_on() else set()
+
+    def delete_channel(self, number: int) -> None:
+        """The last of the rest becomes active, whichever was before."""
+        del self.channels[number]
+        if self.active_channel not in self.channels:
+            self.active_channel = max(self.channels, default=0)
 
     def channel(self, number: int) -> Channel:
         if number not in self.channels:
@@ -124,8 +148,8 @@ class ChannelAnalyzer(SimulatedAnalyzer):
 
         return ScpiHeader(command, query)
 
-    def correction_of(self, channel: Channel) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def correction_of(self, channel: Channel) -> str: ...
 
     def sweep_channel(self, channel: Channel, sweeps: int) -> None:
         state = channel.state
@@ -142,7 +166,7 @@ class ChannelAnalyzer(SimulatedAnalyzer):
 
     def measured(self, channel: Channel, layer: int, receiver: int, source: int) -> np.ndarray:
         assert channel.average.mean is not None
-        return self._entry(channel.average.mean[layer], receiver, source)
+        return np.asarray(self._entry(channel.average.mean[layer], receiver, source) * self._rf_is_on())
 
     def numbers(self, values: np.ndarray) -> bytes:
         return encode_numbers(values, self.state["format"], self.state["byte_order"] == "NORM")

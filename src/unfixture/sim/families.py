@@ -24,4 +24,6 @@ def simulated_analyzer(bench: Bench, sweep: Sweep | None) -> SimulatedAnalyzer:
     analyzer = FAMILIES[name](bench)
     if sweep and sweep.correction == "user":
         analyzer.set_up(None)
+        if isinstance(analyzer, SimulatedFieldFox):
+            analyzer.state["user_correction"] = 1
     return analyzer

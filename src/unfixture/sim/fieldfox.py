@@ -25,6 +25,8 @@ from unfixture.sim.settings import ScpiSetting, presets
 
 _PARAMETERS = ("S11", "S21", "S12", "S22")
 _IN_EVERY_MODE = ("*", "SYST", "INST", "SIM")
+_LEVELLED_DBM = {"HIGH": 0.0, "LOW": -45.0}
+"""The power that was set counts only under manual levelling. These stand in for the two fixed levels."""
 _BANDS_HZ = {"N9950A": (300e3, 32e9), "N9951A": (300e3, 44e9), "N9952A": (300e3, 50e9), "N9923A": (2e6, 6e9)}
 
 
@@ -57,6 +59,13 @@ class SimulatedFieldFox(SimulatedAnalyzer):
 
     def users_set_up(self) -> object:
         return deepcopy((self.mode, self.state, self.traces[: self.state["traces"]]))
+
+    def free_running_dbm(self) -> set[float]:
+        is_sweeping = self.mode == "NA" and self.state["continuous"] and self.state["trigger"] == "INT"
+        return {self._power_dbm()} if is_sweeping else set()
+
+    def _power_dbm(self) -> float:
+        return _LEVELLED_DBM.get(self.state["levelling"], float(self.state["power"]))
 
     def _knows(self, spelling: str) -> bool:
         return self.mode == "NA" or spelling.startswith(_IN_EVERY_MODE)
@@ -105,7 +114,7 @@ class SimulatedFieldFox(SimulatedAnalyzer):
         state = self.state
         # The band's limits depend on the model, so the table of settings cannot hold them.
         value = number(argument, *self._band_hz) if name in ("start", "stop") else setting.parse(argument)
-        if name == "continuous" and state[name] and not value:
+        if name == "continuous" and not value and self.free_running_dbm():
             with suppress(ScpiError):
                 self._sweep()  # the last of the free-running sweeps stays on the screen
         if name in ("start", "stop", "points") and value != state[name]:
@@ -156,9 +165,7 @@ class SimulatedFieldFox(SimulatedAnalyzer):
             correction = "user"
         else:
             correction = "factory"
-        # The power that was set counts only under manual levelling.
-        power_dbm = None if state["levelling"] == "MAN" else 0.0
-        measure = partial(self._measure, state, correction, power_dbm)
+        measure = partial(self._measure, state, correction, self._power_dbm())
         if state["average_mode"] == "POIN":
             self._average = Average(np.mean([measure() for _ in range(state["averages"])], axis=0))
         else:

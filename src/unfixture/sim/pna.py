@@ -2,6 +2,7 @@
 
 Blocks are big-endian until swapped. One trigger is one sweep, whatever the averaging. The bandwidth rounds up. A
 name that is in use is refused. Without a user's calibration a PNA is raw, but the others keep a factory correction.
+A new channel sweeps at once, at 0 dBm, and becomes the active one.
 """
 
 from typing import Any
@@ -10,6 +11,7 @@ from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
 from unfixture.sim.channels import (
     CORRECTED_LAYER,
+    OUTPUT,
     PORTS,
     SWITCH_TERM_LAYER,
     Channel,
@@ -23,7 +25,8 @@ from unfixture.sim.settings import ScpiSetting, between, one_of, presets, whole
 _BANDWIDTHS_HZ = [step * 10.0**power for power in range(6) for step in (1, 1.5, 2, 3, 5, 7)]
 _BAND_HZ = (10e6, 26.5e9)
 _OLD_FIRMWARE = {"E8362C": "A.09.90.02"}
-_WITHOUT_SWITCH_TERMS = ("N5231B", "N5232B", "N5239B")
+_WITHOUT_SWITCH_TERMS = ("N5231", "N5232", "N5239")
+"""These cannot read both reference receivers at once. They are taken to give a useless ratio, not an error."""
 
 
 def _bandwidth(argument: str) -> float:
@@ -45,9 +48,9 @@ class SimulatedPna(ChannelAnalyzer):
             "format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
             "byte_order": ScpiSetting("FORMat:BORDer", "NORM", one_of("NORMal", "SWAPped")),
             "trigger": ScpiSetting("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "MANual", "EXTernal")),
-            "output": ScpiSetting("OUTPut[:STATe]", 1, switch),
+            "output": OUTPUT,
         }
-        self.channel_settings = common_channel_settings(*_BAND_HZ) | {
+        self.channel_settings = common_channel_settings(*_BAND_HZ, preset_dbm=0.0) | {
             "bandwidth": ScpiSetting("[SENSe#:]BWIDth", 100e3, _bandwidth),
             "coupled": ScpiSetting("SOURce#:POWer:COUPle", 1, switch),
             "averages": ScpiSetting("[SENSe#:]AVERage:COUNt", 1, whole(1, 65_536)),
@@ -57,13 +60,12 @@ class SimulatedPna(ChannelAnalyzer):
             "extension": ScpiSetting("[SENSe#:]CORRection:EXTension[:STATe]", 0, switch),
             "fixturing": ScpiSetting("CALCulate#:FSIMulator:STATe", 0, switch),
         }
-        if self.model.startswith(("E5080", "P")):
+        if self.model.startswith(("E508", "P")):
             self.channel_settings["factory"] = ScpiSetting(
                 "SYSTem:FCORrection:CHANnel#:COUPler", "AUTO", one_of("AUTO", "OFF")
             )
-            self.channel_settings["ranging"] = ScpiSetting(
-                "SYSTem:FCORrection:CHANnel#:RFRange", "AUTO", one_of("AUTO", "OFF")
-            )
+            if self.model != "E5080A":
+                self.channel_settings["ranging"] = ScpiSetting("SYSTem:FCORrection:CHANnel#:RFRange", 1, switch)
         self.trace_settings = {
             "smoothing": ScpiSetting("CALCulate#:SMOothing[:STATe]", 0, switch),
             "gate": ScpiSetting("CALCulate#:FILTer[:GATE]:TIME:STATe", 0, switch),
@@ -73,6 +75,8 @@ class SimulatedPna(ChannelAnalyzer):
             "magnitude": ScpiSetting("CALCulate#:OFFSet:MAGNitude", 0.0, between(-100, 100)),
             "math": ScpiSetting("CALCulate#:MATH:FUNCtion", "NORM", one_of("NORMal", "ADD", "SUBTract", "DIVide")),
         }
+        self.calibrated_ports = set(range(1, PORTS + 1))
+        self.calibrated_band_hz = _BAND_HZ
         super().__init__(bench)
         self.identity = (
             f"Keysight Technologies,{self.model},{self.serial},{_OLD_FIRMWARE.get(self.model, 'A.17.20.07')}"
@@ -83,6 +87,10 @@ class SimulatedPna(ChannelAnalyzer):
         self._numbers_given = 0
         self._awaits_trigger = False
         self.channels = {1: self.new_channel("CH1_S11_1")}
+        self.active_channel = 1
+
+    def runs_free(self, channel: Channel) -> bool:
+        return bool(channel.state["mode"] == "CONT" and self.state["trigger"] == "IMM")
 
     def add_trace(self, channel: Channel, name: str, parameter: str) -> None:
         super().add_trace(channel, name, parameter)
@@ -105,6 +113,9 @@ class SimulatedPna(ChannelAnalyzer):
             "SYSTem:CAPability:FREQuency:MAXimum": ScpiHeader(query=lambda: _BAND_HZ[1]),
             "SYSTem:CAPability:POINts:MAXimum": ScpiHeader(query=lambda: 100_001),
             "SYSTem:CHANnels:CATalog": ScpiHeader(query=lambda: _quoted(self.channels)),
+            "SYSTem:ACTive:CHANnel": ScpiHeader(query=lambda: self.active_channel),
+            "SYSTem:ACTive:MEASurement": ScpiHeader(query=lambda: f'"{self.channel(self.active_channel).selected}"'),
+            "CALCulate#:CORRection:INDicator": ScpiHeader(query=lambda n: self._indicator(self.channel(n))),
             "SYSTem:WINDows:CATalog": ScpiHeader(query=lambda: _quoted(self.state["windows"])),
             "SYSTem:MEASurement:CATalog": ScpiHeader(query=self._trace_numbers, asks_with_argument=True),
             "SYSTem:CHANnels:HOLD": ScpiHeader(lambda _: self._hold()),
@@ -163,7 +174,7 @@ class SimulatedPna(ChannelAnalyzer):
     def _delete(self, argument: str) -> None:
         wanted = round(number(argument, 1, 200))
         self.channel(wanted)  # refuses one that does not exist
-        del self.channels[wanted]
+        self.delete_channel(wanted)
         self._awaits_trigger = False
 
     def _show_window(self, window: int, argument: str) -> None:
@@ -184,20 +195,28 @@ class SimulatedPna(ChannelAnalyzer):
         name, parameter = strings(argument, 2)
         if any(name in channel.traces for channel in self.channels.values()):
             raise ScpiError(104, "Duplicate measurement name")
-        is_ratio = ports_in("a#/b#,#", parameter) and self.model not in _WITHOUT_SWITCH_TERMS
-        if not (is_ratio or ports_in("S##", parameter)):
+        if not (ports_in("a#/b#,#", parameter) or ports_in("S##", parameter)):
             raise ScpiError(-224, "Illegal parameter value")
         self.add_trace(self.channels.setdefault(n, self.new_channel()), name, parameter)
+        self.active_channel = n
 
     def _select(self, n: int, argument: str) -> None:
         if (name := argument.strip("'\"")) not in self.channel(n).traces:
             raise ScpiError(-224, "Illegal parameter value")
         self.channel(n).selected = name
+        self.active_channel = n
+
+    def _indicator(self, channel: Channel) -> str:
+        ports = set(ports_in("S##", channel.trace["parameter"]) or [0])
+        return "INT" if self.correction_of(channel) == "user" and ports <= self.calibrated_ports else "NONE"
 
     def _calibrate(self, n: int, argument: str) -> None:
         name = strings(argument, 1)[0]
         if name not in {channel.calibration for channel in self.channels.values()}:
             raise ScpiError(163, "Requested Cal Set was not found in Cal Set Storage")
+        lowest_hz, highest_hz = self.calibrated_band_hz
+        if self.channel(n).state["start"] < lowest_hz or self.channel(n).state["stop"] > highest_hz:
+            raise ScpiError(-221, "Settings conflict;the sweep is outside the Cal Set's range")
         self.channel(n).use_calibration(name)
 
     def _set_mode(self, n: int, argument: str) -> None:
@@ -223,10 +242,9 @@ class SimulatedPna(ChannelAnalyzer):
             self.sweep_channel(channel, 1)
         if ratio := ports_in("a#/b#,#", trace["parameter"]):
             data = self.measured(channel, SWITCH_TERM_LAYER, ratio[0], ratio[2])
+            if self.model.startswith(_WITHOUT_SWITCH_TERMS):
+                data = data + 1
         else:
             data = self.measured(channel, CORRECTED_LAYER, *(ports_in("S##", trace["parameter"]) or ()))
         is_altered = channel.state["extension"] or channel.state["fixturing"]
-        data = processed(data, axis_of(channel.state), trace, is_altered)
-        if not self.state["output"]:
-            data = 0 * data
-        return self.numbers(data)
+        return self.numbers(processed(data, axis_of(channel.state), trace, is_altered))

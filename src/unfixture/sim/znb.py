@@ -2,7 +2,8 @@
 
 Strings come in single quotes, and names in capitals. A trace that was never swept reads 9.91e37. One trigger is one
 sweep unless a count is set. Correction off leaves the factory's on the S-parameters; only ratios are raw. A ZNL has
-neither further set-ups nor a byte order.
+neither further set-ups nor a byte order. Where the manual leaves a doubt, the worse is taken: a new set-up sweeps at
+once, with RF on, and a trigger starts every held channel unless its scope is narrowed.
 """
 
 from copy import deepcopy
@@ -14,6 +15,7 @@ from unfixture.sim.analyzer import ScpiHeader, axis_of, processed
 from unfixture.sim.bench import Bench
 from unfixture.sim.channels import (
     CORRECTED_LAYER,
+    OUTPUT,
     PORTS,
     RAW_LAYER,
     SWITCH_TERM_LAYER,
@@ -44,11 +46,13 @@ class SimulatedZnb(ChannelAnalyzer):
     def __init__(self, bench: Bench) -> None:
         self.model = bench.options.model or "ZNB20-4Port"
         self.global_settings = {
-            "format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64"))
+            "format": ScpiSetting("FORMat[:DATA]", "ASC,0", one_of("ASCii[,0]", "REAL,32", "REAL,64")),
+            "output": OUTPUT,
+            "scope": ScpiSetting("INITiate[:IMMediate]:SCOPe", "ALL", one_of("ALL", "SINGle")),
         }
         if not self.model.startswith("ZNL"):
             self.global_settings["byte_order"] = ScpiSetting("FORMat:BORDer", "SWAP", one_of("NORMal", "SWAPped"))
-        self.channel_settings = common_channel_settings(*_BAND_HZ) | {
+        self.channel_settings = common_channel_settings(*_BAND_HZ, preset_dbm=-10.0) | {
             "bandwidth": ScpiSetting("[SENSe#:]BANDwidth", 10e3, between(1, 1e6)),
             "averages": ScpiSetting("[SENSe#:]AVERage:COUNt", 10, whole(1, 1000)),
             "average_mode": ScpiSetting("[SENSe#:]AVERage:MODE", "AUTO", one_of("AUTO", "REDuce", "FLATten", "MOVing")),
@@ -79,7 +83,10 @@ class SimulatedZnb(ChannelAnalyzer):
         self._add_set_up("Set1")
 
     def users_set_up(self) -> object:
-        return deepcopy((self.state, self.set_ups, self.active))
+        return deepcopy((super().users_set_up(), self.set_ups, self.active))
+
+    def runs_free(self, channel: Channel) -> bool:
+        return bool(channel.state["continuous"] and channel.state["trigger"] == "IMM")
 
     def _headers(self) -> dict[str, ScpiHeader]:
         headers = super()._headers() | {
@@ -88,7 +95,7 @@ class SimulatedZnb(ChannelAnalyzer):
             "SYSTem:LANGuage": ScpiHeader(query=lambda: f"'{self.language}'"),
             "SYSTem:FREQuency": ScpiHeader(query=_band_limit, asks_with_argument=True),
             "INSTrument:PORT:COUNt": ScpiHeader(query=lambda: PORTS),
-            "INSTrument:NSELect": ScpiHeader(query=lambda: max(self.channels)),
+            "INSTrument:NSELect": ScpiHeader(self._activate, lambda: self.active_channel),
             "CONFigure:CHANnel#:CATalog": ScpiHeader(query=lambda _: _quoted(f"{n},Ch{n}" for n in self.channels)),
             "CONFigure:CHANnel#[:STATe]": ScpiHeader(self._switch_channel),
             "CALCulate#:PARameter:SDEFine": ScpiHeader(self._define),
@@ -125,13 +132,20 @@ class SimulatedZnb(ChannelAnalyzer):
         if name in self.set_ups:
             raise ScpiError(-200, "Execution error;the set-up exists")
         self.set_ups[name] = {1: self.new_channel("TRC1", "S21")}
+        self.state["output"] = 1
         self._open_set_up(name)
+
+    def _activate(self, argument: str) -> None:
+        wanted = round(number(argument, 1, 999))
+        self.channel(wanted)  # refuses one that does not exist
+        self.active_channel = wanted
 
     def _open_set_up(self, name: str) -> None:
         if name not in self.set_ups:
             raise ScpiError(-141, "Invalid character data")
         self.active = name
         self.channels = self.set_ups[name]
+        self.active_channel = max(self.channels)
 
     def _delete_set_up(self, name: str) -> None:
         if name not in self.set_ups or len(self.set_ups) == 1:
@@ -144,8 +158,9 @@ class SimulatedZnb(ChannelAnalyzer):
         if switch(argument):
             first = next(iter(self.channels.values()))
             self.channels.setdefault(n, Channel(dict(first.state), calibration=first.calibration))
-        elif len(self.channels) > 1:
-            self.channels.pop(n, None)
+            self.active_channel = n
+        elif len(self.channels) > 1 and n in self.channels:
+            self.delete_channel(n)
 
     def _name(self, argument: str) -> str:
         return argument.strip("'\"").upper()
@@ -177,8 +192,9 @@ class SimulatedZnb(ChannelAnalyzer):
         channel = self.channel(n)
         if channel.state["continuous"]:
             raise ScpiError(-213, "Init ignored")
-        if channel.state["trigger"] == "IMM":
-            self.sweep_channel(channel, channel.state["sweeps"])
+        for started in self.channels.values() if self.state["scope"] == "ALL" else [channel]:
+            if started.state["trigger"] == "IMM" and not started.state["continuous"]:
+                self.sweep_channel(started, started.state["sweeps"])
 
     def correction_of(self, channel: Channel) -> str:
         return "user" if channel.state["correction"] and channel.calibration else "factory"

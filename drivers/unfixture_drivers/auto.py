@@ -1,6 +1,7 @@
 """`analyzer: auto`: the driver for whatever answers *IDN?."""
 
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 from unfixture.bench.protocols import Analyzer, Connection, InstrumentError
@@ -15,7 +16,8 @@ _FAMILIES = (FieldFox, Pna, Znb, LibreVna)
 
 
 def by_identity(connection: Connection) -> Analyzer:
-    with closing(Link(connection)) as link:
+    # The driver opens the link again, and then says whatever is to be said of it.
+    with closing(Link(replace(connection, notify=lambda message: None))) as link:
         identity = retrying(connection, link, partial(ask_identity, link), announce=False)
     for family in _FAMILIES:
         if family.drives(identity):

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from unfixture.bench.protocols import CommandTrial, InstrumentError, Reading, Settings, Sweep
-from unfixture_drivers.scpi_analyzer import SET_UP_TIMEOUT_S, ScpiAnalyzer
+from unfixture_drivers.hand_back import SET_UP_TIMEOUT_S
+from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
 from unfixture_drivers.settings import POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
 _LOW_BATTERY_PERCENT = 20
@@ -13,6 +14,7 @@ _LOW_BATTERY_PERCENT = 20
 _BAND_TOLERANCE_HZ = 9
 """The source moves in steps of up to 8.04 Hz, so the ends of the band may read back this far from those set."""
 _BATTERY = "SYST:BATT:ABSC?"
+_HOLD = Setting("INIT:CONT", 0)
 _BANDWIDTHS_HZ = (10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
 _LIMITS = {
     "N9918A": Limits((30e3, 26.5e9), 10_001, (-45, 3), 100, 2, bandwidths_hz=_BANDWIDTHS_HZ),
@@ -72,22 +74,34 @@ class FieldFox(ScpiAnalyzer):
         return self._link.query("INST?").strip('"')
 
     def _borrow(self) -> None:
+        is_first_time = "all traces" not in self._hand_back.undos
         mode = self._mode()
         if mode != "NA":
-            if not self._undo:  # later on, another mode comes from a preset and is not the user's
-                self._undo["mode"] = f'INST "{mode}";*OPC?'
+            if is_first_time:  # later on, another mode comes from a preset and is not the user's
+                self._note_undo("mode", f'INST "{mode}";*OPC?')
             self._require('INST "NA"', SET_UP_TIMEOUT_S)
             self._wait("*OPC?")
-        self._undo.setdefault("sweeping", "INIT:CONT 1")
-        if "all traces" not in self._undo:
-            traces = self._ask_number("CALC:PAR:COUN?", 1)
-            absent = tuple(f"CALC:PAR{trace}" for trace in range(int(traces) + 1, 5))
-            settings = [setting for setting in self._settings() if setting.header != "INIT:CONT"]  # noted above
-            self._remember(*(setting for setting in settings if not setting.query.startswith(absent)))
-            self._undo["all traces"] = "CALC:PAR:COUN 4"  # each must exist to get its settings back
+        # The sweep is held before anything else changes, and runs again only once all else is back.
+        self._remember(_HOLD)
+        if not any(undo.setting for undo in self._hand_back.undos.values()):
+            self._note_undo("sweeping", "INIT:CONT 1")  # It cannot be read, and a frozen screen is the worse guess.
+        self._hand_back.quiet = _HOLD.command
+        self._require(_HOLD.command)
+        if is_first_time:
+            self._remember_sweep()
         self._link.command("TRIG:SOUR INT")  # or the wait below might never end
-        self._require("INIT:CONT 0")
         self._wait("*OPC?")  # for the sweep that was running
+
+    def _remember_sweep(self) -> None:
+        self._users_powers_dbm = self._ask_powers("SOUR:POW?")
+        if self._sweep.correction == "user" and not self._ask_number("CORR:USER?", 1):
+            self._connection.notify(
+                "Warning: the FieldFox's user calibration is switched off. The plan asks for it, so it is switched on."
+            )
+        traces = self._ask_number("CALC:PAR:COUN?", 1)
+        absent = tuple(f"CALC:PAR{trace}" for trace in range(int(traces) + 1, 5))
+        self._remember(*(setting for setting in self._settings() if not setting.query.startswith(absent)))
+        self._note_undo("all traces", "CALC:PAR:COUN 4")  # each must exist to get its settings back
 
     def _loss(self) -> str:
         if self._mode() != "NA":
@@ -103,7 +117,7 @@ class FieldFox(ScpiAnalyzer):
             "CORR", int(sweep.correction != "none"), required=False, key="correction_on", exact=False
         )
         return [
-            Setting("INIT:CONT", 0),
+            _HOLD,
             Setting("TRIG:SOUR", "INT", required=False),
             Setting("FORM", "REAL,64"),
             *band_settings("FREQ:STAR", "FREQ:STOP", sweep, tolerance_hz=_BAND_TOLERANCE_HZ),

@@ -4,11 +4,12 @@ After any failure the link is closed, never reused: a late reply would answer th
 `clear()` on a socket neither prevents that nor returns once the peer has gone.
 """
 
+import io
 import logging
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class Link:
         self._connection = connection
         self._is_socket = connection.resource.upper().endswith("::SOCKET")
         self._resource: Any = None
+        self._has_warned = False
         self._after_block = False
         """On a socket, the line end of a block may or may not be still to come."""
         try:
@@ -63,7 +65,8 @@ class Link:
     def open(self) -> None:
         self.close()
         _log.debug("open %s", self._connection.resource)
-        with self._guard("connecting"):
+        # pyvisa-py prints while it opens HiSLIP, which would break a script's JSON.
+        with self._guard("connecting"), redirect_stdout(io.StringIO()) as printed:
             self._resource = self._manager.open_resource(
                 self._connection.resource,
                 open_timeout=int(1000 * self._connection.timeout_s),
@@ -75,6 +78,14 @@ class Link:
             self._resource.timeout = 1000 * self._connection.timeout_s
             if not self._is_socket:
                 self._clear()
+        if printed.getvalue():
+            _log.debug("! %s", printed.getvalue().strip())
+        if "overlap" in printed.getvalue() and not self._has_warned:
+            self._has_warned = True
+            self._connection.notify(
+                "Warning: the instrument prefers HiSLIP's overlapped mode, in which pyvisa-py can lose replies. If it "
+                "does, use TCPIP0::HOST::5025::SOCKET, or a vendor's VISA."
+            )
 
     def _clear(self) -> None:
         """Off a socket, a reply can outlive the connection that asked for it. pyvisa-py cannot clear over USB."""

@@ -6,15 +6,15 @@ from math import inf
 import numpy as np
 
 from unfixture.bench.protocols import InstrumentError, Reading
+from unfixture_drivers.channels import ChannelAnalyzer
 from unfixture_drivers.link import LinkFault
-from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
 from unfixture_drivers.settings import MOST_PORTS, POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
-_FACTORY_CORRECTED = "E5080|P[59]|M9"
+_FACTORY_CORRECTED = "E508[01]|P[59]|M9"
 """Unlike a PNA, these are not raw with correction off."""
-_WITHOUT_SWITCH_TERMS = "N523[129]B|N5230C"
+_WITHOUT_SWITCH_TERMS = "N523[129]|N5230C"
 """These cannot read both reference receivers at once."""
-_SHARED = (Setting("TRIG:SOUR", "IMM"), Setting("OUTP", 1), Setting("FORM", "REAL,64"), Setting("FORM:BORD", "SWAP"))
+_SHARED = (Setting("TRIG:SOUR", "IMM"), Setting("FORM", "REAL,64"), Setting("FORM:BORD", "SWAP"))
 _NEUTRAL_PER_TRACE: dict[str, str | float] = {
     "SMO": 0,
     "FILT:TIME:STAT": 0,
@@ -26,15 +26,15 @@ _NEUTRAL_PER_TRACE: dict[str, str | float] = {
 }
 
 
-class Pna(ScpiAnalyzer):
+class Pna(ChannelAnalyzer):
     FAMILY = "PNA, E5080 or Streamline"
     MODELS = f"N52|E836|{_FACTORY_CORRECTED}"
-    _channel = 0
+    ACTIVE_CHANNEL = "SYST:ACT:CHAN?"
+    OTHER_CORRECTION = "none"
     _traces: dict[str, int]
     """The number of our trace for each parameter."""
     _has_new_dialect = False
     """Newer firmware addresses a trace by its number. Older firmware needs it selected first."""
-    _calibration: str | None = None
 
     def _limits(self) -> Limits:
         band_hz = self._ask_number("SYST:CAP:FREQ:MIN?", 0), self._ask_number("SYST:CAP:FREQ:MAX?", inf)
@@ -51,20 +51,26 @@ class Pna(ScpiAnalyzer):
         first, second = self._sweep.ports
         return [f"a{second}/b{second},{first}", f"a{first}/b{first},{second}"]
 
+    def _channels(self) -> list[int]:
+        return self._catalogue("SYST:CHAN:CAT?")
+
+    def _hold(self, channel: int) -> Setting:
+        return Setting(f"SENS{channel}:SWE:MODE", "HOLD")
+
+    def _calibration_of(self, channel: int) -> str:
+        name = (self._ask_if_known(f"SENS{channel}:CORR:CSET:ACT? NAME") or "").strip('"')
+        return "" if "no calset" in name.lower() else name
+
     def _borrow(self) -> None:
+        is_first_time = not self._channel
+        c = self._clear_the_way()
         self._remember(*_SHARED)
-        if "hold" not in self._undo:
-            self._undo["hold"] = "SYST:CHAN:RES"
-            self._link.command("SYST:CHAN:HOLD")
-        for ours in ("channel", "window"):  # what is left of an earlier try
-            if ours in self._undo:
-                self._link.command(self._undo.pop(ours))
-        channels = self._catalogue("SYST:CHAN:CAT?")
+        if is_first_time and (active := self._active_channel()) and (trace := self._ask_if_known("SYST:ACT:MEAS?")):
+            self._note_undo("active trace", f"CALC{active}:PAR:SEL {trace}")
+        self._channel = c
         window = max(self._catalogue("SYST:WIND:CAT?"), default=0) + 1
-        if self._sweep.correction == "user":
-            self._find_calibration(channels)
-        c = self._channel = max(channels, default=0) + 1
-        self._undo |= {"window": f"DISP:WIND{window} OFF", "channel": f"SYST:CHAN:DEL {c}"}
+        self._note_undo("window", f"DISP:WIND{window} OFF")
+        self._note_undo("channel", f"SYST:CHAN:DEL {c}")
         self._link.command(f"DISP:WIND{window} ON")
         self._traces = {}
         for place, parameter in enumerate(parameters(self._sweep), start=1):
@@ -88,25 +94,27 @@ class Pna(ScpiAnalyzer):
     def _select(self, parameter: str) -> str:
         return f"CALC{self._channel}:PAR:SEL {self._name(parameter)}"
 
-    def _find_calibration(self, channels: list[int]) -> None:
-        """Take the active channel's calibration, or else the first that any channel has. Once taken, it is kept."""
-        active = int(self._ask_number("SYST:ACT:CHAN?", 0))
-        candidates = [active, *channels] if active in channels else channels
-        for channel in candidates:
-            if self._calibration:
-                break
-            name = (self._ask_if_known(f"SENS{channel}:CORR:CSET:ACT? NAME") or "").strip('"')
-            if name and "no calset" not in name.lower():
-                self._calibration = name
-        if not self._calibration:
-            raise InstrumentError("No channel has a calibration on. Turn one on, or set the plan's correction to none.")
-        self._recorded["calibration"] = self._calibration
+    def _check_correction(self) -> None:
+        """A calibration of one port, or of others, is loaded without an error and leaves these traces raw."""
+        uncorrected = [
+            parameter
+            for parameter in self._traces
+            if (self._ask_if_known(f"{self._select(parameter)};:CALC{self._channel}:CORR:IND?") or "").strip('"')
+            in ("NONE", "INV")
+        ]
+        if uncorrected:
+            raise InstrumentError(
+                f"The calibration {self._calibration} does not correct {', '.join(uncorrected)}. Use a full two-port "
+                "one, or set the plan's correction to none."
+            )
 
     def _factory_settings(self) -> list[Setting]:
         """Keysight requires both off for an error model that is solved outside."""
         if self._sweep.correction == "user" or not re.match(_FACTORY_CORRECTED, self._model):
             return []
         keys = {"COUP": "factory_correction", "RFR": "gain_ranging"}
+        if self._model.startswith("E5080A"):  # It has no gain ranging.
+            del keys["RFR"]
         return [
             Setting(f"SYST:FCOR:CHAN{self._channel}:{name}", "OFF", required=False, key=key)
             for name, key in keys.items()
@@ -120,13 +128,14 @@ class Pna(ScpiAnalyzer):
         if not factory_settings:
             return True
         # The data are raw only if the instrument lets its factory correction be turned off.
-        error = self._link.command(factory_settings[0].command)
-        return not error
+        correction = factory_settings[0]
+        if self._link.command(correction.command):
+            return False
+        return correction.holds(correction.parse(self._ask_if_known(correction.query) or "OFF"))
 
     def _loss(self) -> str:
-        if self._channel not in self._catalogue("SYST:CHAN:CAT?"):
-            self._undo.pop("channel", None)
-            return "our channel is gone"
+        if loss := super()._loss():
+            return loss
         error = self._link.command(";:".join(map(self._select, self._traces)))
         return "one of our traces is gone" if error else ""
 
@@ -138,7 +147,7 @@ class Pna(ScpiAnalyzer):
             # The 0 keeps our sweep in place of the calibration's.
             calibration.append(Setting(f"SENS{c}:CORR:CSET:ACT", f'"{self._calibration}",0', watched=False))
         return [
-            Setting(f"SENS{c}:SWE:MODE", "HOLD"),
+            self._hold(c),
             *_SHARED,
             Setting(f"SENS{c}:SWE:TYPE", "LIN"),
             *band_settings(f"SENS{c}:FREQ:STAR", f"SENS{c}:FREQ:STOP", sweep, tolerance_hz=1),
@@ -160,6 +169,7 @@ class Pna(ScpiAnalyzer):
                 for prefix, select in map(self._address, self._traces)
                 for header, value in _NEUTRAL_PER_TRACE.items()
             ),
+            self._output(),
         ]
 
     def _address(self, parameter: str) -> tuple[str, str]:

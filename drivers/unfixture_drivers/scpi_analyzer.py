@@ -2,6 +2,7 @@
 
 A sweep counts only if the settings read back right both before and after it. Anything else is restored and swept
 again, a bounded number of times. Whatever a driver changes of the user's set-up, it notes how to undo first.
+No sweep is made at a power that neither the plan nor the user asked for, not even while settings are half made.
 """
 
 import re
@@ -26,6 +27,7 @@ from unfixture.bench.protocols import (
     Settings,
     Sweep,
 )
+from unfixture_drivers.hand_back import SET_UP_TIMEOUT_S, HandBack, Undo
 from unfixture_drivers.link import Link, LinkFault, NoReply
 from unfixture_drivers.settings import Limits, Setting
 
@@ -38,12 +40,10 @@ _ATTEMPTS = 3
 """This many failures in a row end the run."""
 _RETRY_PAUSE_S = 0.2
 """The pause grows by this much with each attempt."""
-_HAND_BACK_ATTEMPTS = 2
-"""The first attempt may only find out that the link is dead. The second then has a new one."""
+_HAND_BACK_ATTEMPTS = 3
+"""One attempt may only find out that the link is dead, and one may meet a second Ctrl-C. Each has a new link."""
 _TIMEOUTS_PER_SETTING = 3
 """A setting may take this many times as long as a plain reply."""
-SET_UP_TIMEOUT_S = 60.0
-"""A change of mode or of set-up may take this long."""
 
 # A sweep may take the least timeout, and for each point some periods of the IF bandwidth and an overhead. A FieldFox
 # needs 5 to 6 periods, and 0.43 ms at best.
@@ -81,12 +81,24 @@ def _is_about_correction(command: str) -> bool:
     return "CORR" in command
 
 
+def _deviation(setting: Setting, reply: str) -> str:
+    if not setting.exact:
+        return f"The instrument keeps {setting.header} at {reply}, not {setting.value}."
+    return (
+        f"Warning: the instrument accepts {setting.function} {setting.value}, but it reads back as {reply}. "
+        "That may be its word for the same. Check it on the panel."
+    )
+
+
 def retrying(connection: Connection, link: Link, action: Callable[[], T], announce: bool) -> T:
     """Run the action, and after a LinkFault run it again. Each fault closes the link, so the action must open it."""
     endless: LinkFault | None = None
     for attempt in range(1, _ATTEMPTS + 1):
         try:
             return action()
+        except KeyboardInterrupt:
+            link.close()  # A reply may be half read.
+            raise
         except LinkFault as latest:
             link.close()
             # A sweep that still waits blocks the later attempts in other ways, so it stays the cause.
@@ -132,8 +144,9 @@ class ScpiAnalyzer(ABC):
         self._watched: list[Setting] = []
         self._recorded: Settings = {}
         """What the family adds to each take's settings."""
-        self._undo: dict[str, str] = {}
-        """Commands by what they restore, to be sent in the reverse order."""
+        self._hand_back = HandBack()
+        self._is_probing = False
+        self._users_powers_dbm: list[float] = []
         self._unanswered: set[str] = set()
 
     @classmethod
@@ -165,6 +178,12 @@ class ScpiAnalyzer(ABC):
     def _options(self) -> tuple[str, ...]:
         return ()
 
+    def _check_correction(self) -> None:  # noqa: B027 - Most families have nothing to add.
+        """Raise an InstrumentError if the user's calibration, now loaded, does not serve the sweep."""
+
+    def _is_same_instrument(self, first: Identity, now: Identity) -> bool:
+        return (first.model, first.serial) == (now.model, now.serial)
+
     def _further_trials(self) -> dict[str, Callable[[], object]]:
         return {}
 
@@ -190,37 +209,38 @@ class ScpiAnalyzer(ABC):
         return self._retrying(self._sweep_once)
 
     def close(self) -> None:
-        commands = list(reversed(self._undo.values()))
-        self._undo = {}
-        if commands and not any(self._hand_back(commands) for _ in range(_HAND_BACK_ATTEMPTS)):
-            self._connection.notify(
-                f"The {self.FAMILY} could not be handed back as it was. Check its set-up before you rely on it."
-            )
-        if self._link.is_open and self.TO_LOCAL:
-            with suppress(InstrumentError):
-                self._link.write(self.TO_LOCAL)
-        self._link.close()
-
-    def _hand_back(self, commands: list[str]) -> bool:
-        """Send the commands that restore the user's set-up. Return False if the link failed."""
+        hand_back = self._hand_back
+        self._hand_back = HandBack()
         try:
+            if hand_back.commands and (left := self._restore(hand_back)):
+                self._connection.notify(" ".join([f"The {self.FAMILY} could not be handed back as it was.", *left]))
+            if self._link.is_open and self.TO_LOCAL:
+                with suppress(InstrumentError):
+                    self._link.write(self.TO_LOCAL)
+        finally:
+            self._link.close()
+
+    def _restore(self, hand_back: HandBack) -> list[str]:
+        """Restore the user's set-up, and return what the user is left to do."""
+        unknown = ["Check its set-up before you rely on it.", *hand_back.by_hand]
+        for _ in range(_HAND_BACK_ATTEMPTS):
             try:
-                if not self._link.is_open:
-                    self._identify()  # so that no other instrument at this address gets them
-            except NoReply:  # it may still be busy with an abandoned sweep, and will get to these afterwards
-                self._link.open()
-                self._link.write("\n".join([*commands, *filter(None, [self.TO_LOCAL])]))
+                if not self._link.is_open and not self._answers():
+                    # It may still be busy with an abandoned sweep, and will get to these afterwards.
+                    self._link.open()
+                    self._link.write("\n".join([*hand_back.commands, *filter(None, [self.TO_LOCAL])]))
+                    self._link.close()
+                    return ["Its settings were sent, but it does not answer.", *unknown]
+                return list(hand_back.send(self._link, _TIMEOUTS_PER_SETTING * self._connection.timeout_s))
+            except (InstrumentError, KeyboardInterrupt):
                 self._link.close()
-                return True
-            self._link.errors()
-            for command in commands:
-                if "?" not in command:
-                    self._link.command(command, _TIMEOUTS_PER_SETTING * self._connection.timeout_s)
-                elif self._link.query(command, SET_UP_TIMEOUT_S) == "FALSE":
-                    self._connection.notify(
-                        f"The {self.FAMILY} could not do {command.replace('?', '')}. Load that file by hand."
-                    )
-        except InstrumentError:
+        return unknown
+
+    def _answers(self) -> bool:
+        """Connect again. If another instrument is at this address, raise an error, so that it gets no command."""
+        try:
+            self._identify()
+        except NoReply:
             return False
         return True
 
@@ -240,7 +260,7 @@ class ScpiAnalyzer(ABC):
                     f"{self._connection.resource} is a {identity.maker} {identity.model}, not a {self.FAMILY}. "
                     "Check the address, and sweep.analyzer in the plan."
                 )
-            if self._identity and (identity.model, identity.serial) != (self._identity.model, self._identity.serial):
+            if self._identity and not self._is_same_instrument(self._identity, identity):
                 raise InstrumentError(
                     f"Serial {identity.serial} now answers in place of the {self._identity}. Connect that again."
                 )
@@ -296,12 +316,20 @@ class ScpiAnalyzer(ABC):
             return float(self._ask_if_known(query) or otherwise)
         return otherwise
 
+    def _ask_powers(self, *queries: str) -> list[float]:
+        """Only a probe needs the user's powers."""
+        return [self._ask_number(query, self._sweep.power_dbm) for query in queries] if self._is_probing else []
+
+    def _note_undo(self, name: str, command: str) -> None:
+        self._hand_back.undos.setdefault(name, Undo(command))
+
     def _remember(self, *settings: Setting) -> None:
         """Note the user's values of these settings, unless they were noted before we first changed them."""
+        undos = self._hand_back.undos
         for number, setting in enumerate(settings):
-            name = f"{number} {setting.query}"
-            if name not in self._undo and (reply := self._ask_if_known(setting.query)) is not None:
-                self._undo[name] = replace(setting, value=reply.replace(",+", ",")).command
+            name = f"{number} {setting.query}"  # The start comes twice, and goes back twice.
+            if name not in undos and (reply := self._ask_if_known(setting.query)) is not None:
+                undos[name] = Undo.of(replace(setting, value=reply.removeprefix("+").replace(",+", ",")))
 
     def _apply_settings(self) -> Settings:
         self._link.errors()
@@ -318,36 +346,41 @@ class ScpiAnalyzer(ABC):
                 refused.append(setting)
             else:
                 accepted.append(setting)
-        # The settings are made again after each disturbance, but the user is told only once.
-        is_first_time = not self._watched
+        # The settings are made again after each disturbance, but the user is told only once. A probe lists them.
+        is_first_time = not self._watched and not self._is_probing
         if refused and is_first_time:
             self._connection.notify(
                 f"The instrument refuses {', '.join(dict.fromkeys(setting.header for setting in refused))}. "
                 "If it has these functions, set them on its panel as docs/instrument.md says."
             )
-        watched = [self._as_watched(setting, tell=is_first_time) for setting in accepted]
-        self._watched = [setting for setting in watched if setting is not None]
+        self._watch(accepted, tell=is_first_time)
         state = self._read_back()
         if state.mismatch:
             cure = "Turn on a user calibration" if state.concerns_correction else "Preset it"
             raise InstrumentError(
                 f"The instrument did not take its settings: {state.mismatch}. {cure}, or change the plan."
             )
+        if self._sweep.correction == "user":
+            self._check_correction()
         return state.settings
 
-    def _as_watched(self, setting: Setting, tell: bool) -> Setting | None:
-        """Return the setting as it must read from now on, or None if it cannot be read."""
-        if setting.required and setting.exact and setting.key:
-            return setting
-        reply = self._ask_if_known(setting.query)
-        if reply is None:
-            return None
-        actual = setting.parse(reply)
-        if setting.exact or setting.holds(actual):
-            return setting
-        if tell:
-            self._connection.notify(f"The instrument keeps {setting.header} at {reply}, not {setting.value}.")
-        return replace(setting, value=actual)
+    def _watch(self, accepted: list[Setting], tell: bool) -> None:
+        """Note how each setting must read from now on. One that is optional or inexact may read as it does now."""
+        watched = []
+        deviations = {}
+        for setting in accepted:
+            must_hold = setting.required and setting.exact
+            if must_hold and setting.key:
+                watched.append(setting)
+            elif (reply := self._ask_if_known(setting.query)) is not None:
+                if must_hold or setting.holds(setting.parse(reply)):
+                    watched.append(setting)
+                else:
+                    watched.append(replace(setting, value=setting.parse(reply)))
+                    deviations[setting.function] = _deviation(setting, reply)
+        self._watched = watched
+        for message in deviations.values() if tell else ():
+            self._connection.notify(message)
 
     def _read_back(self) -> _ReadBack:
         if loss := self._loss():
@@ -404,13 +437,17 @@ class ScpiAnalyzer(ABC):
 
     def probe(self) -> list[CommandTrial]:
         """Try each command that a run uses, on a short sweep."""
+        self._is_probing = True
         room = self._trial("making room for the sweep", self._borrow)
         if room.problem:
             return [room]
+        # No plan says what the device can bear, so the sweep is no stronger than the user's own.
+        power_dbm = min([self._sweep.power_dbm, *self._users_powers_dbm])
+        self._sweep = self._sweep.model_copy(update={"power_dbm": power_dbm})
         # A header that repeats for each trace is listed once, with its first problem.
         by_header: dict[str, CommandTrial] = {}
         for setting in self._settings():
-            header = re.sub(r"(?<=MEAS)\d+", "", setting.header)
+            header = setting.function
             if header in by_header and by_header[header].problem:
                 continue
             trial = self._trial(header, partial(self._try, setting), setting.required)
@@ -419,9 +456,17 @@ class ScpiAnalyzer(ABC):
         trials = [room, *by_header.values()]
         trials.append(self._trial("triggering a sweep", self._trigger))
         trials.append(self._trial("reading the traces", self._checked_fetch))
+        if not any(trial.required and trial.problem for trial in trials):
+            trials.append(self._trial("a whole take, as in a run", self._take))
         for name, action in self._further_trials().items():
             trials.append(self._trial(name, action, required=False))
         return trials
+
+    def _take(self) -> None:
+        if broken := list(self._limits().broken_by(self._sweep)):
+            raise InstrumentError(" ".join(broken))
+        self._apply_settings()
+        self._sweep_once()
 
     def _trial(self, name: str, action: Callable[[], object], required: bool = True) -> CommandTrial:
         if not self._link.is_open:

@@ -1,5 +1,6 @@
 """A setting that a driver makes, and an analyzer's limits, as data."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf, isclose
@@ -12,6 +13,7 @@ POWER_TOLERANCE_DB = 0.051
 """This is just over half of a step of 0.1 dB, so an instrument may round the power to such steps."""
 MOST_PORTS = 9
 """This is taken where the count is unknown. A name like S21 has one digit for each port."""
+_BOOLEANS = {"0": False, "OFF": False, "FALSE": False, "1": True, "ON": True, "TRUE": True}
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Setting:
     """A first argument, which the query takes too."""
 
     @property
+    def function(self) -> str:
+        """The header without a trace's number, by which the user is told of it once for all traces."""
+        return re.sub(r"(?<=MEAS)\d+", "", self.header)
+
+    @property
     def units(self) -> list[str]:
         """The units of the message that reads it back."""
         query = f"{self.header}? {self.subject}".strip()
@@ -50,17 +57,19 @@ class Setting:
 
     def parse(self, reply: str) -> str | float:
         text = reply.replace(" ", "").replace("+", "").strip("\"'").upper()
+        is_on = _BOOLEANS.get(text)
         if isinstance(self.value, str):
-            return text
+            # A Boolean is recorded in the words in which it was sent.
+            return self.value if is_on is not None and is_on == _BOOLEANS.get(self.value) else text
         try:
-            return float({"OFF": "0", "ON": "1"}.get(text, text))
+            return float(text if is_on is None else is_on)
         except ValueError:
             return text
 
     def holds(self, actual: str | float) -> bool:
-        if isinstance(self.value, str) or isinstance(actual, str):
-            return str(actual).startswith(str(self.value).upper())  # a reply may be the long form
-        return isclose(actual, self.value, abs_tol=self.tolerance)
+        if isinstance(self.value, str):
+            return str(actual).startswith(self.value.upper())  # a reply may be the long form
+        return not isinstance(actual, str) and isclose(actual, self.value, abs_tol=self.tolerance)
 
 
 def band_settings(start: str, stop: str, sweep: Sweep, tolerance_hz: float) -> Iterator[Setting]:

@@ -1,29 +1,35 @@
-"""Rohde & Schwarz's ZNB, ZNA and ZNL, in a set-up of our own, or else in a free channel."""
+"""Rohde & Schwarz's ZNB, ZNA and ZNL, in a channel of our own.
+
+A set-up of our own would part our sweep from the user's better. But a new one starts to sweep at the preset's power.
+"""
 
 import re
-from itertools import count
 from math import inf
 
 import numpy as np
 
 from unfixture.bench.protocols import InstrumentError, Reading
-from unfixture_drivers.scpi_analyzer import SET_UP_TIMEOUT_S, ScpiAnalyzer
+from unfixture_drivers.channels import ChannelAnalyzer
 from unfixture_drivers.settings import MOST_PORTS, POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
-_SHARED = (Setting("FORM", "REAL,64"), Setting("FORM:BORD", "SWAP", required=False))  # a ZNL is always little-endian
+_SHARED = (
+    Setting("FORM", "REAL,64"),
+    Setting("FORM:BORD", "SWAP", required=False),  # A ZNL is always little-endian.
+    # Or our trigger would start the user's held channels too. Firmware without it triggers one channel anyway.
+    Setting("INIT:SCOP", "SING", required=False, watched=False),
+)
 _NEUTRAL_PER_TRACE = ("SMO:STAT", "FILT:GATE:TIME:STAT", "TRAN:TIME:STAT", "MATH:STAT")
 
 
-class Znb(ScpiAnalyzer):
+class Znb(ChannelAnalyzer):
     FAMILY = "ZNB, ZNA or ZNL"
     MODELS = "ZN[ABL]"
     TO_LOCAL = "@LOC"
-    _channel = 0
-    _set_up: str | None = None
+    ACTIVE_CHANNEL = "INST:NSEL?"
+    OTHER_CORRECTION = "factory"
     _traces: list[str]
     """Our parameters: S11, S21, S12 and S22; or as raw ratios, with the two switch terms."""
     _is_raw = False
-    _calibration: str | None = None
 
     def _limits(self) -> Limits:
         band_hz = self._ask_number("SYST:FREQ? MIN", 0), self._ask_number("SYST:FREQ? MAX", inf)
@@ -40,33 +46,24 @@ class Znb(ScpiAnalyzer):
         catalogue = self._link.query("CONF:CHAN:CAT?").strip("'").split(",")
         return [int(number) for number in catalogue[::2] if number.isdigit()]
 
+    def _hold(self, channel: int) -> Setting:
+        return Setting(f"INIT{channel}:CONT", 0)
+
+    def _calibration_of(self, channel: int) -> str:
+        return self._text(f"MMEM:LOAD:CORR? {channel}")
+
     def _borrow(self) -> None:
         if (language := self._text("SYST:LANG?").upper()) not in ("", "SCPI", "DEFAULT"):
             raise InstrumentError(f"The analyzer emulates {language}. Set its remote language to SCPI (Default).")
+        is_first_time = not self._channel
+        free_channel = self._clear_the_way()
         self._remember(*_SHARED)
-        for ours in ("channel", "back", "set-up"):  # what is left of an earlier try
-            if ours in self._undo:
-                self._link.command(self._undo.pop(ours))
-        if self._sweep.correction == "user" and not self._calibration:
-            self._calibration = self._text(f"MMEM:LOAD:CORR? {self._ask_number('INST:NSEL?', 1):.0f}")
-        if users_set_up := self._text("MEM:SEL?"):
-            taken = self._text("MEM:CAT?").lower().split(",")
-            names = (f"unfixture{number}" for number in count(1))
-            self._set_up = next(name for name in names if name not in taken)
-            self._channel = 1
-            self._undo |= {"set-up": f"MEM:DEL '{self._set_up}'", "back": f"MEM:SEL '{users_set_up}'"}
-            self._require(f"MEM:DEF '{self._set_up}'", SET_UP_TIMEOUT_S)
-        else:
-            self._channel = max(self._channels(), default=0) + 1
-            self._undo["channel"] = f"CONF:CHAN{self._channel} OFF"
-            self._require(f"CONF:CHAN{self._channel} ON")
-        if self._sweep.correction == "user":
-            if not self._calibration:
-                raise InstrumentError(
-                    "The active channel has no calibration from the pool. Calibrate it and copy that to the pool, "
-                    "or set the plan's correction to factory."
-                )
-            self._recorded["calibration"] = self._calibration
+        if is_first_time:
+            self._remember(Setting("INST:NSEL", 1))
+        self._channel = free_channel
+        self._note_undo("channel", f"CONF:CHAN{free_channel} OFF")
+        self._require(f"CONF:CHAN{free_channel} ON")
+        self._require(self._hold(free_channel).command)
         self._define_traces()
 
     def _define_traces(self) -> None:
@@ -105,11 +102,8 @@ class Znb(ScpiAnalyzer):
         return f"CALC{self._channel}:PAR:SDEF {self._name(parameter)},'{parameter}'"
 
     def _loss(self) -> str:
-        if self._set_up and self._link.query("MEM:SEL?").strip("'").lower() != self._set_up:
-            return "our set-up is not the active one"
-        if self._channel not in self._channels():
-            self._undo.pop("channel", None)
-            return "our channel is gone"
+        if loss := super()._loss():
+            return loss
         listed = re.split("[,']", self._link.query(f"CALC{self._channel}:PAR:CAT?").upper())
         if not all(self._name(parameter).strip("'") in listed for parameter in self._traces):
             return "one of our traces is gone"
@@ -127,7 +121,7 @@ class Znb(ScpiAnalyzer):
             "CALC{c}:TRAN:VNET:SEND:EMB{p}:STAT",
         )
         return [
-            Setting(f"INIT{c}:CONT", 0),
+            self._hold(c),
             Setting(f"TRIG{c}:SOUR", "IMM", required=False),
             *_SHARED,
             *calibration,
@@ -148,6 +142,7 @@ class Znb(ScpiAnalyzer):
                 for parameter in self._traces
                 for header in _NEUTRAL_PER_TRACE
             ),
+            self._output(),
         ]
 
     def _trigger(self) -> None:

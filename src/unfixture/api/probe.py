@@ -25,7 +25,9 @@ class Probe:
         For each command that the driver uses: the `command`, whether it is `required`, and its `problem`, which is
         None if it worked.
     usable : bool
-        Whether every required command worked.
+        Whether every required command worked. Our drivers also take a whole sweep as a run with a default plan would.
+    notes : tuple of str
+        What the driver had to say, such as where it saved a calibration, or what it could not hand back.
 
     Examples
     --------
@@ -37,6 +39,7 @@ class Probe:
 
     instrument: Identity
     trials: list[CommandTrial]
+    notes: tuple[str, ...] = ()
 
     @property
     def usable(self) -> bool:
@@ -46,6 +49,8 @@ class Probe:
 
 def probe(resource: str, *, analyzer: str = "auto", visa_library: str = "@py", timeout_s: float = 3.0) -> Probe:
     """Identify an instrument, and try each command that its driver relies on.
+
+    It makes a short sweep at -15 dBm, or at the user's power if that is lower, and hands the instrument back.
 
     Parameters
     ----------
@@ -78,7 +83,8 @@ def probe(resource: str, *, analyzer: str = "auto", visa_library: str = "@py", t
     >>> probe.instrument.maker, probe.usable
     ('Keysight Technologies', True)
     """
-    connection = Connection(resource, visa_library, timeout_s)
+    notes: list[str] = []
+    connection = Connection(resource, visa_library, timeout_s, notes.append)
     if watched_path(resource):
         raise InputError("A folder has no commands to try. Give it to 'measure', or read a saved file with 'extract'.")
     with ExitStack() as stack:
@@ -89,6 +95,12 @@ def probe(resource: str, *, analyzer: str = "auto", visa_library: str = "@py", t
             server = stack.enter_context(simulate(builtin_plan("microstrip"), options))
             connection = replace(connection, resource=server.resource)
         make_driver = find_driver(analyzer)
-        driver = stack.enter_context(closing(make_driver(connection)))
-        instrument = driver.open()
-        return Probe(instrument, driver.probe())
+        try:
+            with closing(make_driver(connection)) as driver:
+                instrument = driver.open()
+                trials = driver.probe()
+        except BaseException as error:
+            for note in notes:
+                error.add_note(note)
+            raise
+    return Probe(instrument, trials, tuple(notes))

@@ -16,10 +16,13 @@ def show_probe(output: Output, probe: Probe) -> None:
         firmware += f", options {', '.join(instrument.options)}"
     output.say(f"{instrument}\n{firmware}\n")
     output.facts(map(_status_and_text, probe.trials), label_width=_STATUS_WIDTH)
+    for note in probe.notes:
+        output.say(f"\n{note}")
 
     missing = [trial.command for trial in probe.trials if trial.problem]
     trials = [trial._asdict() for trial in probe.trials]
     output.payload |= {"instrument": instrument.model_dump(), "trials": trials, "missing": missing}
+    output.payload["notes"] = list(probe.notes)
     if not probe.usable:
         raise InstrumentError(
             "The driver cannot work without what is marked MISSING. Check the options and the firmware."

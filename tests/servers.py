@@ -1,7 +1,8 @@
-"""The simulator behind other links: one that fails on cue, and VXI-11."""
+"""The simulator behind other links: one that fails on cue, VXI-11 and HiSLIP."""
 
 import socket
 import struct
+import threading
 import time
 
 from unfixture.sim.scpi import block
@@ -13,13 +14,44 @@ class FaultyServer(ScpiServer):
 
     fault, trigger, times = None, "", 0
 
+    def __init__(self, instrument):
+        super().__init__(instrument)
+        self._changed, self._clients, self._last = threading.Condition(), 0, ""
+
+    def serve(self, peer):
+        with self._changed:
+            self._clients += 1
+        try:
+            super().serve(peer)
+        finally:
+            with self._changed:
+                self._clients -= 1
+                self._changed.notify_all()
+
+    def settled(self):
+        """Return the instrument once all that was sent to it is done."""
+        with self._changed:
+            assert self._changed.wait_for(lambda: not self._clients, timeout=5)
+        return self.instrument
+
+    def wait_for(self, words):
+        with self._changed:
+            assert self._changed.wait_for(lambda: words in self._last, timeout=5)
+
     def arm(self, fault, trigger, times=1):
         self.fault, self.trigger, self.times = fault, trigger, times
 
     def answer(self, message, peer):
         if not self.times or self.trigger not in message:
-            return super().answer(message, peer)
+            super().answer(message, peer)
+            with self._changed:
+                self._last = message
+                self._changed.notify_all()
+            return None
         self.times -= 1
+        if self.fault == "unplugged":
+            self.instrument.has_device = False
+            return None
         reply = self.instrument.execute(message) or b""
         if self.fault == "reset":
             peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
@@ -85,6 +117,33 @@ class Vxi11Server(ScpiServer):
         data, self.output = self.output[: line_end or size], self.output[line_end or size :]
         reason = 2 * bool(line_end) + 4 * (not self.output) or 1
         return struct.pack(">3I", 0, reason, len(data)) + data + bytes(-len(data) % 4)
+
+
+class HislipServer(ScpiServer):
+    """As much of HiSLIP as pyvisa-py uses. It may say that it prefers overlapped mode, but stays synchronized."""
+
+    HEADER = struct.Struct("!2sBBIQ")
+    INITIALIZE, DATA_END, MAXIMUM_SIZE = 0, 7, 15
+    ANSWERS = ((INITIALIZE, 1), (8, 9), (MAXIMUM_SIZE, 16), (17, 18), (19, 23), (DATA_END, DATA_END))
+    prefers_overlap = False
+
+    @property
+    def resource(self):
+        return f"TCPIP::127.0.0.1::hislip0,{self.port}::INSTR"
+
+    def serve(self, peer):
+        with peer.makefile("rb") as stream:
+            while header := stream.read(self.HEADER.size):
+                _, kind, _, number, length = self.HEADER.unpack(header)
+                payload = stream.read(length)
+                if kind == self.DATA_END:
+                    if (reply := self.instrument.execute(payload.decode().strip())) is None:
+                        continue
+                    payload = reply + b"\n"
+                elif kind != self.MAXIMUM_SIZE:
+                    payload = b""
+                control = kind == self.INITIALIZE and self.prefers_overlap
+                peer.sendall(self.HEADER.pack(b"HS", dict(self.ANSWERS)[kind], control, number, len(payload)) + payload)
 
 
 def is_released(instrument):

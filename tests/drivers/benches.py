@@ -1,13 +1,20 @@
 """A simulated analyzer on loopback, and an operator who makes its connections."""
 
 import unfixture
-from tests.helpers import Scripted, simulator_error
+from tests.helpers import Scripted, make_plan, simulator_error
 from tests.servers import FaultyServer
 from unfixture.sim.bench import Bench
 from unfixture.sim.families import simulated_analyzer
 from unfixture.sim.options import SimOptions
 
 TIMEOUT_S = 0.4
+FAMILIES = ("fieldfox", "pna", "znb", "librevna")
+TRIGGER = {"fieldfox": "INIT;", "pna": "MODE GRO", "znb": ";*OPC?", "librevna": "*OPC?"}
+FETCH = {"fieldfox": "SDAT", "pna": "SDATA", "znb": "SDAT", "librevna": "TOUCHSTONE"}
+
+
+def plan_for(family, *changes, **more):
+    return make_plan("microstrip", ("analyzer: auto", f"analyzer: {family}"), *changes, points=21, **more)
 
 
 def serve(plan, kind=FaultyServer, **options):

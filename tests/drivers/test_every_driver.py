@@ -6,24 +6,18 @@ import numpy as np
 import pytest
 
 import unfixture
-from tests.drivers.benches import RemoteOperator, run, serve
+from tests.drivers.benches import FAMILIES, FETCH, TIMEOUT_S, TRIGGER, RemoteOperator, plan_for, run, serve
 from tests.helpers import IDEAL, journal, make_plan, simulator_error, steps_taken
+from tests.servers import HislipServer
 from unfixture.bench.protocols import Connection, find_driver
 
-FAMILIES = ("fieldfox", "pna", "znb", "librevna")
-TRIGGER = {"fieldfox": "INIT;", "pna": "MODE GRO", "znb": "INIT1;", "librevna": "*OPC?"}
-FETCH = {"fieldfox": "SDAT", "pna": "SDATA", "znb": "SDAT", "librevna": "TOUCHSTONE"}
 OPTIONAL = {
     "fieldfox": ("SMOothing", "FILTer", "EXTension", "TRIGger"),
-    "pna": ("SMOothing", "FSIMulator", "CAPability", "COUPle", "DISPlay", "AVERage:MODE", "MEASure"),
-    "znb": ("SMOothing", "VNETworks", "LANGuage", "BORDer", "AVERage:MODE", "TRIGger", "MEMory:SELect", "SYSTem:FREQ"),
-    "librevna": ("DEEMBedding", "LIMits", "SETUP"),
+    "pna": ("SMOothing", "FSIMulator", "CAPability", "COUPle", "DISPlay", "AVERage:MODE", "MEASure", "ACTive"),
+    "znb": ("SMOothing", "VNETworks", "LANGuage", "BORDer", "AVERage:MODE", "TRIGger", "SYSTem:FREQ", "NSELect"),
+    "librevna": ("DEEMBedding", "LIMits", "PAUSE", "BUSy"),
 }
 every_family = pytest.mark.parametrize("family", FAMILIES)
-
-
-def plan_for(family, *changes, **more):
-    return make_plan("microstrip", ("analyzer: auto", f"analyzer: {family}"), *changes, points=21, **more)
 
 
 def in_use(server):
@@ -33,8 +27,7 @@ def in_use(server):
 
 
 def is_handed_back(server, as_found):
-    server.instrument.execute("SIM:CONN?")
-    return server.instrument.users_set_up() == as_found
+    return server.settled().users_set_up() == as_found
 
 
 @pytest.mark.parametrize("correction", ["factory", "none", "user"])
@@ -116,16 +109,52 @@ def test_optional_commands_may_be_refused(family):
         assert is_handed_back(server, as_found)
 
 
-@pytest.mark.parametrize("failure", ["link", "operator"])
-@every_family
-def test_the_set_up_is_handed_back_after_a_failure_too(family, failure):
+@pytest.mark.parametrize(
+    ("family", "header", "spelling"),
+    [
+        ("fieldfox", "CALCulate[:SELected]:CONVersion:FUNCtion", "NONE"),
+        ("fieldfox", "CALCulate[:SELected]:CORRection:EDELay:TIME", "0 s"),
+        ("fieldfox", "TRIGger:SOURce", "FREE"),
+        ("pna", "CALCulate#:MEASure#:MATH:FUNCtion", "DATA"),
+        ("znb", "[SENSe#:]AVERage:MODE", "COMPLEX"),
+        ("librevna", "VNA:TRACe:DEEMBedding:ACTive", "INACTIVE"),
+    ],
+)
+def test_an_optional_setting_may_read_back_in_another_spelling(family, header, spelling):
     plan = plan_for(family)
     with serve(plan) as server:
-        as_found = in_use(server)
-        before_e = (lambda: server.arm("reset", FETCH[family], 99)) if failure == "link" else (lambda: 1 / 0)
-        with pytest.raises((unfixture.InstrumentError, ZeroDivisionError)):
-            run(plan, RemoteOperator(server, before_e))
-        assert is_handed_back(server, as_found)
+        headers = server.instrument.headers
+        headers[header] = headers[header]._replace(query=lambda *_: spelling)
+        assert unfixture.probe(server.resource, timeout_s=TIMEOUT_S).usable
+        said = run(plan, RemoteOperator(server))
+    assert said.count(f"reads back as {spelling}") == 1 and "handed back" not in said
+
+
+@pytest.mark.parametrize(
+    ("family", "header", "reply"),
+    [
+        ("fieldfox", "CALCulate:PARameter:COUNt", "4.0"),
+        ("pna", "SYSTem:CAPability:FREQuency:MAXimum", "9e8"),
+        ("znb", "CALCulate#:PARameter:CATalog", "''"),
+        ("librevna", "DEVice:INFo:LIMits:MAXPOWer", "-30"),
+    ],
+)
+def test_a_probe_is_not_usable_where_each_command_works_but_a_run_would_not(family, header, reply):
+    plan = plan_for(family)
+    with serve(plan) as server:
+        headers = server.instrument.headers
+        headers[header] = headers[header]._replace(query=lambda *_: reply)
+        assert not unfixture.probe(server.resource, timeout_s=TIMEOUT_S).usable
+        with pytest.raises(unfixture.UnfixtureError):
+            run(plan, RemoteOperator(server))
+
+
+@pytest.mark.parametrize("prefers_overlap", [False, True])
+def test_over_hislip_nothing_but_json_is_printed(cli, prefers_overlap):
+    with serve(plan_for("pna"), HislipServer) as server:
+        server.prefers_overlap = prefers_overlap
+        shown = cli("probe", "--resource", server.resource, "--json").json
+    assert shown["missing"] == [] and len(shown["notes"]) == prefers_overlap
 
 
 @pytest.mark.parametrize(
@@ -134,6 +163,9 @@ def test_the_set_up_is_handed_back_after_a_failure_too(family, failure):
         ("pna", "N5242A", "factory", "given"),
         ("pna", "E8362C", "none", "given"),
         ("pna", "P5004B", "none", "given"),
+        ("pna", "E5080A", "factory", "given"),
+        ("pna", "E5081A", "factory", "given"),
+        ("pna", "N5231A", "none", "estimated"),
         ("pna", "N5232B", "none", "estimated"),
         ("pna", "N5242A", "user", "none"),
         ("znb", "ZNA26-4Port", "none", "given"),
@@ -159,22 +191,6 @@ def test_a_znb_without_raw_ratios_keeps_its_factory_correction_and_says_so():
         query = headers[name].query
         headers[name] = headers[name]._replace(query=lambda n, text: query(n, text.replace("UCD", "UNKNOWN")))
         assert "no raw ratios" in run(plan, RemoteOperator(server))
-
-
-def test_a_librevnas_calibration_is_never_reset_unsaved():
-    plan = plan_for("librevna")
-    with serve(plan) as server:
-        as_found = in_use(server)
-        del server.instrument.headers["VNA:CALibration:SAVE"]
-        with pytest.raises(unfixture.InstrumentError, match="cannot be saved"):
-            run(plan, RemoteOperator(server))
-        assert is_handed_back(server, as_found)
-
-
-def test_a_librevna_that_loses_its_device_gives_no_old_trace():
-    plan = plan_for("librevna")
-    with serve(plan) as server, pytest.raises(unfixture.InstrumentError, match="has no device"):
-        run(plan, RemoteOperator(server, lambda: setattr(server.instrument, "has_device", False)))
 
 
 def test_a_bandwidth_that_the_pna_rounds_up_is_recorded_as_it_is():

@@ -1,0 +1,10 @@
+import pytest
+
+from unfixture_drivers import scpi_analyzer
+
+
+@pytest.fixture(autouse=True)
+def _no_long_waits(monkeypatch):
+    """A simulator on loopback needs no time to recover, and little for a short sweep."""
+    monkeypatch.setattr(scpi_analyzer, "_RETRY_PAUSE_S", 0)
+    monkeypatch.setattr(scpi_analyzer, "_LEAST_SWEEP_TIMEOUT_S", 2)

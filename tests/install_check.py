@@ -13,6 +13,17 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+COMMANDS = (
+    "demo",
+    "demo waveguide",
+    "init microstrip",
+    "probe --resource sim",
+    "measure plan.yaml --resource sim --out run",
+    "resume run",
+    "resume run --device second",
+    "replay run",
+    "resonances run/results/second.s2p",
+)
 
 
 def check(requirements: list[str], folder: Path) -> str:
@@ -20,15 +31,21 @@ def check(requirements: list[str], folder: Path) -> str:
     scripts = folder / ("Scripts" if os.name == "nt" else "bin")
     pip = [sys.executable, "-m", "pip", "--python", str(folder), "install", "--quiet", "--no-compile"]
     subprocess.run([*pip, *requirements], check=True)
-    for words in (["demo"], ["demo", "waveguide"], ["init", "coax"]):
-        subprocess.run([scripts / "unfixture", *words], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    for words in COMMANDS:
+        subprocess.run(
+            [scripts / "unfixture", *words.split()],
+            cwd=folder,
+            check=True,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+        )
     for bench in ("microstrip", "waveguide"):
         if not (folder / f"demo-{bench}" / "results" / "report.html").is_file():
             sys.exit(f"{folder.name}: the {bench} demo wrote no report")
     usage = subprocess.run([scripts / "unfixture", "extract"], capture_output=True, text=True, check=False)
     if usage.returncode != 2 or "Traceback" in usage.stderr:
         sys.exit(f"{folder.name}: a missing argument gives {usage.stderr}")
-    return f"{folder.name}: both demos and init work"
+    return f"{folder.name}: {len(COMMANDS)} commands work"
 
 
 with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:

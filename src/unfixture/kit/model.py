@@ -6,7 +6,7 @@ flags points, so it need only be roughly right.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from unfixture.kit.pieces import AS_DECLARED, Deviations, RLine, line_model, r_l
 from unfixture.plan.schema import Kit, Reflect
 from unfixture.twoport.matrix import Array, Index
 
-_CURVES = ("line_exponent", "reflection", "transmission", "asymmetry", "reflect", "ratio_uncertainty")
+_CURVES = ("line_exponent", "reflection", "transmission", "asymmetry", "reflect", "ratio_uncertainty", "model_weight")
 """These fields of a KitModel run over frequency."""
 
 
@@ -41,17 +41,26 @@ class KitModel:
     """The length of each plain piece, in lengths of the first line."""
     anchor: str = "s21"
     """The R-line's parameter that fixes the reference planes where no thru does: s21 or s11."""
+    forward_only: bool = False
+    """Whether the analyzer drives port 1 alone, so that a sweep has only S11 and S21."""
+    model_weight: Array | None = None
+    """If given, the fit holds the R-line's S11/S21 to the model, with this weight against a reading's."""
 
     @property
     def points(self) -> int:
         return self.asymmetry.size
+
+    def repeats_device(self, steps: Collection[str]) -> bool:
+        """Tell whether step d measures again what c did. A forward d does not: it gives the other two parameters."""
+        return "d" in steps and not self.forward_only
 
     def exponent(self, pieces: Iterable[str]) -> Array:
         """Return γ·length of these plain pieces in a row."""
         return self.line_exponent * sum(self.lengths[piece] for piece in pieces)
 
     def at(self, index: Index) -> KitModel:
-        return replace(self, **{name: getattr(self, name)[index] for name in _CURVES})
+        curves = {name: getattr(self, name) for name in _CURVES}
+        return replace(self, **{name: curve[index] for name, curve in curves.items() if curve is not None})
 
     def with_delay_scaled(self, scale: float | Array) -> KitModel:
         """Return the model with every plain piece that many times as long."""
@@ -59,7 +68,11 @@ class KitModel:
 
 
 def kit_model(
-    kit: Kit, frequency_hz: Array, line: Propagation | None = None, deviations: Deviations = AS_DECLARED
+    kit: Kit,
+    frequency_hz: Array,
+    line: Propagation | None = None,
+    deviations: Deviations = AS_DECLARED,
+    forward_only: bool = False,
 ) -> KitModel:
     """Model a plan's kit. A caller that already has the line's model passes it, to save working it out again."""
     line = line or line_model(kit, frequency_hz, deviations)
@@ -80,4 +93,5 @@ def kit_model(
         ratio_uncertainty=np.zeros(unity.shape),
         lengths={piece: length_m / kit.line.length_m for piece, length_m in lengths_m.items()},
         anchor=kit.anchor,
+        forward_only=forward_only,
     )

@@ -21,6 +21,10 @@ class Needs:
     """Whether the method uses the plan's extra lines too."""
     also: tuple[str, ...] = ()
     """Steps that are used if they are at hand."""
+    borrowed: tuple[str, ...] = ()
+    """Steps of another kit that the method cannot do without."""
+    forward_only: bool = False
+    """Whether it reads only S11 and S21 of each sweep."""
 
     def possible_kits(self, kit: Kit) -> list[Role]:
         """Return the method's kits, less the R-line's if the plan has no R-line."""
@@ -56,10 +60,11 @@ class Needs:
         return steps
 
     def _steps(self, kit: Kit, *roles: Role) -> list[str]:
-        return all_steps(kit, *roles) if self.every_line else steps_of(*roles)
+        return [*self.borrowed, *(all_steps(kit, *roles) if self.every_line else steps_of(*roles))]
 
 
 R_LINE_KIT = Needs(("r_line",), also=("thru", "d"))
 TRL_KIT = Needs(("trl",), every_line=True)
 EVERY_STANDARD = Needs(("r_line", "trl"), every_line=True, also=("thru", "short", "d"))
+ONE_PATH_KIT = Needs(("r_line",), also=("d",), borrowed=("thru", "line"), forward_only=True)
 COAX_KIT = Needs(("solt",))

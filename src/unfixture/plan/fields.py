@@ -113,6 +113,6 @@ PermittivityTolerance = Annotated[Amount, _Absolute]
 LossTolerance = Annotated[Fraction, _Absolute]
 
 Word = BeforeValidator(word)
-MethodName = Literal["fit", "trace", "trl", "solt", "joint"]
+MethodName = Literal["fit", "trace", "trl", "solt", "joint", "one_path"]
 SwitchTermChoice = Literal["auto", "estimate", "none"]
 PortPair = Annotated[tuple[int, int], BeforeValidator(_port_pair), PlainSerializer(list)]

@@ -7,6 +7,7 @@ functions under `numpy.errstate(all="ignore")`. Numbers in brackets, like (23), 
 | what a method is given and returns         | solution, then methods/                          |
 | the closed forms                           | lines, three_sweeps, reflect, start              |
 | what the fit models                        | sweep_model, standard_model, terms               |
+| a one-path analyzer                        | forward, forward_fit                             |
 | how it is solved                           | least_squares, normal                            |
 | what is settled once for the whole band    | coarse_fit                                       |
 | why a point is flagged                     | flags, residuals                                 |

@@ -15,8 +15,9 @@ import numpy as np
 from unfixture.kit.connections import LINE, REFLECT, connection
 from unfixture.kit.model import KitModel
 from unfixture.solve.flags import any_flag, predicted_flags
+from unfixture.solve.forward_fit import fit_forward
 from unfixture.solve.least_squares import Fit, solve_fit
-from unfixture.solve.lines import Delay, half_trace, line_pairs, measure_delay
+from unfixture.solve.lines import Delay, LinePair, half_trace, line_pairs, measure_delay
 from unfixture.solve.reflect import ReflectPhaseTrend, follow_reflect
 from unfixture.solve.residuals import ROUNDING_VARIANCE, line_jitter
 from unfixture.solve.start import starting_values, through_standards
@@ -120,7 +121,14 @@ class CoarseFit:
     @cached_property
     def fit_of_standards(self) -> Fit:
         """The fit without the device, which then cannot bend the fixtures."""
+        if self.kit.forward_only:
+            return self.fit  # The device has no reading to spare, so it bends nothing.
         return solve_fit(standards_among(self.sweeps), self.kit)
+
+    @property
+    def repeats_device(self) -> bool:
+        """Whether the residual shows the device's connections too."""
+        return self.kit.repeats_device(self.sweeps)
 
     @property
     def residual_of_standards(self) -> Array:
@@ -175,9 +183,9 @@ def fit_coarsely(
         reflect = follow_reflect(starting_values(sweeps, kit)[REFLECT], kit.reflect, kit.line_exponent)
         kit = _with_reflect(kit, reflect)
 
-    fit = solve_fit(sweeps, kit, most_steps=_MOST_STEPS)
+    fit = fit_forward(sweeps, kit) if kit.forward_only else solve_fit(sweeps, kit, most_steps=_MOST_STEPS)
     switch_term_gain = 1.0
-    if can_estimate_switch_terms(sweeps) and _may_hold_switch_terms(sweeps, kit, fit):
+    if not kit.forward_only and can_estimate_switch_terms(sweeps) and _may_hold_switch_terms(sweeps, kit, fit):
         switched_fit = solve_fit(sweeps, kit, estimate_switch_terms=True, most_steps=_MOST_STEPS)
         gain = float(np.divide(clipped_mean(fit.variance), clipped_mean(switched_fit.variance)))
         if gain > _least_clear_gain(switched_fit):
@@ -215,6 +223,8 @@ def to_device_planes(fit: Fit, sweeps: Sweeps) -> Array:
 
 def residuals_without_each_step(sweeps: Sweeps, kit: KitModel) -> dict[str, float]:
     """Leave each step out in turn, and return the median residual of the rest. It is empty if none can be spared."""
+    if kit.forward_only:
+        return {}
     # Without d, step c contradicts nothing: any sweep is that of some device.
     steps = [step for step in sweeps if step != "c" or "d" in sweeps]
     if len(steps) <= _FEWEST_STANDARDS and all(connection(step).is_standard for step in steps):
@@ -230,6 +240,10 @@ def residuals_without_each_step(sweeps: Sweeps, kit: KitModel) -> dict[str, floa
 
 def measure_delays(sweeps: Sweeps, declared: KitModel) -> dict[str, Delay]:
     """Measure each line's delay against one base: the R-line if the line was measured beside it, or else the thru."""
+    if declared.forward_only:
+        # The matches spoil this ratio only to second order, unlike those of the R-line's steps.
+        ratio = sweeps["line"].m21 / sweeps["thru"].m21
+        return {LINE: measure_delay((ratio + 1 / ratio) / 2, LinePair("thru", "line", LINE).exponent(declared))}
     # The R-line's steps are measured after the thru's, so this order puts its pairs first.
     pairs = line_pairs(sweeps)[::-1]
     delays = {}

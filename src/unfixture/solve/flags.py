@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from unfixture.kit.connections import R_LINE, REFLECT, connection
+from unfixture.kit.connections import R_LINE, REFLECT, THRU, connection
 from unfixture.kit.model import KitModel
 from unfixture.plan.units import describe_bands
 from unfixture.solve.lines import families
@@ -110,6 +110,8 @@ def line_fails(exponent: Array) -> Array:
 
 def line_strength(kit: KitModel, steps: Collection[str]) -> Array:
     """Return |sinh γl|² for one line, and for several what is worth as much against noise."""
+    if kit.forward_only:  # Each pair gives half of the line's matrix, so the two together are worth one line.
+        return np.minimum(_sinh_power(kit.line_exponent), _sinh_power(kit.line_exponent - kit.exponent([THRU])))
     strength = np.zeros(kit.points)
     # The kits serve both ports alike, so one port is enough.
     for family in families(steps, port=1):

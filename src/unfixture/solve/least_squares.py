@@ -8,6 +8,7 @@ This is the hot path of `extract`. The limits here are judgements that trade tim
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from unfixture.kit.model import KitModel
 from unfixture.solve.normal import NormalEquations
 from unfixture.solve.start import plane_standard, starting_values
 from unfixture.solve.sweep_model import RELATIVE, readings, rows
-from unfixture.solve.terms import DEVICE, TERMS, Values, values_at
+from unfixture.solve.terms import DEVICE, TERMS, Values, device_unknowns, values_at
 from unfixture.twoport.matrix import Array, Index, Matrix, Sweeps, power, sweeps_at
 
 REPORTED = (LINE, *DEVICE)
@@ -61,6 +62,15 @@ _STALLED_CHANGE = 1e-3
 """A point is left as it is once a step changes its cost by less than this share."""
 
 
+class ModelPrior(NamedTuple):
+    """What the R-line's model has added to a fit of forward sweeps."""
+
+    weight: Array
+    """As in `KitModel.model_weight`."""
+    errors: Array
+    """What one standard uncertainty of the model does to the REPORTED unknowns, with the shape (unknown, points)."""
+
+
 @dataclass(frozen=True)
 class Fit:
     """The outcome of least squares at every point."""
@@ -72,10 +82,11 @@ class Fit:
     """Readings less unknowns, counted in complex numbers."""
     error_vectors: Array
     """The independent errors of the REPORTED unknowns per unit of noise, with the shape (vector, unknown, points)."""
+    prior: ModelPrior | None = None
 
     @property
     def device(self) -> Matrix:
-        return Matrix(*(self.values[name] for name in DEVICE))
+        return Matrix(*(self.values[name] for name in device_unknowns(self.values)))
 
 
 def solve_fit(
@@ -108,7 +119,20 @@ def noise_error_vectors(sweeps: Sweeps, kit: KitModel, values: Values) -> Array:
     """Return the error vectors that a fit ending at these values would report."""
     jacobian = rows(sweeps, values, kit, with_gradient=True)
     normal = NormalEquations(jacobian, unknowns_of(sweeps, kit, values), _LEAST_DAMPING)
-    return normal.error_vectors(len(REPORTED))
+    return as_reported(normal.error_vectors(_count_reported(values)), values)
+
+
+def _count_reported(values: Values) -> int:
+    return sum(name in values for name in REPORTED)
+
+
+def as_reported(error_vectors: Array, values: Values) -> Array:
+    """Take errors that end with those of the fitted REPORTED unknowns, and give each its places among all five."""
+    fitted = [name for name in REPORTED if name in values]
+    names = (LINE, *device_unknowns(values)) if "s11" in values else (LINE,)
+    if len(names) == error_vectors.shape[1] == len(fitted):
+        return error_vectors  # This spares the usual fit a copy.
+    return error_vectors[:, [fitted.index(name) - len(fitted) for name in names]]
 
 
 def unknowns_of(steps: Collection[str], kit: KitModel, values: Values) -> list[str]:
@@ -122,7 +146,7 @@ def _descend(sweeps: Sweeps, kit: KitModel, start: Values, most_steps: int) -> F
     """Run Levenberg-Marquardt on one block. The cost of a point is its sum of squared residuals."""
     values = {name: value.copy() for name, value in start.items()}
     unknowns = unknowns_of(sweeps, kit, values)
-    reported = sum(name in values for name in REPORTED)
+    reported = _count_reported(values)
     cost = np.empty(kit.points)
     damping = np.full(kit.points, _LEAST_DAMPING)
     error_vectors = np.full((reported, reported, kit.points), np.nan, dtype=complex)
@@ -153,8 +177,8 @@ def _descend(sweeps: Sweeps, kit: KitModel, start: Values, most_steps: int) -> F
         active = active[~converged & ~stalled & np.isfinite(normal.cost)]
         if not active.size:
             break
-    degrees_of_freedom = sum(map(readings, sweeps)) - len(unknowns)
-    return Fit(values, cost / max(degrees_of_freedom, 1), degrees_of_freedom, error_vectors)
+    degrees_of_freedom = sum(readings(step, kit) for step in sweeps) - len(unknowns)
+    return Fit(values, cost / max(degrees_of_freedom, 1), degrees_of_freedom, as_reported(error_vectors, values))
 
 
 def _stepped(values: Values, unknowns: list[str], step: Array) -> Values:

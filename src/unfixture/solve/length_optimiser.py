@@ -124,7 +124,12 @@ def _costs(
     bench: ExpectedBench,
 ) -> Array:
     """Return the worst noise gain of each candidate line beside one R-line, with the penalties."""
-    model = kit_model(resized(kit, (kit.line.length_m, *kit.extra_lines_m), r_line_m), search_hz, line)
+    model = kit_model(
+        resized(kit, (kit.line.length_m, *kit.extra_lines_m), r_line_m),
+        search_hz,
+        line,
+        forward_only=bench.forward_only,
+    )
     # Points are independent, so all the candidates are laid end to end and judged as one long sweep.
     repeated = np.tile(np.arange(search_hz.size), lines_m.size)
     candidates = model.at(repeated).with_delay_scaled(np.repeat(lines_m / kit.line.length_m, search_hz.size))

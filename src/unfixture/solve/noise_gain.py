@@ -21,15 +21,19 @@ _REFLECTED_POWER = 0.5
 _PHASES = 3
 """Each of its ports takes this many phases, evenly round the circle, so that no lucky one flatters a kit."""
 
+FORWARD_MATCH = 0.1
+"""Forward sweeps need port 2 to reflect: see forward_fit.py. The boards' launchers and cables give 0.07 to 0.12."""
+
 
 @dataclass(frozen=True)
 class ExpectedBench:
-    """Matched fixtures, and the device that is expected."""
+    """Matched fixtures, but for port 2 of a one-path analyzer, and the device that is expected."""
 
     fixture_loss_db: float
     """The loss of each fixture, one way."""
     device: Callable[[Array], Matrix] | None = None
     """The device's S-parameters as a function of frequency, if they are known."""
+    forward_only: bool = False
 
     def devices(self, frequency_hz: Array) -> list[Matrix]:
         """Return the expected device, or else a lossless one in each combination of phases."""
@@ -52,6 +56,9 @@ class ExpectedBench:
         tracking = zero + 10 ** (-self.fixture_loss_db / 10)
         values = dict.fromkeys(("directivity1", "directivity2", "match1", "match2"), zero)
         values |= dict.fromkeys(("tracking1", "tracking2", "forward"), tracking)
+        if kit.forward_only:
+            values = {name: value for name, value in values.items() if not name.endswith("2")}
+            values["match2"] = zero + FORWARD_MATCH
         for step in steps:
             for line in connection(step).lines:
                 values[line] = np.exp(-kit.exponent([line]))
@@ -66,6 +73,8 @@ class ExpectedBench:
         if has_r_line and has_reflect:
             values["r22"] = kit.reflection * kit.asymmetry
         values.update(zip(DEVICE, device, strict=True))
+        if kit.forward_only and "d" not in steps:
+            del values["s12"], values["s22"]
         return dict.fromkeys(steps, Matrix(zero, zero, zero, zero)), values
 
     def noise_gain(self, kit: KitModel, steps: Sequence[str], frequency_hz: Array) -> Array:

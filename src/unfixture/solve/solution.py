@@ -68,3 +68,8 @@ class Method:
     def at_connectors(self) -> bool:
         """Whether its standards go on the cables. It then never sees the line, and its terms hold the switch terms."""
         return self.needs.kits == ("solt",)
+
+    @property
+    def includes_switch_terms(self) -> bool:
+        """Whether its own terms hold them. With one path, the switch term is a part of port 2's match."""
+        return self.at_connectors or self.needs.forward_only

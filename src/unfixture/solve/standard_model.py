@@ -16,7 +16,7 @@ from unfixture.kit import connections
 from unfixture.kit.connections import LINE, R_LINE, REFLECT, THRU, connection
 from unfixture.kit.model import KitModel
 from unfixture.solve.start import plain_transmission
-from unfixture.solve.terms import DEVICE, Values
+from unfixture.solve.terms import Values, device_unknowns
 from unfixture.twoport.matrix import Array, Matrix
 
 Derivatives = dict[str, Array | float]
@@ -81,9 +81,9 @@ def _piece(name: str, values: Values, kit: KitModel) -> _Piece:
     if name == REFLECT:
         return unknown(REFLECT), None, None, unknown(REFLECT)
     if name == connections.DEVICE:
-        return tuple(map(unknown, DEVICE))  # (7)
+        return tuple(map(unknown, device_unknowns(values)))  # (7)
     if name == connections.TURNED_DEVICE:
-        return tuple(map(unknown, reversed(DEVICE)))  # (8)
+        return tuple(map(unknown, reversed(device_unknowns(values))))  # (8)
     transmission = _thru_transmission(values, kit) if name == THRU else unknown(name)
     return None, transmission, transmission, None
 

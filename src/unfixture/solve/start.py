@@ -6,7 +6,8 @@
 3. A thru or the anchor gives the factor of S21 and the product of the other two. What reflects gives their
    ratio, and the model their common sign.
 
-The commonest kit, of a, b, e and perhaps a thru, has a quicker start in three_sweeps.py.
+The commonest kit, of a, b, e and perhaps a thru, has a quicker start in three_sweeps.py. Forward sweeps have
+theirs in forward.py.
 """
 
 from collections.abc import Collection
@@ -15,6 +16,7 @@ import numpy as np
 
 from unfixture.kit.connections import LINE, R_LINE, REFLECT, THRU, connection, is_plain, steps_of
 from unfixture.kit.model import KitModel
+from unfixture.solve.forward import forward_start
 from unfixture.solve.lines import LinePair, families, line_pairs, measured_exponent, with_determinant_of
 from unfixture.solve.terms import DEVICE, Values, deembed, rescaled, terms_of, with_switch_terms
 from unfixture.solve.three_sweeps import apparent_s21, fixtures_of, solve_standards
@@ -36,6 +38,8 @@ def plane_standard(steps: Collection[str]) -> str | None:
 
 def starting_values(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool = False) -> Values:
     """Return a value of every unknown that these sweeps hold. Which ones are present tells the fit what to fit."""
+    if kit.forward_only:
+        return forward_start(sweeps, kit)
     if estimate_switch_terms:
         transmitting = [sweeps[step] for step in through_standards(sweeps)]
         switch_terms = switch_terms_from_reciprocity(transmitting, all_plain="a" not in sweeps)

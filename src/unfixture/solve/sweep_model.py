@@ -9,7 +9,9 @@
 | r11, r21, reflect          | the R-line's S11 and S21, and the reflect's S11                      |
 | r22                        | its S22, where a reflect frees it from the model's asymmetry         |
 | line, line2, ...           | each line's S21; the first is P0                                     |
-| s11, s12, s21, s22         | the device                                                           |
+| s11, s12, s21, s22         | the device; without s12 and s22 it is symmetric and reciprocal       |
+
+Forward sweeps have no directivity2, tracking2 or loads.
 
 This is (1) and (2) written in S-parameters, so that a device which transmits nothing is no special case.
 
@@ -56,28 +58,39 @@ class _Direction(NamedTuple):
 
 
 def rows(sweeps: Sweeps, values: Values, kit: KitModel, with_gradient: bool, matings: bool = False) -> Iterator[Row]:
-    """Yield a row for each reading: step by step, in the order S11, S21, S22, S12.
+    """Yield a row for each reading: step by step, in the order S11, S21, S22, S12. A prior's row comes last.
 
     With `matings`, the gradient also runs over the errors of the step's own connectors.
     """
     forward = _forward_direction(values)
-    reverse = _reverse_direction(values)
+    reverse = None if kit.forward_only else _reverse_direction(values)
     for step, measured in sweeps.items():
         inner, derivatives = standard_model(step, values, kit)
         if matings:
             derivatives = [
                 own | of_matings for own, of_matings in zip(derivatives, mating_jacobian(inner), strict=True)
             ]
-        each_way = readings(step) // 2
+        each_way = _readings_each_way(step)
         yield from islice(_one_way(measured, inner, derivatives, values, forward, with_gradient), each_way)
-        # Driving port 2 is driving port 1 of everything turned round.
-        turned = _one_way(measured.turned(), inner.turned(), derivatives[::-1], values, reverse, with_gradient)
-        yield from islice(turned, each_way)
+        if reverse:
+            # Driving port 2 is driving port 1 of everything turned round.
+            turned = _one_way(measured.turned(), inner.turned(), derivatives[::-1], values, reverse, with_gradient)
+            yield from islice(turned, each_way)
+    if kit.model_weight is not None:
+        # This is S11/S21 = the model's, multiplied out so that it is linear.
+        weight = kit.model_weight / kit.transmission
+        ratio = kit.reflection / kit.transmission
+        yield Row(weight * (ratio * values["r21"] - values["r11"]), {"r11": weight, "r21": -weight * ratio})
 
 
-def readings(step: str) -> int:
-    """Return how many of a step's readings are fitted. What passes a reflect is crosstalk, which the model lacks."""
-    return 4 if connection(step).transmits else 2
+def readings(step: str, kit: KitModel) -> int:
+    """Return how many of a step's readings are fitted."""
+    return _readings_each_way(step) * (1 if kit.forward_only else 2)
+
+
+def _readings_each_way(step: str) -> int:
+    """What passes a reflect is crosstalk, which the model lacks."""
+    return 2 if connection(step).transmits else 1
 
 
 def _forward_direction(values: Values) -> _Direction:

@@ -3,6 +3,8 @@
 Seven terms describe two fixtures. Switch terms are not fitted as such, but as the two load matches that they cause.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from unfixture.twoport.matrix import Array, Index, Matrix
@@ -18,12 +20,22 @@ TERMS = ("directivity1", "directivity2", "tracking1", "tracking2", "forward", "m
 """The fixtures' unknowns where there are no switch terms."""
 
 
+def device_unknowns(values: Collection[str]) -> tuple[str, ...]:
+    """Name the unknown that stands in each place of the device's Matrix. A symmetric, reciprocal one has only two."""
+    return DEVICE if "s22" in values else ("s11", "s21", "s21", "s11")
+
+
 def values_at(values: Values, index: Index) -> Values:
     return {name: value[index] for name, value in values.items()}
 
 
 def deembed(sweep: Matrix, values: Values) -> Matrix:
-    """Return what lies between the fixtures. This works on S-parameters, so zero transmission is no singularity."""
+    """Return what lies between the fixtures. This works on S-parameters, so zero transmission is no singularity.
+
+    With a forward fit's terms, it is taken as symmetric and reciprocal.
+    """
+    if "tracking2" not in values:
+        return forward_device(sweep, sweep, values)
     # These are the waves that leave the device, with a column for each port that drives.
     outgoing = Matrix(
         (sweep.m11 - values["directivity1"]) / values["tracking1"],
@@ -37,6 +49,21 @@ def deembed(sweep: Matrix, values: Values) -> Matrix:
         values["match1"] * outgoing.m12,
         values["match2"] * outgoing.m21,
         1 + values["match2"] * outgoing.m22,
+    )
+    return outgoing @ incident.inverse()
+
+
+def forward_device(sweep: Matrix, turned: Matrix, values: Values) -> Matrix:
+    """Return a two-port from its forward sweep, and that of itself turned round."""
+    reflected_1, reflected_2 = ((s.m11 - values["directivity1"]) / values["tracking1"] for s in (sweep, turned))
+    passed_1, passed_2 = (s.m21 / values["forward"] for s in (sweep, turned))
+    # As in `deembed`, these have a column for each of the two-port's own ports that is driven.
+    outgoing = Matrix(reflected_1, passed_2, passed_1, reflected_2)
+    incident = Matrix(
+        1 + values["match1"] * reflected_1,
+        values["match2"] * passed_2,
+        values["match2"] * passed_1,
+        1 + values["match1"] * reflected_2,
     )
     return outgoing @ incident.inverse()
 
@@ -74,8 +101,8 @@ def _switch_term(values: Values, idle_port: str) -> Array:
 
 
 def without_switch_terms(values: Values) -> tuple[Values, SwitchTerms | None]:
-    """Return the seven terms that `deembed` takes, and the switch terms if the values hold any."""
-    terms = {name: values[name] for name in TERMS}
+    """Return the seven terms that `deembed` takes, or a forward fit's five, and the switch terms if there are any."""
+    terms = {name: values[name] for name in TERMS if name in values}
     if "load1" not in values:
         return terms, None
     forward = _switch_term(values, idle_port="2")

@@ -13,4 +13,5 @@ METHODS = {
     "trl": Method(needs.TRL_KIT, by_trl),
     "solt": Method(needs.COAX_KIT, by_solt),
     "joint": Method(needs.EVERY_STANDARD, by_least_squares),
+    "one_path": Method(needs.ONE_PATH_KIT, by_least_squares),
 }

@@ -76,7 +76,7 @@ def residual_limit(kit: Kit, coarse: CoarseFit) -> float:
 
 def _scatter_gain(coarse: CoarseFit) -> float:
     """Return the residual that one unit of scatter leaves between these fixtures."""
-    imbalance = median(np.abs(coarse.terms["tracking1"] / coarse.terms["tracking2"]))
+    imbalance = median(np.abs(coarse.terms["tracking1"] / _second_tracking(coarse)))
     if not abs(np.log(imbalance)) > np.log(_LEAST_IMBALANCE):
         return _USUAL_SCATTER_GAIN
     index = evenly_spaced(coarse.frequency_hz.size, _POINTS)
@@ -89,14 +89,20 @@ def _scatter_gain(coarse: CoarseFit) -> float:
 
 def noise_at_weaker_port(coarse: CoarseFit) -> float:
     """Return the RMS of the white noise on a corrected reflection. A pad at one port counts twice there."""
-    tracking = np.minimum(np.abs(coarse.terms["tracking1"]), np.abs(coarse.terms["tracking2"]))
+    tracking = np.minimum(np.abs(coarse.terms["tracking1"]), np.abs(_second_tracking(coarse)))
     return _scaled_noise(coarse, 1 / tracking)
+
+
+def _second_tracking(coarse: CoarseFit) -> Array:
+    """Return the tracking of the other readings: port 2's reflection, or with one path the transmission."""
+    return coarse.terms["forward" if coarse.kit.forward_only else "tracking2"]
 
 
 def _scaled_noise(coarse: CoarseFit, scale: Array) -> float:
     """Noise is rough from point to point, and not reciprocal. A fault can mimic either, so the lesser counts."""
     noise_power = clipped_mean(line_jitter(coarse.fit, coarse.kit) * scale[1:-1] ** 2)
-    if coarse.switch_term_gain == 1:  # Estimated switch terms have taken up what was not reciprocal.
+    # Estimated switch terms have taken up what was not reciprocal, and forward sweeps do not show it.
+    if coarse.switch_term_gain == 1 and not coarse.kit.forward_only:
         standards = [coarse.sweeps[step] for step in through_standards(coarse.sweeps)]
         noise_power = np.fmin(noise_power, clipped_mean(nonreciprocity(standards) * scale**2))
     return float(np.sqrt(np.nan_to_num(noise_power)))
@@ -116,7 +122,7 @@ def skew_tolerance(kit: Kit, coarse: CoarseFit) -> Array:
 
 def _residual_of_skew(kit: Kit, coarse: CoarseFit) -> float:
     """Return the part of the residual that vanishes with the R-line elsewhere within its tolerance."""
-    if "d" not in coarse.sweeps:
+    if not coarse.repeats_device:
         return 0.0  # Only a device that is turned round shows the skew.
     index = evenly_spaced(coarse.frequency_hz.size, _POINTS)
     tolerance_rad = skew_tolerance(kit, coarse)[index]

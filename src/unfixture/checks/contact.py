@@ -178,7 +178,8 @@ def _corrected_reflections(evidence: Evidence, step: str) -> tuple[Array, list[A
     else:
         return evidence.frequency_hz, []
     raw = evidence.decimated[step].at(np.searchsorted(evidence.frequency_hz, frequency_hz))
-    return frequency_hz, [_correct_one_port(raw.m11, terms, "1"), _correct_one_port(raw.m22, terms, "2")]
+    by_port = {"1": raw.m11} if evidence.forward_only else {"1": raw.m11, "2": raw.m22}
+    return frequency_hz, [_correct_one_port(reflection, terms, port) for port, reflection in by_port.items()]
 
 
 def _correct_one_port(raw: Array, terms: Values, port: str) -> Array:

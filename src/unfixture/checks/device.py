@@ -6,6 +6,7 @@ bad standard makes c and d differ too, so neither check blames the device unless
 
 import numpy as np
 
+from unfixture.checks import forward
 from unfixture.checks.allowances import (
     MOST_TOLERANCES,
     is_explained,
@@ -19,8 +20,9 @@ from unfixture.plan.schema import Kit
 from unfixture.plan.units import format_band
 from unfixture.solve.coarse_fit import CoarseFit, in_bands, relative_residual, standards_among
 from unfixture.solve.flags import any_flag, predicted_flags
+from unfixture.solve.forward_fit import fit_forward
 from unfixture.solve.start import starting_values
-from unfixture.solve.terms import deembed, without_switch_terms
+from unfixture.solve.terms import Values, deembed, forward_device, without_switch_terms
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.interpolation import between_nodes
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
@@ -163,7 +165,10 @@ def not_turned(evidence: Evidence) -> Faults:
     An R-line that sits off its place also makes a symmetric device look asymmetric. So the turned gap counts only as
     far as the tolerance of the offsets cannot explain it.
     """
-    if not evidence.coarse_fits:
+    if evidence.forward_only:
+        yield from forward.is_not_symmetric(evidence)
+        return
+    if not evidence.coarse_fits or not evidence.has("d"):
         return
     kit = evidence.kit
     coarse = evidence.coarse_fits[0]
@@ -219,7 +224,7 @@ def changed_between_c_and_d(evidence: Evidence) -> Faults:
     background = quantile(np.abs(c.m21 - d.m12), _BACKGROUND_QUANTILE)
     greatest = quantile(np.abs(c.m21), 1)
     band = _moved_resonance(coarse.frequency_hz, c.m21, d.m12, background, greatest)
-    if not band or not _residual_rises_in(band, coarse):
+    if not band or (coarse.repeats_device and not _residual_rises_in(band, coarse)):
         band = _moved_narrow_resonance(evidence, coarse, background, greatest)
     if band and _standards_are_sound(evidence.kit, coarse):
         yield Fault(
@@ -244,7 +249,7 @@ def _moved_narrow_resonance(
     if not points.size:
         return None
     frequency_hz = evidence.data.frequency_hz[points]
-    kit = coarse.adapted(kit_model(evidence.kit, frequency_hz))
+    kit = coarse.adapted(kit_model(evidence.kit, frequency_hz, forward_only=evidence.forward_only))
     sweeps = {step: evidence.data.sweeps[step] for step in coarse.sweeps}
     usable = ~any_flag(predicted_flags(kit, sweeps)) & ~in_bands(frequency_hz, coarse.bad_bands)
     c, d = _deembed_c_and_d(sweeps_at(sweeps, points), kit, estimate_switch_terms=coarse.switch_term_gain > 1)
@@ -307,11 +312,20 @@ def _coarse_c_and_d(evidence: Evidence) -> tuple[Matrix, Matrix]:
     coarse = evidence.coarse_fits[0]
     # The closed form would do on a good bench. Behind much loss it magnifies noise, which feigns an asymmetry.
     terms, _ = without_switch_terms(coarse.fit_of_standards.values)  # a coarse fit's sweeps are free of them already
-    return deembed(coarse.sweeps["c"], terms), deembed(coarse.sweeps["d"], terms)
+    return _c_and_d(coarse.sweeps, terms, coarse.kit)
+
+
+def _c_and_d(sweeps: Sweeps, terms: Values, kit: KitModel) -> tuple[Matrix, Matrix]:
+    if kit.forward_only:  # Each sweep then gives one column of the device, and a change looks like nonreciprocity.
+        device = forward_device(sweeps["c"], sweeps["d"], terms)
+        return device, device
+    return deembed(sweeps["c"], terms), deembed(sweeps["d"], terms)
 
 
 def _deembed_c_and_d(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool) -> tuple[Matrix, Matrix]:
+    if kit.forward_only:
+        return _c_and_d(sweeps, fit_forward(standards_among(sweeps), kit).values, kit)
     terms, switch_terms = without_switch_terms(starting_values(standards_among(sweeps), kit, estimate_switch_terms))
     if switch_terms:
         sweeps = remove_switch_terms(sweeps, switch_terms)
-    return deembed(sweeps["c"], terms), deembed(sweeps["d"], terms)
+    return _c_and_d(sweeps, terms, kit)

@@ -116,7 +116,7 @@ def _explained_changes(evidence: Evidence, change: _Change) -> tuple[float, floa
     stated = evidence.kit.repeatability or 0.0
     scatter = max(residual, stated)
     shown_scatter = float(np.hypot(change.reflection, scatter))
-    if coarse and "d" in coarse.sweeps:
+    if coarse and coarse.repeats_device:
         transmission = _TRANSMISSION_OVER_SCATTER * shown_scatter
     else:
         transmission = _TRANSMISSION_OVER_SCATTER_WITHOUT_D * shown_scatter

@@ -14,10 +14,11 @@ from unfixture.checks.sweeps import Loaded, SweepSet
 from unfixture.kit.connections import all_steps, connection, steps_of
 from unfixture.kit.microstrip import Propagation
 from unfixture.kit.model import KitModel, kit_model
-from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, Needs
+from unfixture.kit.needs import EVERY_STANDARD, ONE_PATH_KIT, R_LINE_KIT, Needs
 from unfixture.kit.pieces import line_model
 from unfixture.plan.schema import Plan
 from unfixture.solve.coarse_fit import COARSE_POINTS, Band, CoarseFit, fit_coarsely
+from unfixture.solve.methods import METHODS
 from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import evenly_spaced
 from unfixture.uncertainty.refinement import Refinement, refine
@@ -86,8 +87,11 @@ class Evidence:
 
     def __init__(self, plan: Plan, data: SweepSet, history: History | None = None) -> None:
         self.plan = plan
-        self.data = data
         self.history = history or History()
+        self.forward_only = METHODS[plan.extraction.method].needs.forward_only
+        self._given = data
+        self.data = data.forward_part() if self.forward_only else data
+        data = self.data
         self.kit = plan.kit
         if "a" not in data.sweeps:
             # An R-line that was not measured must not count in the kit's model.
@@ -99,6 +103,13 @@ class Evidence:
         in_measuring_order = {step: data.sweeps[step] for step in all_steps(plan.kit) if step in data.sweeps}
         self.decimated: Sweeps = sweeps_at(in_measuring_order, self.index)
         self._worked_out: dict[Callable[..., Any], Any] = {}
+
+    def for_method(self, method: str) -> "Evidence":
+        """Return the evidence as a cross-check sees it, which differs only if that reads other parameters."""
+        if METHODS[method].needs.forward_only == self.forward_only:
+            return self
+        extraction = self.plan.extraction.model_copy(update={"method": method})
+        return Evidence(self.plan.model_copy(update={"extraction": extraction}), self._given, self.history)
 
     def once(self, work: Callable[["Evidence"], T]) -> T:
         """Return `work(self)`, and keep it for the next check that asks."""
@@ -117,7 +128,7 @@ class Evidence:
     @cached_property
     def declared(self) -> KitModel:
         """The kit as the plan describes it."""
-        return kit_model(self.kit, self.frequency_hz, self.line)
+        return kit_model(self.kit, self.frequency_hz, self.line, forward_only=self.forward_only)
 
     def _coarse_fit(self, needs: Needs, bad_bands: tuple[Band, ...] = ()) -> CoarseFit:
         """Fit these steps where the kit is sound: outside `bad_bands`, and outside any that the fit shows."""
@@ -127,14 +138,17 @@ class Evidence:
 
     @cached_property
     def r_line_fit(self) -> CoarseFit | None:
-        """The fit of a, b and e, with the thru and the device as far as they are there."""
-        if self.kit.reflecting_line and self.has(*steps_of("r_line")):
-            return self._coarse_fit(R_LINE_KIT)
+        """The fit of a, b and e, with the thru and the device as far as they are there. One path needs the line too."""
+        needs = ONE_PATH_KIT if self.forward_only else R_LINE_KIT
+        if self.kit.reflecting_line and self.has(*needs.borrowed, *steps_of("r_line")):
+            return self._coarse_fit(needs)
         return None
 
     @cached_property
     def whole_fit(self) -> CoarseFit | None:
         """The fit of every step that goes between the fixtures. It is `r_line_fit` itself if that has them all."""
+        if self.forward_only:
+            return self.r_line_fit
         if self.r_line_fit and list(self.r_line_fit.sweeps) == EVERY_STANDARD.used(self.kit, self.decimated):
             return self.r_line_fit
         if self.r_line_fit or self.has(*steps_of("trl")):

@@ -16,6 +16,7 @@ from unfixture.errors import InputError
 from unfixture.formats.ownership import RESULT_MARK
 from unfixture.kit.connections import connection, is_device_step
 from unfixture.plan.units import format_band
+from unfixture.solve.forward import mirrored
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 
 _CORRECTION_TAG = re.compile(r"^\s*Correction:(.*(?:\n\s*S\d\d\(.*)*)", re.MULTILINE | re.IGNORECASE)
@@ -45,6 +46,7 @@ class Filler(Enum):
     UNITY = "0 dB at 0 degrees"
 
 
+_FORWARD = ("S11", "S21")
 _NO_SIGNAL = {Filler.ZERO, Filler.FLOOR}
 
 
@@ -112,19 +114,25 @@ def refuse_mislabelled(sources: Mapping[str, Loaded]) -> None:
         raise InputError("\n".join(f"{fault.message} To use them anyway, add --accept." for fault in faults))
 
 
-def refuse_unmeasured(sweeps: Sweeps, labels: Mapping[str, str]) -> None:
+def refuse_unmeasured(sweeps: Sweeps, labels: Mapping[str, str], forward_only: bool = False) -> None:
     """Raise if a sweep has a filler for a parameter, unless a circuit simulator could have written that constant."""
+    if forward_only:
+        sweeps = {step: mirrored(sweep) for step, sweep in sweeps.items()}
     for step, sweep in sweeps.items():
         traces = {"S11": sweep.m11, "S21": sweep.m21, "S12": sweep.m12, "S22": sweep.m22}
         fillers = {name: filler_of(trace) for name, trace in traces.items()}
-        filled = {name: filler for name, filler in fillers.items() if filler}
+        needed = _FORWARD if forward_only else fillers
+        filled = {name: filler for name in needed if (filler := fillers[name])}
         if filled and not _could_be_ideal(step, fillers, sweeps):
             verb = "is" if len(filled) == 1 else "are"
             first = next(iter(filled.values()))
+            shown = "S11 and S21" if forward_only else "all four S-parameters"
+            cure = f"Show {shown} on the analyzer, sweep, and save again."
+            if filled.keys().isdisjoint(_FORWARD):
+                cure += " If it measures only S11 and S21, add a thru and a line, and use the method one_path."
             raise InputError(
                 f"{labels[step]} (step {step}): {', '.join(filled)} {verb} "
-                f"{first.value} at every point, which marks a parameter that was never measured. "
-                "Show all four S-parameters on the analyzer, sweep, and save again."
+                f"{first.value} at every point, which marks a parameter that was never measured. {cure}"
             )
 
 

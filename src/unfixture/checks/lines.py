@@ -8,7 +8,7 @@ import numpy as np
 
 from unfixture.checks.allowances import MOST_TOLERANCES, transmission_allowance
 from unfixture.checks.evidence import Evidence, Fault, Faults, in_words
-from unfixture.kit.connections import line_lengths_m
+from unfixture.kit.connections import LINE, line_lengths_m
 from unfixture.kit.pieces import line_model
 from unfixture.solve.coarse_fit import in_bands, measure_delays
 from unfixture.solve.lines import Delay, line_pairs
@@ -52,6 +52,8 @@ def line_delays(evidence: Evidence) -> Faults:
     """Judge each line against each step that it was added to: the R-line alone, or the thru."""
     steps_with_line: dict[tuple[str, str], list[str]] = {}
     for pair in line_pairs(evidence.decimated):
+        if evidence.forward_only and (pair.base, pair.line) != ("thru", LINE):
+            continue  # Another line in b or e then shows in the residual.
         steps_with_line.setdefault((pair.base, pair.line), []).append(pair.step)
     for (base, line), steps in steps_with_line.items():
         yield from _line_delay(evidence, base, line, tuple(steps))

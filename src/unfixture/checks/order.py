@@ -9,6 +9,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
+from unfixture.checks import forward
 from unfixture.checks.allowances import RESIDUAL_LIMIT, is_explained
 from unfixture.checks.evidence import Evidence, Fault, Faults, at_search_points, search_index, warning
 from unfixture.checks.lines import DELAY_LIMIT, delay_deviation
@@ -26,6 +27,10 @@ from unfixture.twoport.matrix import Array, Matrix, Sweeps, sweeps_at
 from unfixture.twoport.stats import median
 
 _SWAP = {"b": "e", "e": "b"}
+_SWAPPED = (
+    "Steps b and e are swapped: the line belongs at port 1 in b, and at port 2 in e. "
+    "Exchange the two sweeps, or retake both."
+)
 
 _ENDED_TRANSMISSION_LIMIT = 0.3
 """The share of a through standard's transmission that a pair of ends may pass. The boards' shorts pass 0.0016 at most.
@@ -49,7 +54,10 @@ _MOST_REFLECTED_POWER = 0.9
 
 def wrong_order(evidence: Evidence) -> Faults:
     yield from _passes_though_ended(evidence)
-    relabelling = evidence.once(_r_line_relabelling) or _further_relabelling(evidence)
+    if evidence.forward_only:
+        relabelling = evidence.once(forward.relabelling)
+    else:
+        relabelling = evidence.once(_r_line_relabelling) or _further_relabelling(evidence)
     if relabelling and relabelling != _SWAP:
         moves = ", ".join(f"{source} is really {step}" for step, source in relabelling.items())
         message = f"The steps are in the wrong order: {moves}. Relabel the sweeps, or retake them."
@@ -62,6 +70,10 @@ def swapped_b_e(evidence: Evidence) -> Faults:
     coarse = evidence.r_line_fit
     if not coarse:
         return
+    if evidence.forward_only:  # There the swap leaves a residual, like any wrong order.
+        if evidence.once(forward.relabelling) == _SWAP:
+            yield Fault(("b", "e"), _SWAPPED, relabel=dict(_SWAP))
+        return
     score = evidence.once(_given_swap_score)
     search_chose_swap = evidence.once(_r_line_relabelling) == _SWAP
     if not (search_chose_swap or is_explained(coarse.residual, evidence.kit, coarse)):
@@ -69,11 +81,7 @@ def swapped_b_e(evidence: Evidence) -> Faults:
 
     advice = "Make sure that the line was at port 1 in step b, or measure a thru, which settles it."
     if score > _SURE_SWAP or (search_chose_swap and score <= _SWAP_LIMIT):
-        message = (
-            "Steps b and e are swapped: the line belongs at port 1 in b, and at port 2 in e. "
-            "Exchange the two sweeps, or retake both."
-        )
-        yield Fault(("b", "e"), message, relabel=dict(_SWAP))
+        yield Fault(("b", "e"), _SWAPPED, relabel=dict(_SWAP))
     elif score > _SWAP_LIMIT:
         message = f"Steps b and e seem to be swapped, though the fixtures reflect too much to be sure. {advice}"
         yield Fault(("b", "e"), message, relabel=dict(_SWAP))

@@ -81,6 +81,9 @@ def _of_sequence(plan: Plan, steps: Collection[str]) -> _Messages:
 def _of_extraction(plan: Plan) -> _Messages:
     """These keys are about the result itself, so it is no excuse that a cross-check follows them."""
     extraction = plan.extraction
+    if extraction.switch_terms != "auto" and METHODS[extraction.method].includes_switch_terms:
+        reason = f"{extraction.method}'s own terms always include them"
+        yield _no_effect("extraction.switch_terms", reason, "choose another method")
     if not METHODS[extraction.method].at_connectors:
         return
     along_the_line = {
@@ -91,8 +94,6 @@ def _of_extraction(plan: Plan) -> _Messages:
     for key, value in along_the_line.items():
         if value:
             yield _no_effect(f"extraction.{key}", "solt never sees the line", "choose another method")
-    if extraction.switch_terms != "auto":
-        yield _no_effect("extraction.switch_terms", "solt's own terms always include them", "choose another method")
 
 
 def require_estimable_switch_terms(plan: Plan, steps: Collection[str]) -> None:
@@ -100,7 +101,7 @@ def require_estimable_switch_terms(plan: Plan, steps: Collection[str]) -> None:
     if plan.extraction.switch_terms != "estimate":
         return
     for method, used in _steps_by_method(plan, steps).items():
-        if METHODS[method].at_connectors:
+        if METHODS[method].includes_switch_terms:
             continue
         # A method without a fit of its own borrows the R-line's steps.
         source = used if "d" in METHODS[method].needs.also else R_LINE_KIT.used(plan.kit, steps)

@@ -116,7 +116,7 @@ def _can_judge_delay(evidence: Evidence) -> bool:
     """Only d shows the connectors well enough. A plan with the usual tolerances is left to the check `line_length`."""
     pieces = (evidence.kit.line, evidence.kit.reflecting_line)
     states_tolerance = any(piece and piece.tolerance.permittivity is not None for piece in pieces)
-    return evidence.has("d") and states_tolerance
+    return evidence.declared.repeats_device(evidence.decimated) and states_tolerance
 
 
 def r_line_length(evidence: Evidence) -> Faults:
@@ -133,7 +133,7 @@ def r_line_length(evidence: Evidence) -> Faults:
     best_m = float(lengths_m[misfits.argmin()])
     improvement = misfit / misfits.min()
     is_far = abs(best_m - piece.length_m) > _FAR_RAD * radian_m
-    is_beyond_connectors = "d" in coarse.sweeps and misfit > _MISFIT_OVER_RESIDUAL_WITH_D * coarse.residual
+    is_beyond_connectors = coarse.repeats_device and misfit > _MISFIT_OVER_RESIDUAL_WITH_D * coarse.residual
     if improvement > _IMPROVEMENT_WARNING and (is_far or is_beyond_connectors):
         yield Fault(
             ("a", "b", "e"),
@@ -146,7 +146,7 @@ def r_line_length(evidence: Evidence) -> Faults:
 
 def _least_telling_misfit(coarse: CoarseFit) -> float:
     without_d = max(_LEAST_MISFIT, _MISFIT_OVER_RESIDUAL * coarse.residual)
-    if "d" not in coarse.sweeps:
+    if not coarse.repeats_device:
         return without_d
     return float(np.clip(_MISFIT_OVER_RESIDUAL_WITH_D * coarse.residual, _LEAST_MISFIT_WITH_D, without_d))
 

@@ -11,6 +11,7 @@ import numpy as np
 from unfixture.checks.contact import is_noise
 from unfixture.checks.evidence import Evidence, Fault, Faults, warning
 from unfixture.kit.connections import connection
+from unfixture.solve.forward import mirrored
 from unfixture.solve.lines import line_pairs
 from unfixture.solve.residuals import ROUNDING_VARIANCE
 from unfixture.twoport.matrix import Array, Matrix
@@ -116,6 +117,8 @@ def same_as_previous_device(evidence: Evidence) -> Faults:
         return
     name, earlier = evidence.history.previous_device
     later = evidence.data.as_read["c"]
+    if evidence.forward_only:
+        earlier = mirrored(earlier)
     if earlier.m11.size != later.m11.size:
         return
     if _are_alike(earlier, later, median(np.abs(earlier.m21)) / _STRICTER_FOR_DEVICES, share_of_band=1):

@@ -97,7 +97,7 @@ def _with_suspects(seen: str, coarse: CoarseFit) -> Fault:
 
 def _step_that_misreads_the_line(coarse: CoarseFit) -> tuple[str, ...]:
     """Return b or e if it alone misreads the line. It would spoil the start of every fit that leaves a step out."""
-    if "a" not in coarse.sweeps:
+    if "a" not in coarse.sweeps or coarse.kit.forward_only:
         return ()
     declared = np.cosh(coarse.declared.line_exponent)
     errors = {

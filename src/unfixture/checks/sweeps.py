@@ -11,6 +11,7 @@ import skrf
 
 from unfixture.errors import InputError
 from unfixture.plan.units import FREQUENCY
+from unfixture.solve.forward import mirrored
 from unfixture.twoport.grid import same_grid
 from unfixture.twoport.matrix import Array, Matrix, Sweeps
 from unfixture.twoport.switch import SwitchTerms, remove_switch_terms
@@ -50,6 +51,11 @@ class SweepSet:
     as_read: Sweeps
     """The steps' sweeps before switch terms were removed."""
     switch_terms: SwitchTerms | None = None
+
+    def forward_part(self) -> "SweepSet":
+        """Return the set as a one-path analyzer would have read it. Given switch terms play no part in that."""
+        sweeps = {step: mirrored(sweep) for step, sweep in self.as_read.items()}
+        return SweepSet(self.frequency_hz, sweeps, {step: self.sources[step] for step in sweeps}, sweeps)
 
 
 def combine(sources: Mapping[str, Loaded], as_read: Sweeps | None = None) -> SweepSet:

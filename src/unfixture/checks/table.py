@@ -18,6 +18,7 @@ from unfixture.checks import (
     device,
     drift,
     files,
+    forward,
     lines,
     order,
     plan_keys,
@@ -134,7 +135,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     ),
     Check(
         "not_turned",
-        ("c", "d"),
+        ("c",),
         device.not_turned,
         "c and d agree, but the device is asymmetric",
         "Turn it and retake d",
@@ -153,6 +154,14 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         f"The sweeps contradict each other: the residual is above {allowances.RESIDUAL_LIMIT} "
         f"(a warning from {residual.RESIDUAL_WARNING})",
         "Tighten, and retake the steps named",
+    ),
+    Check(
+        "not_reciprocal",
+        ("c", "d"),
+        forward.is_not_reciprocal,
+        f"With one path, S21 and S12 differ by over {forward.NONRECIPROCITY_WARNING}, but not as an amplifier's or an "
+        "isolator's do (a warning)",
+        "Tighten, and retake c and d",
     ),
     Check(
         "line_length",

@@ -12,6 +12,7 @@ from unfixture.twoport.stats import median
 from unfixture.uncertainty import sources
 from unfixture.uncertainty.measurement import Contribution, Measurement, SmoothVectors
 from unfixture.uncertainty.sources import CONNECTIONS, KIT, NOISE, NotCovered, Share, covered_sources, share_named
+from unfixture.uncertainty.tolerances import repeatability
 
 _MOST_GAIN_PERCENT = 99
 """No advice promises to remove the whole interval: the other shares are never quite zero."""
@@ -83,8 +84,9 @@ def _total(measurement: Measurement, share: Share) -> Contribution:
 def not_covered(measurement: Measurement) -> tuple[str, ...]:
     """Name each source that this measurement has, and that its interval leaves out."""
     scatter = measurement.assumed_scatter.min()
+    usual = repeatability(measurement.kit, measurement.frequency_hz).min()
     return tuple(
-        source.words.format(scatter=scatter)
+        source.words.format(scatter=scatter, repeatability=usual)
         for source in sources.SOURCES
         if isinstance(source, NotCovered) and source.applies(measurement)
     )
@@ -101,13 +103,15 @@ def largest_share(fractions: Mapping[str, float]) -> str | None:
     return max(fractions, key=fractions.__getitem__, default=None)
 
 
-def advice_for(fractions: Mapping[str, float], steps: Collection[str]) -> str | None:
+def advice_for(fractions: Mapping[str, float], steps: Collection[str], forward_only: bool = False) -> str | None:
     """Say what would shrink the largest share, and by how much the interval would then shrink."""
     largest = largest_share(fractions)
     if largest is None:
         return None
     remaining = np.sqrt(max(1 - fractions[largest], 0))
     percent = min(100 * (1 - remaining), _MOST_GAIN_PERCENT)
+    if forward_only:
+        steps = (*steps, "d")  # Its standards measure the connections already, so step d is no remedy.
     return share_named(largest).advice(steps).format(gain=f"{percent:.0f} % of it")
 
 

@@ -15,7 +15,7 @@ from unfixture.uncertainty.measurement import (
     standard_deviation_of_part,
 )
 from unfixture.uncertainty.refinement import model_nodes
-from unfixture.uncertainty.tolerances import line_impedance_tolerance
+from unfixture.uncertainty.tolerances import line_impedance_tolerance, repeatability
 
 _LEAST_DEGREES_OF_FREEDOM = 2
 """A residual with fewer degrees of freedom counts as two, so Student's factor stops at 4.3. For one it is 12.7, and
@@ -54,10 +54,17 @@ def connections(measurement: Measurement) -> Contribution:
     narrow_95 = np.sqrt(2) * _student_factor(degrees_of_freedom * _ONE_WAY_SHARE) * random.scatter
     # The floor beside step d stands for errors that no sweep shows, like a sample's placement. A resonance's
     # uncertainty leaves both to the user's repeats.
-    if "d" not in measurement.steps or measurement.kit.repeatability is not None:
+    if not measurement.shows_scatter or measurement.kit.repeatability is not None:
         narrow_95 = np.maximum(narrow_95, assumed_95)
     smooth = SmoothVectors(errors[:, _S21] * narrow_95[random.nodes] / NORMAL_95, random.gain.is_own)
-    return _of_random_phase(gain * scatter_95[:, None, None], gain * random.scatter[:, None, None], smooth)
+    half_width = gain * scatter_95[:, None, None]
+    if measurement.forward_only:
+        # The residual is the standards' alone, so the device's own matings get at least the usual repeatability.
+        usual_95 = NORMAL_95 * repeatability(measurement.kit, measurement.frequency_hz)
+        further_95 = np.sqrt(np.maximum(usual_95**2 - scatter_95**2, 0))
+        own_gain = _scatter_gain(measurement, errors[random.gain.is_own])
+        half_width = np.hypot(half_width, own_gain * further_95[:, None, None])
+    return _of_random_phase(half_width, gain * random.scatter[:, None, None], smooth)
 
 
 def _student_factor(degrees_of_freedom: float) -> float:
@@ -121,8 +128,11 @@ def _change_beyond_chance(measurement: Measurement) -> Matrix:
     """Return the power of each parameter's change in the closing sweep, less what noise and mating again explain."""
     assert measurement.random and measurement.closing
     first, last, terms = measurement.closing
-    reverse = terms["tracking1"] * terms["tracking2"] / terms["forward"]
-    trackings = (terms["tracking1"], reverse, terms["forward"], terms["tracking2"])
+    if measurement.forward_only:
+        trackings = (terms["tracking1"], terms["forward"], terms["forward"], terms["tracking1"])
+    else:
+        reverse = terms["tracking1"] * terms["tracking2"] / terms["forward"]
+        trackings = (terms["tracking1"], reverse, terms["forward"], terms["tracking2"])
     per_scatter = power(mating_error_vectors(first)[:, 1:]).sum(axis=0)
     excesses = []
     for before, after, tracking, gain in zip(first, last, trackings, per_scatter, strict=True):
@@ -171,6 +181,16 @@ def asymmetry(measurement: Measurement) -> Contribution:
     errors = measurement.anchor_errors
     assert errors
     return _of_reference_planes(measurement, 0 * errors.common, errors.skew)
+
+
+def reflection_scale(measurement: Measurement) -> Contribution:
+    """The R-line's model, as far as forward sweeps leave the size of S11 and S22 to it. Its error has any phase."""
+    assert measurement.model_errors is not None
+    vectors = measurement.model_errors[None]
+    deviation = standard_deviation_of_part(
+        propagate(measurement.reference, measurement.device, measurement.line_exponent, vectors)
+    )
+    return _of_random_phase(NORMAL_95 * deviation, deviation)
 
 
 def thru_length(measurement: Measurement) -> Contribution:

@@ -55,6 +55,9 @@ class Measurement:
     """None if no closing sweep was measured."""
     smoothing_change: Array | None = None
     """The smoothed less the unsmoothed S-parameters, as reported. None without a rolling average."""
+    forward_only: bool = False
+    model_errors: Array | None = None
+    """As `ModelPrior.errors`, for forward sweeps."""
 
     @property
     def kit(self) -> Kit:
@@ -63,7 +66,12 @@ class Measurement:
     @cached_property
     def assumed_scatter(self) -> Array:
         degrees_of_freedom = self.random.gain.degrees_of_freedom if self.random else 0.0
-        return assumed_scatter(self.kit, self.steps, degrees_of_freedom, self.frequency_hz)
+        return assumed_scatter(self.kit, self.shows_scatter, degrees_of_freedom, self.frequency_hz)
+
+    @property
+    def shows_scatter(self) -> bool:
+        """Whether the residual measures the connections. That takes step d, or the five standards of one path."""
+        return "d" in self.steps or self.forward_only
 
     @cached_property
     def noise_gain(self) -> Array:

@@ -6,14 +6,14 @@ scatter.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from unfixture.kit.connections import is_device_step
 from unfixture.kit.model import KitModel
-from unfixture.solve.least_squares import REPORTED, Fit, unknowns_of
+from unfixture.solve.least_squares import Fit, as_reported, unknowns_of
 from unfixture.solve.residuals import line_jitter, pooled_variance
 from unfixture.solve.standard_model import MATINGS
 from unfixture.solve.start import through_standards
@@ -83,17 +83,21 @@ class RandomErrors:
 def random_errors(sweeps: Sweeps, kit: KitModel, fit: Fit, variance: Array, usable: Array) -> RandomErrors:
     """Split `variance`, the fit's pooled residual, into noise and scatter."""
     nodes = choose_nodes(fit.device, usable)
+    if fit.prior:
+        kit = replace(kit, model_weight=fit.prior.weight)
     gain = scatter_gain(sweeps_at(sweeps, nodes), kit.at(nodes), values_at(fit.values, nodes))
     has_switch_terms = "load1" in fit.values
 
     noise_power = _roughness(fit, kit, usable)
-    if not has_switch_terms:  # they make a sweep non-reciprocal, as noise does
+    # Switch terms make a sweep non-reciprocal, as noise does. Forward sweeps show no reciprocity.
+    if not has_switch_terms and not kit.forward_only:
         standards = [sweeps[step] for step in through_standards(sweeps)]
         by_reciprocity, _ = pooled_variance(nonreciprocity(standards), usable)
         noise_power = np.fmin(noise_power, _RECIPROCITY_MARGIN * by_reciprocity)
     excess = median((variance / (noise_power + 1e-300))[usable])
     shows_scatter = excess > _LEAST_EXCESS + _EXCESS_BY_CHANCE / np.sqrt(max(usable.sum(), 1))
-    if not (shows_scatter and _can_show_scatter(sweeps, fit.degrees_of_freedom, has_switch_terms)):
+    can_show_scatter = kit.forward_only or _can_show_scatter(sweeps, fit.degrees_of_freedom, has_switch_terms)
+    if not (shows_scatter and can_show_scatter):
         noise_power = variance
     noise_power = np.fmin(noise_power, variance)
 
@@ -127,7 +131,7 @@ def scatter_gain(sweeps: Sweeps, kit: KitModel, values: Values) -> ScatterGain:
     absorbed_power = (gradients.conj() * errors).real.sum(axis=(1, 2))
     residual_power = power(jacobian[..., count:]).sum(axis=(1, 2)) - absorbed_power
     return ScatterGain(
-        error_vectors=np.where(valid, errors[:, -len(REPORTED) :].transpose(2, 1, 0), np.nan),
+        error_vectors=np.where(valid, as_reported(errors.transpose(2, 1, 0), values), np.nan),
         is_own=np.repeat([is_device_step(step) for step in sweeps], len(MATINGS)),
         residual_power=np.where(valid, residual_power, np.nan),
         degrees_of_freedom=_effective_degrees_of_freedom(jacobian[valid], errors[valid], count),
@@ -148,7 +152,9 @@ def _effective_degrees_of_freedom(jacobian: Array, errors: Array, unknowns: int)
 
 def _jacobian_with_matings(sweeps: Sweeps, kit: KitModel, values: Values, unknowns: list[str]) -> Array:
     """Return [J G], with the shape (points, readings, columns). Each step's matings have columns of their own."""
-    step_of_reading = [number for number, step in enumerate(sweeps) for _ in range(readings(step))]
+    step_of_reading = [number for number, step in enumerate(sweeps) for _ in range(readings(step, kit))]
+    if kit.model_weight is not None:
+        step_of_reading.append(0)  # The prior's row depends on no mating.
     width = len(unknowns) + len(MATINGS) * len(sweeps)
     jacobian = np.zeros((kit.points, len(step_of_reading), width), dtype=complex)
     columns = {name: column for column, name in enumerate(unknowns)}

@@ -56,7 +56,7 @@ class NotCovered:
     when: str
     applies: Callable[[Measurement], bool]
     words: str
-    """Its entry in `not_covered`. {scatter} stands for the scatter that is assumed."""
+    """Its entry in `not_covered`. {scatter} stands for the least scatter assumed, {repeatability} for the usual."""
 
 
 def _advice_on_noise(_: Collection[str]) -> str:
@@ -141,7 +141,11 @@ def _has_ideal_steps(measurement: Measurement) -> bool:
 
 
 def _lacks_step_d(measurement: Measurement) -> bool:
-    return _is_fitted(measurement) and not measurement.is_predicted and "d" not in measurement.steps
+    return _is_fitted(measurement) and not measurement.is_predicted and not measurement.shows_scatter
+
+
+def _is_taken_as_symmetric(measurement: Measurement) -> bool:
+    return measurement.forward_only and "d" not in measurement.steps
 
 
 def _lacks_switch_terms(measurement: Measurement) -> bool:
@@ -154,7 +158,7 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         share=NOISE,
         what="White noise on every reading",
         size="The part of the residual that is rough from point to point, through σ²(JᴴJ)⁻¹",
-        when="`fit` and `joint`",
+        when="A least-squares fit",
         applies=_is_fitted,
         contribution=contributions.noise,
     ),
@@ -163,7 +167,7 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         share=CONNECTIONS,
         what="A small two-port at each mating of a connector",
         size="The smooth rest of the residual, with Student's factor. At least the floor below",
-        when="`fit` and `joint`",
+        when="A least-squares fit",
         applies=_is_fitted,
         contribution=contributions.connections,
     ),
@@ -184,6 +188,15 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         when="An R-line with a thru, and no reflect",
         applies=_rests_on_the_asymmetry,
         contribution=contributions.asymmetry,
+    ),
+    Covered(
+        name="reflection_scale",
+        share=KIT,
+        what="The R-line's modelled S11/S21, where port 2 reflects too little",
+        size="7 %, and what refinement leaves of the tolerances",
+        when="`one_path`",
+        applies=lambda measurement: measurement.model_errors is not None,
+        contribution=contributions.reflection_scale,
     ),
     Covered(
         name="thru_length",
@@ -217,7 +230,7 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         share=DRIFT,
         what="A change of the fixtures after the standards",
         size="The closing sweep's change beyond noise and scatter, at each port and for every device",
-        when="`fit` and `joint` with `closing`",
+        when="A fit with `closing`",
         applies=_has_closing_sweep,
         contribution=contributions.drift,
     ),
@@ -226,7 +239,7 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         share=SMOOTHING,
         what="What the rolling average blunts",
         size="The change that it makes, beyond noise",
-        when="`fit` and `joint` with `smooth`",
+        when="A fit with `smooth`",
         applies=_is_smoothed,
         contribution=contributions.smoothing,
     ),
@@ -254,6 +267,19 @@ SOURCES: tuple[Covered | NotCovered, ...] = (
         applies=_lacks_step_d,
         words="a connection of the device that is worse than the assumed {scatter:.2g}, since only step d would "
         "show it",
+    ),
+    NotCovered(
+        name="symmetry",
+        when="`one_path` without d",
+        applies=_is_taken_as_symmetric,
+        words="any asymmetry of the device: without step d it is taken as symmetric and reciprocal",
+    ),
+    NotCovered(
+        name="forward_connection",
+        when="`one_path`",
+        applies=lambda measurement: measurement.forward_only and not measurement.is_predicted,
+        words="a connection of the device that is worse than {repeatability:.2g} and than the standards', since one "
+        "path cannot show it",
     ),
     NotCovered(
         name="switch_terms",

@@ -4,7 +4,6 @@ Every tolerance is a standard uncertainty. The usual ones are judgements of ordi
 docs/plan.md lists them.
 """
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -213,13 +212,13 @@ def repeatability(kit: Kit, frequency_hz: Array) -> Array:
     return np.asarray(USUAL_REPEATABILITY * np.maximum(relative_size, 1))
 
 
-def assumed_scatter(kit: Kit, steps: Collection[str], degrees_of_freedom: float, frequency_hz: Array) -> Array:
+def assumed_scatter(kit: Kit, is_measured: bool, degrees_of_freedom: float, frequency_hz: Array) -> Array:
     """Return the least RMS error of one mating to assume, whatever the residual says.
 
-    Only step d shows how well the device's own connection repeats. A repeatability that the plan states always holds.
-    `degrees_of_freedom` says how well the residual shows the scatter.
+    A repeatability that the plan states always holds. Otherwise the usual one does, unless the residual measures the
+    scatter. `degrees_of_freedom` says how well it does.
     """
-    if "d" not in steps or kit.repeatability is not None:
+    if not is_measured or kit.repeatability is not None:
         return repeatability(kit, frequency_hz)
     share = _USUAL_DEGREES_OF_FREEDOM / (_USUAL_DEGREES_OF_FREEDOM + degrees_of_freedom)
     return np.asarray(max(share, _FLOOR_SHARE) * repeatability(kit, frequency_hz))

@@ -35,6 +35,6 @@ sequence:
   cross_check: []           # [trl] or [solt]: measure their standards too
 
 extraction:
-  method: fit               # fit, joint, trace, trl or solt
+  method: fit               # fit, joint, trace, trl, solt or one_path
   smooth: 0                 # points in the rolling average; it blunts sharp notches
   switch_terms: auto        # auto, estimate or none

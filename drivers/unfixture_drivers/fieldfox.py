@@ -24,6 +24,10 @@ _LIMITS = {
 }
 # Other models number their options otherwise, so they are asked for S12 instead.
 _OPTIONS = {"N9918A": {"210": "transmission and reflection", "211": "full two-port S-parameters"}}
+_FULL_TWO_PORT = "211"
+_ONE_PATH_CURE = (
+    "Add a thru and a line to the kit and use the method one_path, which needs only S11 and S21; or install the option."
+)
 
 # Each could alter the data silently. Firmware that refuses one lacks the feature, or names it otherwise.
 _NEUTRAL_PER_TRACE: dict[str, str | float] = {
@@ -50,15 +54,21 @@ class FieldFox(ScpiAnalyzer):
 
     def _lacking_options(self) -> dict[str, str]:
         installed = self._identity.options if self._identity else ()
-        return {option: use for option, use in _OPTIONS.get(self._model, {}).items() if option not in installed}
+        lacking = {option: use for option, use in _OPTIONS.get(self._model, {}).items() if option not in installed}
+        if self._connection.forward_only:
+            lacking.pop(_FULL_TWO_PORT, None)
+        return lacking
+
+    def _parameters(self) -> dict[str, tuple[int, int]]:
+        """Without S12 and S22 on a trace, the instrument need not sweep backwards."""
+        everything = parameters(self._sweep).items()
+        return {name: (i, j) for name, (i, j) in everything if j == 0 or not self._connection.forward_only}
 
     def configure(self, sweep: Sweep) -> Settings:
         if lacking := self._lacking_options():
             option, purpose = next(iter(lacking.items()))
-            raise InstrumentError(
-                f"The {self._identity} lacks option {option} ({purpose}). All four S-parameters are "
-                "needed: install the option, or use another instrument."
-            )
+            cure = _ONE_PATH_CURE if option == _FULL_TWO_PORT else "Install it, or use another instrument."
+            raise InstrumentError(f"The {self._identity} lacks option {option} ({purpose}). {cure}")
         settings = super().configure(sweep)
         self._connection.notify("Keep the FieldFox's battery saver off: its stated accuracy needs that.")
         return settings
@@ -106,12 +116,13 @@ class FieldFox(ScpiAnalyzer):
     def _loss(self) -> str:
         if self._mode() != "NA":
             return "it left network-analyzer mode"
-        if self._link.query("CALC:PAR:COUN?").lstrip("+") != "4":
+        if self._link.query("CALC:PAR:COUN?").lstrip("+") != str(len(self._parameters())):
             return "a trace is gone"
         return ""
 
     def _settings(self) -> list[Setting]:
         sweep = self._sweep
+        traces = dict(enumerate(self._parameters(), start=1))
         user = Setting("CORR:USER", int(sweep.correction == "user"), key="user_correction")
         any_correction = Setting(
             "CORR", int(sweep.correction != "none"), required=False, key="correction_on", exact=False
@@ -127,14 +138,14 @@ class FieldFox(ScpiAnalyzer):
             Setting("SOUR:POW", sweep.power_dbm, key="power_dbm", tolerance=POWER_TOLERANCE_DB),
             Setting("AVER:MODE", "SWE"),
             Setting("AVER:COUN", sweep.averages, key="averages"),
-            Setting("CALC:PAR:COUN", 4),
-            *(Setting(f"CALC:PAR{trace}:DEF", name) for trace, name in enumerate(parameters(sweep), start=1)),
+            Setting("CALC:PAR:COUN", len(traces)),
+            *(Setting(f"CALC:PAR{trace}:DEF", name) for trace, name in traces.items()),
             # Either may switch the other, so the one that defines the state comes last.
             *((user, any_correction) if sweep.correction == "none" else (any_correction, user)),
             Setting("CORR:EXT", 0, required=False),
             *(
                 Setting(header, value, required=False, select=f"CALC:PAR{trace}:SEL")
-                for trace in range(1, 5)
+                for trace in traces
                 for header, value in _NEUTRAL_PER_TRACE.items()
             ),
         ]
@@ -142,10 +153,8 @@ class FieldFox(ScpiAnalyzer):
     def _refusal(self, command: str, error: str) -> InstrumentError:
         if ":DEF" not in command:
             return super()._refusal(command, error)
-        return InstrumentError(
-            f"The instrument refused {command}: {error}. All four S-parameters are needed: install its full "
-            "two-port option, or use another instrument."
-        )
+        cure = "Check its options." if self._connection.forward_only else _ONE_PATH_CURE
+        return InstrumentError(f"The instrument refused {command}: {error}. It may lack that S-parameter. {cure}")
 
     def _warn_of_low_battery(self) -> None:
         percent = self._ask_number(_BATTERY, 0)
@@ -163,18 +172,22 @@ class FieldFox(ScpiAnalyzer):
 
     def _fetch(self) -> Reading:
         frequency_hz = self._link.query_numbers("FREQ:DATA?", self._sweep.points)
-        s = np.empty((self._sweep.points, 2, 2), dtype=complex)
-        for trace, (i, j) in enumerate(parameters(self._sweep).values(), start=1):
+        s = np.zeros((self._sweep.points, 2, 2), dtype=complex)
+        for trace, (i, j) in enumerate(self._parameters().values(), start=1):
             s[:, i, j] = self._complex(f"CALC:PAR{trace}:SEL;:CALC:DATA:SDAT?")
         return Reading(frequency_hz, s, {})
 
     def probe(self) -> list[CommandTrial]:
         lacking = self._lacking_options()
         options = [
-            CommandTrial(f"option {option}", True, "not installed" if option in lacking else None)
+            CommandTrial(f"option {option}", True, _lack(option) if option in lacking else None)
             for option in _OPTIONS.get(self._model, {})
         ]
         return options + super().probe()
 
     def _further_trials(self) -> dict[str, Callable[[], object]]:
         return {_BATTERY: lambda: self._link.query(_BATTERY), "INST:GTL": lambda: self._require("INST:GTL")}
+
+
+def _lack(option: str) -> str:
+    return "not installed, so only the method one_path can work" if option == _FULL_TWO_PORT else "not installed"

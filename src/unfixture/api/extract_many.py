@@ -71,7 +71,7 @@ def extract_many(
         The two fixtures joined. Beside an R-line it is optional, and frees the result from the R-line's model.
         For "solt" it is the two cables joined.
     line : path or skrf.Network, or a list of them, optional
-        The line alone, for "trl" and "joint": one for each of the plan's lines.
+        The line alone, for "one_path", and for "trl" and "joint" one for each of the plan's lines.
     short : path or skrf.Network, or a list of two, optional
         The plan's reflect at both ports: one two-port sweep, or the one-ports of port 1 and port 2, in that order.
         For "solt" it is a short on each cable.
@@ -80,10 +80,11 @@ def extract_many(
     switch_forward, switch_reverse : path or skrf.Network, optional
         The switch terms: a2/b2 while port 1 drives, and a1/b1 while port 2 drives. Give both or neither, as
         one-ports, or give both arguments one two-port that holds them in S21 and S12. They win over `switch_terms`.
-    method : {"fit", "joint", "trace", "trl", "solt"}, optional
+    method : {"fit", "joint", "trace", "trl", "solt", "one_path"}, optional
         Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
         "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
-        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. Only the first two give an uncertainty.
+        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. "one_path" needs only S11 and S21, of a
+        thru, a line, the R-line's steps and the device. It and the first two give an uncertainty.
     smooth : int, optional
         Overrides the plan's number of points in the rolling average. 0 turns it off.
     switch_terms : {"auto", "estimate", "none"}, optional

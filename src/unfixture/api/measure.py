@@ -69,10 +69,11 @@ def measure(
     standards : path, optional
         An earlier run whose standards are copied in and not measured again. The instrument and its settings must be
         the same, and the cables must not have moved.
-    method : {"fit", "joint", "trace", "trl", "solt"}, optional
+    method : {"fit", "joint", "trace", "trl", "solt", "one_path"}, optional
         Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
         "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
-        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. Only the first two give an uncertainty.
+        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. "one_path" needs only S11 and S21, of a
+        thru, a line, the R-line's steps and the device. It and the first two give an uncertainty.
     smooth : int, optional
         Overrides the plan's number of points in the rolling average. 0 turns it off.
     switch_terms : {"auto", "estimate", "none"}, optional

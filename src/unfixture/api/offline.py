@@ -21,7 +21,7 @@ from unfixture.engine.loading import (
     load_steps_of_analyzer,
     load_switch_terms,
 )
-from unfixture.engine.options import Options, missing_steps
+from unfixture.engine.options import Options, is_forward_only, missing_steps
 from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
 from unfixture.errors import InputError
@@ -118,7 +118,7 @@ class SavedStandards:
         plan = _with_trl_cross_check(self.plan, steps)
 
         standards, switch_terms = self._loaded
-        data = as_set(standards | self._load(device_sources), switch_terms, self._accept)
+        data = as_set(standards | self._load(device_sources), switch_terms, self._accept, is_forward_only(plan))
         unused = _unused_steps(plan, steps, has_switch_terms=bool(switch_terms))
         evidence = Evidence(plan, data, History(unused=unused))
         findings = checked(evidence, device, lambda _: self._accept)
@@ -182,7 +182,7 @@ def _with_trl_cross_check(plan: Plan, steps: list[str]) -> Plan:
     """Add TRL as a cross-check if its kit is given, with a short that the plan's method has no use for."""
     if "short" not in steps or "short" in METHODS[plan.extraction.method].needs.used(plan.kit, steps):
         return plan
-    if missing_steps(plan, "trl", steps):
+    if missing_steps(plan, "trl", steps) or is_forward_only(plan):
         return plan
     sequence = plan.sequence.model_copy(update={"cross_check": (*plan.sequence.cross_check, "trl")})
     return plan.model_copy(update={"sequence": sequence})
@@ -197,6 +197,6 @@ def _unused_steps(plan: Plan, steps: list[str], has_switch_terms: bool) -> tuple
     # The R-line's steps also serve a method that has its own standards, for its switch terms.
     r_line_steps = set(steps_of("r_line"))
     seeks_switch_terms = plan.extraction.switch_terms != "none" and not has_switch_terms
-    if r_line_steps <= set(steps) and seeks_switch_terms and not METHODS[plan.extraction.method].at_connectors:
+    if r_line_steps <= set(steps) and seeks_switch_terms and not METHODS[plan.extraction.method].includes_switch_terms:
         used |= r_line_steps | {"d"}
     return tuple(step for step in all_steps(plan.kit) if step in steps and step not in used)

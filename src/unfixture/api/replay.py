@@ -40,10 +40,11 @@ def replay(
         A plan to use in place of the stored one, such as one with corrected lengths.
     out : path, optional
         A folder for the results, in place of RUN/results. The run is then only read, so it may lie in an archive.
-    method : {"fit", "joint", "trace", "trl", "solt"}, optional
+    method : {"fit", "joint", "trace", "trl", "solt", "one_path"}, optional
         Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
         "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
-        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. Only the first two give an uncertainty.
+        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. "one_path" needs only S11 and S21, of a
+        thru, a line, the R-line's steps and the device. It and the first two give an uncertainty.
     smooth : int, optional
         Overrides the plan's number of points in the rolling average. 0 turns it off.
     switch_terms : {"auto", "estimate", "none"}, optional

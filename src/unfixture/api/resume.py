@@ -66,10 +66,11 @@ def resume(
         Steps to measure again, like ["b", "e"]. The old takes stay in the run, and the latest counts.
     devices : list of str, optional
         Devices to add, or those whose step c or d `retake` means.
-    method : {"fit", "joint", "trace", "trl", "solt"}, optional
+    method : {"fit", "joint", "trace", "trl", "solt", "one_path"}, optional
         Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
         "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
-        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. Only the first two give an uncertainty.
+        Hasar et al. (2024). "trl" and "solt" are the usual calibrations. "one_path" needs only S11 and S21, of a
+        thru, a line, the R-line's steps and the device. It and the first two give an uncertainty.
     smooth : int, optional
         Overrides the plan's number of points in the rolling average. 0 turns it off.
     switch_terms : {"auto", "estimate", "none"}, optional

@@ -16,7 +16,7 @@ from unfixture.bench.prompts import Prompt
 from unfixture.bench.protocols import Analyzer, Answer, Connection, find_driver
 from unfixture.bench.sequencer import Sequencer
 from unfixture.bench.watched_folder import WatchedFolder, folder_resource, watched_path
-from unfixture.engine.options import Options, planned_steps
+from unfixture.engine.options import Options, is_forward_only, planned_steps
 from unfixture.engine.result import Results
 from unfixture.engine.stored import findings_so_far
 from unfixture.errors import CheckError, InputError
@@ -96,17 +96,23 @@ class Session:
 
     def open(self) -> Identity:
         """Connect the analyzer, without changing its settings."""
+        forward_only = is_forward_only(self._plan)
         if self._watched:
             self._require_operator()
             ports = self._plan.sweep.ports if self._plan.sweep else None
-            self.analyzer = WatchedFolder(self._watched, ports, self._connection.timeout_s)
+            self.analyzer = WatchedFolder(self._watched, ports, self._connection.timeout_s, forward_only)
             return WatchedFolder.IDENTITY
 
         sweep = require_sweep(self._plan)
         self._require_operator()
         make_driver = find_driver(sweep.analyzer)
-        driver = make_driver(replace(self._connection, notify=self.operator.notify))
+        driver = make_driver(replace(self._connection, notify=self.operator.notify, forward_only=forward_only))
         self.analyzer = self._stack.enter_context(closing(driver))
+        if getattr(driver, "FORWARD_ONLY", False) and not forward_only:
+            raise InputError(
+                f"This analyzer reads only S11 and S21, and {' with '.join(self._plan.methods)} needs all four. Use "
+                "the method one_path, without a cross-check: 'unfixture init nanovna' writes such a plan."
+            )
         return driver.open()
 
     def _require_operator(self) -> None:

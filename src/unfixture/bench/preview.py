@@ -13,13 +13,14 @@ _LARGEST_READING = 1e30
 
 
 @np.errstate(all="ignore")
-def describe_reading(reading: Reading, is_device: bool) -> str:
+def describe_reading(reading: Reading, is_device: bool, forward_only: bool = False) -> str:
     """Give the sweep's median levels and, for a device, its deepest resonance."""
     s = np.where(np.abs(reading.s) < _LARGEST_READING, reading.s, np.nan)
     s11_db = decibels(median(np.abs(s[:, 0, 0])))
     s21_db = decibels(median(np.abs(s[:, 1, 0])))
     s22_db = decibels(median(np.abs(s[:, 1, 1])))
-    levels = f"Measured and stored: typically S21 {s21_db:.1f} dB, S11 {s11_db:.1f} dB, S22 {s22_db:.1f} dB."
+    s22 = "" if forward_only else f", S22 {s22_db:.1f} dB"
+    levels = f"Measured and stored: typically S21 {s21_db:.1f} dB, S11 {s11_db:.1f} dB{s22}."
     if not is_device:
         return levels
 

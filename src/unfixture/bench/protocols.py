@@ -226,6 +226,8 @@ class Connection:
         How long to wait for everything but the sweep itself, up to 3600.
     notify : callable, optional
         The driver calls it with any text that the operator should see, such as a warning of a low battery.
+    forward_only : bool, default False
+        Whether only S11 and S21 are needed. A driver may then leave zeros in S12 and S22.
 
     Raises
     ------
@@ -237,6 +239,7 @@ class Connection:
     visa_library: str = DEFAULT_VISA_LIBRARY
     timeout_s: float = DEFAULT_TIMEOUT_S
     notify: Callable[[str], None] = lambda message: None
+    forward_only: bool = False
 
     def __post_init__(self) -> None:
         """Refuse what a script gave wrongly, before a driver meets it."""
@@ -256,7 +259,8 @@ class Analyzer(Protocol):
     link is an InstrumentError, raised once the driver's own retries are spent.
 
     Register the class under the entry point group "unfixture.analyzers", and give that name as a plan's
-    `sweep.analyzer`. It need not derive from this class.
+    `sweep.analyzer`. It need not derive from this class. A driver whose instruments read only S11 and S21 sets the
+    attribute ``FORWARD_ONLY = True``, and is then refused for any method but "one_path".
 
     Examples
     --------

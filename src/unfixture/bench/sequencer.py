@@ -14,6 +14,7 @@ from unfixture.bench.prompts import Prompt, make_prompt
 from unfixture.bench.protocols import Analyzer, Answer, Attendant
 from unfixture.bench.slots import is_closing, missing_slots, planned_slots, slot_of
 from unfixture.bench.watched_folder import NoUsableFile, WatchedFolder
+from unfixture.engine.options import is_forward_only
 from unfixture.errors import CheckError, Finding, InputError, InstrumentError, Interrupted
 from unfixture.plan.schema import Plan
 from unfixture.runs.folder import Reading, Run, Slot
@@ -107,7 +108,7 @@ class Sequencer:
             if isinstance(analyzer, WatchedFolder) and self.operator.try_again(str(problem)):
                 return  # The slot is still to be measured, so its prompt comes again.
             raise InstrumentError(str(problem)) from None
-        self.operator.stored(describe_reading(reading, is_device=device is not None))
+        self.operator.stored(describe_reading(reading, device is not None, is_forward_only(self.plan)))
         self._previous = slot
         self.retakes = [other for other in self.retakes if other != slot]
 

@@ -94,18 +94,20 @@ class WatchedFolder:
 
     IDENTITY = Identity(maker="analyzer", model="that saves into a folder", serial="unknown")
 
-    def __init__(self, folder: Path, ports: Ports, timeout_s: float) -> None:
+    def __init__(self, folder: Path, ports: Ports, timeout_s: float, forward_only: bool = False) -> None:
         if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises on a name that is too long.
             raise InputError(f"{folder} is not a folder. Make it, and have the analyzer save into it.")
         self.folder = folder
         self._ports = ports
+        self._forward_only = forward_only
         self._timeout_s = timeout_s
         self._known = self._stamps()
         self._last_taken: _TakenFile | None = None
 
     def with_request(self, prompt: Prompt, held_file: str | None) -> Prompt:
         """Add the request to sweep and save, which a driver would do by itself."""
-        request = f"Then sweep, and save all four S-parameters into {self.folder}."
+        parameters = "S11 and S21 as .s2p" if self._forward_only else "all four S-parameters"
+        request = f"Then sweep, and save {parameters} into {self.folder}."
         if held_file in self._known:
             request += f" Or save nothing, to take {held_file}, which could not be read before."
         return replace(prompt, instruction=f"{prompt.instruction} {request}")
@@ -230,7 +232,7 @@ class WatchedFolder:
         fault = next(iter(results_among({step: loaded})), None)
         if fault:
             raise InputError(fault.message)
-        refuse_unmeasured({step: loaded.matrix()}, {step: loaded.label})
+        refuse_unmeasured({step: loaded.matrix()}, {step: loaded.label}, self._forward_only)
         if grid_hz is not None and not same_grid(grid_hz, network.f):
             raise InputError(
                 f"{path} has {describe_grid(network.f)}, but the run has {describe_grid(grid_hz)}. "

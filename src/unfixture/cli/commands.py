@@ -61,7 +61,7 @@ def demo(
 
 @command
 def init(
-    bench: Annotated[str, argument("BENCH", "microstrip (default), waveguide or coax.")] = "microstrip",
+    bench: Annotated[str, argument("BENCH", "microstrip (default), waveguide, coax or nanovna.")] = "microstrip",
     plan: Annotated[Path | None, argument("PLAN", "The new file. Default: plan.yaml.")] = None,
     json: shared.JsonFlag = False,
 ) -> None:
@@ -207,9 +207,9 @@ def extract(
     e: Annotated[list[Path] | None, option("F", "The R-line, then the line. Likewise.", "-e")] = None,
     c: Annotated[list[Path] | None, option("F", "The device. Repeat it for several.", "-c")] = None,
     d: Annotated[list[Path] | None, option("F", "The device turned round: one for each -c, or none.", "-d")] = None,
-    thru: Annotated[Path | None, option("F", "The thru. Optional beside an R-line.", "--thru")] = None,
+    thru: Annotated[Path | None, option("F", "The thru. Optional for fit and trace.", "--thru")] = None,
     line: Annotated[
-        list[Path] | None, option("F", "For trl and joint. Repeat it for kit.extra_lines.", "--line")
+        list[Path] | None, option("F", "For trl, joint and one_path. Repeat it for kit.extra_lines.", "--line")
     ] = None,
     short: Annotated[
         list[Path] | None,

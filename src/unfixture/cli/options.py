@@ -27,7 +27,9 @@ def argument(metavar: str, text: str) -> Any:
 
 PlanArgument = Annotated[Path, argument("PLAN", "The plan, as 'init' writes it.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")]
-MethodFlag = Annotated[str | None, option("NAME", "fit, joint, trace, trl or solt. Overrides the plan.", "--method")]
+MethodFlag = Annotated[
+    str | None, option("NAME", "fit, joint, trace, trl, solt or one_path. Overrides the plan.", "--method")
+]
 SmoothFlag = Annotated[int | None, option("N", "Points in the rolling average. Overrides the plan.", "--smooth")]
 SwitchTermsFlag = Annotated[str | None, option("MODE", "auto, estimate or none. Overrides the plan.", "--switch-terms")]
 AcceptFlag = Annotated[bool, typer.Option("--accept", help="Write the result although a check failed.")]

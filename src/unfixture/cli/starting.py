@@ -22,7 +22,7 @@ from unfixture.sim.bench import Bench, Hookup
 from unfixture.sim.options import SimOptions
 
 _DEFAULT_BENCH = "microstrip"
-_BENCHES = (_DEFAULT_BENCH, "waveguide", "coax")
+_BENCHES = (_DEFAULT_BENCH, "waveguide", "coax", "nanovna")
 
 
 def _known_bench(typed: str) -> str:

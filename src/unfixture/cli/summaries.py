@@ -26,6 +26,7 @@ from unfixture.report.facts import (
     verdict,
 )
 from unfixture.solve.flags import any_flag
+from unfixture.solve.noise_gain import FORWARD_MATCH
 from unfixture.twoport.stats import evenly_spaced
 from unfixture.uncertainty.tolerances import USUAL_REPEATABILITY
 
@@ -175,6 +176,8 @@ def _show_predicted_uncertainty(output: Output, design: Design, noise: float) ->
     rows = [("Uncertainty", describe_budget(design.headline, design.budget_shares, design.advice))]
     rows += [("Not covered", text) for text in design.not_covered]
     assumed = f"noise of {noise:g}, and connections that repeat to kit.repeatability (default {USUAL_REPEATABILITY:g})"
+    if design.forward_only:
+        assumed += f"; one path, with port 2 reflecting {FORWARD_MATCH:g}. A better match makes S11 and S22 worse"
     rows.append(("Assuming", assumed))
     output.facts(rows)
 

@@ -80,6 +80,8 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
         simulated=any(SIMULATED_MARK in (source.network.comments or "") for source in data.sources.values()),
         error_boxes=ErrorBoxes(frequency_hz, solution.terms, switch_terms, reference, exponent, usable),
         renormalised=new_ohm is not None,
+        assumed_symmetric=evidence.forward_only and "d" not in setup.problem.sweeps,
+        forward_only=evidence.forward_only,
     )
     return with_uncertainty(result, evidence, setup, solution, reference)
 

@@ -73,6 +73,8 @@ def _measurement(setup: Setup, solution: Solution, reference: ReferenceChange, e
         random=random,
         switch_terms_unknown=setup.switch_terms_unknown,
         closing=closing,
+        forward_only=problem.model.forward_only,
+        model_errors=solution.fit.prior.errors if solution.fit and solution.fit.prior else None,
     )
 
 

@@ -43,7 +43,7 @@ def set_up(evidence: Evidence, method: Method) -> Setup:
 
     refinement = _refinement(evidence, coarse)
     line = line_model(kit, frequency_hz, refinement.deviations)
-    model = kit_model(kit, frequency_hz, line, refinement.deviations)
+    model = kit_model(kit, frequency_hz, line, refinement.deviations, evidence.forward_only)
     if coarse:
         # The coarse fit's delays count from the declared line, not from the refined one.
         declared_over_refined = median(evidence.line.gamma_per_m.imag / line.gamma_per_m.imag[evidence.index])
@@ -101,7 +101,7 @@ def _switch_term_source(evidence: Evidence, method: Method, coarse: CoarseFit | 
 
 
 def _choose_switch_terms(evidence: Evidence, method: Method, source: CoarseFit | None) -> str:
-    if method.at_connectors:
+    if method.includes_switch_terms:
         return "included"
     if evidence.data.switch_terms:
         return "given"

@@ -8,7 +8,7 @@ import numpy as np
 from unfixture.checks.plan_keys import keys_without_effect
 from unfixture.engine.options import planned_steps
 from unfixture.kit.model import kit_model
-from unfixture.kit.needs import EVERY_STANDARD, R_LINE_KIT, TRL_KIT
+from unfixture.kit.needs import EVERY_STANDARD, ONE_PATH_KIT, R_LINE_KIT, TRL_KIT
 from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
@@ -62,6 +62,8 @@ class Design:
         The sources of error that the interval would leave out.
     unused_keys : tuple of str
         A sentence for each key of the plan that would have no effect in its run.
+    forward_only : bool
+        Whether the prediction is for "one_path". It then takes port 2 to reflect 0.1.
 
     Examples
     --------
@@ -95,6 +97,7 @@ class Design:
     steps: tuple[str, ...] = ()
     not_covered: tuple[str, ...] = ()
     unused_keys: tuple[str, ...] = ()
+    forward_only: bool = False
 
     @property
     def uncertainty_95(self) -> Array:
@@ -127,13 +130,15 @@ class Design:
     @property
     def advice(self) -> str | None:
         """What would shrink the interval most, in words."""
-        return advice_for(self.budget_shares, self.steps)
+        return advice_for(self.budget_shares, self.steps, self.forward_only)
 
     @property
     def warnings(self) -> list[str]:
         """Where the kit fails and why, and which keys would have no effect, in words."""
         warnings = _failures(self.frequency_hz, self.flags)
-        if not self.one_line_covers_band and self.flags["line"].any():
+        if not self.one_line_covers_band and self.forward_only:
+            warnings.append(f"One path takes one line, which covers {WIDEST_BAND:.0f}:1 at most. Narrow the band.")
+        elif not self.one_line_covers_band and self.flags["line"].any():
             first, *others = map(LENGTH.format, self.proposed_lines_m)
             warnings.append(
                 f"No single line covers this band: its phase would have to change more than {WIDEST_BAND:.0f}-fold. "
@@ -183,7 +188,8 @@ def kit_warnings(plan: Plan) -> list[str]:
         return []
     frequency_hz = _axis(plan)
     steps = method.needs.used(plan.kit, planned_steps(plan))
-    return _failures(frequency_hz, predicted_flags(kit_model(plan.kit, frequency_hz), steps))
+    model = kit_model(plan.kit, frequency_hz, forward_only=method.needs.forward_only)
+    return _failures(frequency_hz, predicted_flags(model, steps))
 
 
 def _unused_keys(plan: Plan) -> tuple[str, ...]:
@@ -197,7 +203,13 @@ def _takes_every_standard(plan: Plan) -> bool:
     return not plan.kit.reflecting_line or METHODS[plan.extraction.method].needs is EVERY_STANDARD
 
 
+def _reads_forward(plan: Plan) -> bool:
+    return METHODS[plan.extraction.method].needs.forward_only and plan.kit.reflecting_line is not None
+
+
 def _fitted_steps(plan: Plan) -> list[str]:
+    if _reads_forward(plan):
+        return ONE_PATH_KIT.used(plan.kit, ONE_PATH_KIT.planned(plan))
     needs = EVERY_STANDARD if _takes_every_standard(plan) else R_LINE_KIT
     measured = needs.planned(plan)
     if any(METHODS[method].needs is TRL_KIT for method in plan.methods):
@@ -209,8 +221,9 @@ def _fitted_steps(plan: Plan) -> list[str]:
 def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, noise: float) -> Design:
     """Predict for the plan's kit, and search for better lengths."""
     frequency_hz = _axis(plan)
-    bench = ExpectedBench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None)
-    model = kit_model(plan.kit, frequency_hz)
+    forward_only = _reads_forward(plan)
+    bench = ExpectedBench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None, forward_only)
+    model = kit_model(plan.kit, frequency_hz, forward_only=forward_only)
     steps = _fitted_steps(plan)
     prediction = predict_budget(plan, frequency_hz, steps, bench, noise)
 
@@ -218,7 +231,7 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
     first_guess = resized(plan.kit, lines_m if _takes_every_standard(plan) else lines_m[:1], None)
     best_steps = _fitted_steps(plan.model_copy(update={"kit": first_guess}))
     best = propose(first_guess, frequency_hz, best_steps, bench)
-    best_model = kit_model(best, frequency_hz)
+    best_model = kit_model(best, frequency_hz, forward_only=forward_only)
     return Design(
         frequency_hz=frequency_hz,
         line_phase_deg=np.degrees(model.line_exponent.imag),
@@ -235,4 +248,5 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
         steps=tuple(steps),
         not_covered=prediction.not_covered,
         unused_keys=_unused_keys(plan),
+        forward_only=forward_only,
     )

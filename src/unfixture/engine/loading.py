@@ -118,10 +118,12 @@ def _switch_term(source: Source, direction: str) -> Loaded:
     return loaded
 
 
-def as_set(sources: Mapping[str, Loaded], switch_terms: Mapping[str, Loaded], accept: bool) -> SweepSet:
+def as_set(
+    sources: Mapping[str, Loaded], switch_terms: Mapping[str, Loaded], accept: bool, forward_only: bool = False
+) -> SweepSet:
     """Put the sweeps on one grid, and refuse those that cannot be raw sweeps of one bench."""
     sweeps = {step: source.matrix() for step, source in sources.items()}
-    refuse_unmeasured(sweeps, {step: source.label for step, source in sources.items()})
+    refuse_unmeasured(sweeps, {step: source.label for step, source in sources.items()}, forward_only)
     if not accept:
         refuse_mislabelled(sources)
     return combine({**sources, **switch_terms}, sweeps)

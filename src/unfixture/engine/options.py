@@ -48,6 +48,8 @@ class Options:
                     f"The method {method} needs an R-line, and the plan has none. Add kit.reflecting_line; or, for a "
                     "kit of thru, line and reflect, choose the method joint."
                 )
+        if self.fixtures and METHODS[plan.extraction.method].needs.forward_only:
+            raise InputError("The method one_path does not give the second fixture. Leave out --fixtures.")
         return plan
 
 
@@ -55,6 +57,11 @@ def planned_steps(plan: Plan) -> list[str]:
     """Return the steps that a run measures for the plan's method and cross-checks, in the order of measuring."""
     wanted = {step for method in plan.methods for step in METHODS[method].needs.planned(plan)}
     return [step for step in all_steps(plan.kit) if step in wanted]
+
+
+def is_forward_only(plan: Plan) -> bool:
+    """Tell whether S11 and S21 are all that the plan's method and its cross-checks read."""
+    return all(METHODS[method].needs.forward_only for method in plan.methods)
 
 
 def missing_steps(plan: Plan, method: str, at_hand: Collection[str]) -> list[str]:

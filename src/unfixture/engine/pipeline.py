@@ -31,7 +31,7 @@ def extract_result(evidence: Evidence, findings: list[Finding], name: str) -> Re
     """Extract by the plan's method, and by each cross-check whose steps are there."""
     own_method, *other_methods = evidence.plan.methods
     cross_checks = {
-        method: _by_method(evidence, findings, name, method, {})
+        method: _by_method(evidence.for_method(method), findings, name, method, {})
         for method in other_methods
         if not missing_steps(evidence.plan, method, evidence.data.sweeps)
     }

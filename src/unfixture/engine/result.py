@@ -73,7 +73,7 @@ class Result:
         has only those that apply to it. `flagged` is their union.
     uncertainty_95 : ndarray or None
         The half-width of a 95 % interval for the real part, and equally for the imaginary part, of each
-        S-parameter. Only the methods "fit" and "joint" state one.
+        S-parameter. Only the methods "fit", "joint" and "one_path" state one.
     budget : dict of str to ndarray, or None
         That half-width by share: "noise", "connections" and "kit"; also "drift" with a closing sweep, and
         "smoothing" with a rolling average. The shares add in quadrature.
@@ -121,6 +121,10 @@ class Result:
         What `extract` wrote.
     outdated : tuple of Path
         The older results that `extract` left beside them, such as a report that it was not asked to write again.
+    forward_only : bool
+        Whether only S11 and S21 of the sweeps were used, as by "one_path".
+    assumed_symmetric : bool
+        Whether S22 and S12 are only copies of S11 and S21, as under "one_path" without step d.
 
     Examples
     --------
@@ -175,6 +179,8 @@ class Result:
     renormalised: bool = False
     outdated: tuple[Path, ...] = ()
     assumed_repeatability: float | None = None
+    forward_only: bool = False
+    assumed_symmetric: bool = False
 
     @property
     def flagged(self) -> Array:
@@ -199,6 +205,8 @@ class Result:
     def fixtures(self) -> tuple[skrf.Network, skrf.Network]:
         """The two error boxes: a sweep without switch terms is `fixtures[0] ** network ** fixtures[1]`."""
         assert self.error_boxes
+        if self.forward_only:
+            raise InputError("Forward sweeps do not give the second fixture. Use a method with two paths.")
         with np.errstate(all="ignore"):
             first, second = (
                 make_network(self.network.f, box.stacked(), self.network.z0) for box in self.error_boxes.boxes()
@@ -259,7 +267,7 @@ class Result:
     @property
     def advice(self) -> str | None:
         """What would shrink the interval most, in words."""
-        return advice_for(self.budget_shares, self.steps)
+        return advice_for(self.budget_shares, self.steps, self.forward_only)
 
     def shares_planes_with(self, other: Result) -> bool:
         """Say whether a result of the same plan has the same reference planes. Only SOLT's lie elsewhere."""
@@ -307,6 +315,7 @@ class Result:
             "material": self.material and self.material.summary(),
             "uncertainty_95_by_parameter": self.uncertainty_95_by_parameter,
             "assumed_repeatability": self.assumed_repeatability,
+            "assumed_symmetric": self.assumed_symmetric,
         }
 
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from unfixture.checks.evidence import Evidence, History
+from unfixture.checks.files import filler_of, refuse_unmeasured
 from unfixture.checks.inspection import inspect
 from unfixture.checks.sweeps import Loaded, combine
-from unfixture.engine.options import missing_steps, planned_steps
+from unfixture.engine.options import is_forward_only, missing_steps, planned_steps
 from unfixture.engine.pipeline import checked, extract_result
 from unfixture.engine.result import Result
 from unfixture.errors import CheckError, Finding, InputError
@@ -16,7 +17,7 @@ from unfixture.plan.load import PLAN_FILE, read_plan, with_ideal_steps
 from unfixture.plan.schema import Plan
 from unfixture.runs.folder import Run
 from unfixture.runs.reuse import setting_differences
-from unfixture.twoport.matrix import Matrix
+from unfixture.twoport.matrix import Matrix, Sweeps
 
 
 def stored_plan(run: Run) -> Plan:
@@ -99,7 +100,15 @@ def _evidence(plan: Plan, run: Run, device: str) -> Evidence | None:
         _previous_device(run, device),
         _unmeasured(plan, run, device),
     )
-    return Evidence(plan, combine(sources), history)
+    data = combine(sources)
+    if not is_forward_only(plan) and _has_no_reverse_path(data.as_read):
+        refuse_unmeasured(data.as_read, {step: take.file for step, take in takes.items()})
+    return Evidence(plan, data, history)
+
+
+def _has_no_reverse_path(sweeps: Sweeps) -> bool:
+    """Tell whether a run was measured for one_path. Any other constant in a run is left to the checks."""
+    return all(filler_of(sweep.m12) and filler_of(sweep.m22) and not filler_of(sweep.m11) for sweep in sweeps.values())
 
 
 def _previous_device(run: Run, device: str) -> tuple[str, Matrix] | None:

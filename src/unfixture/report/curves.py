@@ -27,6 +27,9 @@ _POINTS_PER_DELAY_REACH = 1000
 """The group delay reaches one point to each side for this many points of the sweep: an aperture of 0.2 %. Between
 next neighbours of a dense sweep, the phase changes by little but noise."""
 
+_FORWARD = np.array([[1, np.nan], [1, np.nan]])
+"""This blanks the raw S12 and S22 of a one-path analyzer, which were never measured."""
+
 # The page reads these as Float32Array, Float64Array and Uint8Array. Single precision would blur a narrow band.
 _VALUE_TYPE = "<f4"
 _FREQUENCY_TYPE = "<f8"
@@ -55,7 +58,7 @@ class Curves:
             "points": hz.size,
             "u95": None if result.uncertainty_95 is None else self._add_parameters(result.uncertainty_95[shown]),
             "delay": self._add_parameters(_group_delay_s(hz, s)[shown] * 1e9),
-            "raw": self._add_parameters(np.abs(result.raw.s[shown])),
+            "raw": self._add_parameters(np.abs(result.raw.s[shown]) * (_FORWARD if result.forward_only else 1)),
             "others": {
                 method: self._add_parts(other.network.s[shown]) for method, other in result.cross_checks.items()
             },

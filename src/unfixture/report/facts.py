@@ -72,7 +72,8 @@ def describe_budget(headline: Headline, shares: Mapping[str, float], advice: str
 def uncertainty_facts(result: Result) -> Facts:
     if result.headline:
         yield "Uncertainty", describe_budget(result.headline, result.budget_shares, result.advice)
-        if "d" in result.steps and result.assumed_repeatability:  # without d, "Not covered" gives the figure
+        # With two paths and no d, "Not covered" gives the figure.
+        if ("d" in result.steps or result.forward_only) and result.assumed_repeatability:
             yield "Assumed", f"each connection errs by at least {result.assumed_repeatability:.2g} (kit.repeatability)"
     elif result.uncertainty_95 is None:
         yield "Uncertainty", f"not stated by the method {result.method}; fit and joint state one"
@@ -110,7 +111,8 @@ def _how_it_was_made(result: Result) -> Facts:
         planes = ", with planes from the thru"
     elif result.anchor:
         planes = ", with planes from the R-line's model"
-    yield "Method", f"{result.method}{planes}{smoothing}"
+    symmetry = "; S22 and S12 are copies of S11 and S21" if result.assumed_symmetric else ""
+    yield "Method", f"{result.method}{planes}{smoothing}{symmetry}"
     yield "Referred to", result.reference
     yield "Switch terms", _SWITCH_TERMS[result.switch_terms]
     if line := result.line:

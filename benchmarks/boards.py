@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import unfixture
-from benchmarks.synthetic import FIVE, rms
+from benchmarks.synthetic import FIVE, SEVEN, rms
 from unfixture.plan.load import parse_plan
 
 
@@ -37,6 +37,7 @@ def _lines(lengths: str) -> tuple[tuple[str, str], ...]:
 _FIVE = {step: step for step in FIVE}
 _FOUR = {step: step for step in FIVE[:4]}
 _TRL = {step: step for step in ("thru", "line", "short", "c")}
+_SEVEN = {step: step for step in SEVEN}
 _SWITCH = {f"switch_{way}": f"switch_{way}.s1p" for way in ("forward", "reverse")}
 _PCB = {"a": "a", "b": "b_1mm", "e": "e_1mm", "c": "c"}
 _PCB_LINES = (1, 0.5, 3, 1.5, 2, 5, 6.5)
@@ -59,6 +60,7 @@ CASES = {
     "full-wave narrow, declared 4.6": Case("fullwave/narrow", _FIVE, changes=(("4.3", "4.6"),)),
     "full-wave narrow, without d": Case("fullwave/narrow", _FOUR),
     "full-wave narrow, with a thru": Case("fullwave/narrow", _FIVE | {"thru": "thru"}),
+    "full-wave narrow, forward columns": Case("fullwave/narrow", _SEVEN, "one_path"),
     "full-wave narrow, TRL": Case("fullwave/narrow", _TRL, "trl"),
     "full-wave wide": Case("fullwave/wide", _FIVE),
     "full-wave wide, TRL": Case("fullwave/wide", _TRL, "trl"),
@@ -79,6 +81,7 @@ CASES = {
     "FR4 narrow": Case("fr4/narrow", _FIVE, changes=_FR4_DIMENSIONS),
     "FR4 narrow, R-line file": Case("fr4/narrow", _FIVE),
     "FR4 narrow, R-line file, without d": Case("fr4/narrow", _FOUR),
+    "FR4 narrow, forward columns": Case("fr4/narrow", _SEVEN, "one_path", _FR4_DIMENSIONS),
     "FR4 narrow, TRL": Case("fr4/narrow", _TRL | _SWITCH, "trl"),
     "FR4 wide, R-line file": Case("fr4/wide", _FIVE),
     "FR4 wide, with a thru": Case("fr4/wide", _FIVE | {"thru": "thru"}),
@@ -100,6 +103,8 @@ def score(data: Path, case: Case) -> Score:
         if name.endswith(".s1p"):
             return folder / name
         network = unfixture.read_sweep(folder / f"{name}.s2p")
+        if case.method == "one_path" and name != "reference":
+            network.s[:, :, 1] = 0
         return network[case.band] if case.band else network
 
     sweeps = {step: read(name) for step, name in case.files.items()}

@@ -13,6 +13,7 @@ from unfixture.sim.parts import Parts, two_port
 
 KITS = ("microstrip", "waveguide")
 FIVE = ("a", "b", "e", "c", "d")
+SEVEN = ("thru", "line", *FIVE)
 
 
 def rms(values: np.ndarray) -> float:

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ ROOT = Path(__file__).parent.parent
 
 def plan_text(bench="microstrip", *changes, points=61, steps="ideal"):
     """A shipped plan, with each (old, new) text replaced. Its steps suit `scene`, and the simulator's ideal boards."""
-    text = template(bench).replace("points: 1001", f"points: {points}")
+    text = re.sub(r"points: \d+", f"points: {points}", template(bench))
     text = text.replace("    # tolerance", f"    steps: {steps}\n    # tolerance")
     for old, new in changes:
         assert old in text

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import unfixture
-from benchmarks.synthetic import FIVE, scene
+from benchmarks.synthetic import FIVE, SEVEN, scene
 from tests.helpers import IDEAL, Scripted, devices, make_plan, plan_of, plan_text
 from unfixture.checks.table import OF_RESULTS, OF_SWEEPS
 from unfixture.formats.ownership import RESULT_MARK
@@ -143,6 +143,13 @@ def device_changed():
 def loose_connector():
     truth = scene("microstrip")
     return with_pieces(truth, b=series(truth.hz, -0.5j) ** truth.inner("b"))
+
+
+@case(WARNS, "S21 and S12 differ by")
+def not_reciprocal():
+    truth = scene("microstrip", 41)
+    loose = truth.raw(series(truth.hz, 0.25 - 0.7j) ** truth.inner("d"), NOISE)
+    return extract(truth.plan, truth.sweeps(SEVEN, NOISE) | {"d": loose}, method="one_path")
 
 
 @case(STOPS, "2 times the delay")

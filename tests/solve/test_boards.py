@@ -18,6 +18,8 @@ def scored(real_data, case):
         ("full-wave narrow", 0.010, 0),
         ("full-wave narrow, declared 4.0", 0.012, 0),
         ("full-wave narrow, declared 4.6", 0.012, 0),
+        ("full-wave narrow, forward columns", 0.004, 0),
+        ("FR4 narrow, forward columns", 0.016, 0.05),
         ("probed 12-80 GHz", 0.036, 0.1),
         ("probed 12-80 GHz, TRL", 0.025, 0.1),
         ("full-wave wide, all standards", 0.01, 0.1),

@@ -1,0 +1,80 @@
+"""The checks on forward sweeps."""
+
+from itertools import combinations
+
+import pytest
+
+import unfixture
+from benchmarks.synthetic import SEVEN, scene
+from tests.helpers import IDEAL, devices, failure, make_plan
+
+
+def with_one_path(*changes, **more):
+    return make_plan("microstrip", ("method: fit", "method: one_path"), *changes, **more)
+
+
+@pytest.mark.parametrize("kit", ["microstrip", "waveguide"])
+def test_two_exchanged_sweeps_are_stopped_and_any_cure_is_right(kit):
+    truth = scene(kit, 21, seed=1, as_built=True)
+    sweeps = truth.sweeps(SEVEN, 1e-3, 0.003)
+    exchanges = [{first: second, second: first} for first, second in combinations(SEVEN[:6], 2)]
+    cured = 0
+    for moved in [*exchanges, {"line": "a", "a": "line", "b": "e", "e": "b"}]:
+        finding = failure(truth.plan, {step: sweeps[moved.get(step, step)] for step in SEVEN}, method="one_path")
+        assert finding.relabel in ({}, moved)
+        cured += bool(finding.relabel)
+    assert cured >= 14
+
+
+@pytest.mark.parametrize(
+    ("mistake", "check"),
+    [
+        ("nothing_connected", "nothing_connected"),
+        ("not_reconnected", "not_reconnected"),
+        ("stale_trace", "stale_trace"),
+        ("not_turned", "not_turned"),
+        ("wrong_order", "wrong_order"),
+        ("swapped_b_e", "swapped_b_e"),
+        ("wrong_line", "loose_connector"),
+        ("device_changed", "device_changed"),
+    ],
+)
+def test_the_simulators_mistakes_stop_a_run(mistake, check):
+    with pytest.raises(unfixture.CheckError) as raised:
+        unfixture.measure(with_one_path(points=201), f"{IDEAL},mistake={mistake}", "run", report=False)
+    assert raised.value.findings[0].check == check
+
+
+def test_a_loose_connector_at_the_device_warns():
+    result = unfixture.measure(with_one_path(), f"{IDEAL},mistake=loose_connector", "run", report=False)["device"]
+    assert [warning.check for warning in result.warnings] == ["not_reciprocal"]
+
+
+@pytest.mark.parametrize("name", ["asymmetric", "amplifier", "isolator"])
+def test_a_device_that_cannot_be_symmetric_needs_a_turned_d(name):
+    truth = scene("microstrip", 41)
+    truth.device = devices(truth)[name]
+    sweeps = truth.sweeps(SEVEN[:-1], 1e-3, 0.003)
+    (warning,) = unfixture.extract(truth.plan, **sweeps, method="one_path").warnings
+    assert "as step d" in warning.message
+    unturned = truth.raw(truth.device, 1e-3, 0.003)
+    assert failure(truth.plan, sweeps | {"d": unturned}, method="one_path").check == "not_turned"
+
+
+@pytest.mark.parametrize(("drift", "warns"), [(0, False), (0.004, True)])
+def test_a_closing_sweep_shows_drift(drift, warns):
+    plan = with_one_path(("closing: false", "closing: true"))
+    result = unfixture.measure(plan, f"{IDEAL},drift={drift}", "run", report=False)["device"]
+    assert ("drift" in [warning.check for warning in result.warnings]) == warns
+    assert "drift" in result.budget
+
+
+def test_the_same_device_twice_warns():
+    plan = with_one_path(("reverse: true", "reverse: false"))
+    with unfixture.simulate(plan, "boards=ideal") as server:
+
+        def connect(prompt):
+            server.instrument.execute(f'SIM:CONN "{prompt.step}"')
+
+        results = unfixture.measure(plan, server.resource, "run", connect, devices=["one", "two"], report=False)
+    assert "same_device" in [warning.check for warning in results["two"].warnings]

@@ -4,6 +4,7 @@ A seed stands for one bench, and a resumed run must meet that bench again. So th
 a new draw goes after the old ones, or into a generator of its own.
 """
 
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -81,6 +82,10 @@ class Bench:
         self._draws = [_PortDraws(*row) for row in draws]
         self._random = np.random.default_rng([options.seed, session, 1])
         self._sweeps = 0
+        self.session = session
+        self.matings = 0
+        self.mated_at_s = -np.inf
+        """When the connection last changed, by `time.perf_counter`."""
         self._hookup = Hookup()
         self._contacts = np.zeros((2, 2))
         if options.device not in (None, "sensor", "slab", "dielectric"):
@@ -108,6 +113,8 @@ class Bench:
 
     def connect(self, hookup: Hookup) -> None:
         self._hookup = hookup
+        self.matings += 1
+        self.mated_at_s = time.perf_counter()
         self._contacts = self._random.normal(size=(2, 2))
 
     def parts(self, frequency_hz: np.ndarray) -> Parts:
@@ -132,6 +139,15 @@ class Bench:
             network = cables[0] ** self._between_connectors(frequency_hz) ** cables[1].flipped()
             s = self._terminated(network, correction)
         return np.asarray(s + self._noise(frequency_hz, s, if_bandwidth_hz, power_dbm))
+
+    def at_connectors(self, frequency_hz: np.ndarray) -> np.ndarray:
+        """Return what is connected, without noise, for an analyzer whose error terms include its cables.
+
+        Such a one sweeps freely or in segments, so the cables drift with each connection and not with each sweep.
+        """
+        with np.errstate(all="ignore"):
+            s = self._between_connectors(frequency_hz).s
+        return np.asarray(s * np.exp(-2j * self.options.drift * self.matings))
 
     def _between_connectors(self, hz: np.ndarray) -> skrf.Network:
         step = self._connected_step

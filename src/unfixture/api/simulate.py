@@ -11,10 +11,11 @@ from unfixture.sim.server import ScpiServer
 
 
 def simulate(plan: Plan | PathLike, options: str = "", port: int = 0) -> ScpiServer:
-    """Serve a simulated analyzer, with the plan's kit on its bench, over SCPI on loopback.
+    """Serve a simulated analyzer, with the plan's kit on its bench, on loopback.
 
     Use it to try a script or another program without an instrument. The command ``SIM:CONN "a"`` connects a step.
-    For a simulated run alone, give `measure` the resource "sim".
+    A NanoVNA speaks its own protocol, as a serial port behind a socket, so send it that command on a TCP connection
+    of its own. For a simulated run alone, give `measure` the resource "sim".
 
     Parameters
     ----------

@@ -1,18 +1,37 @@
 """The table of simulated analyzers."""
 
+from collections.abc import Callable
+
+from unfixture.errors import InputError
 from unfixture.plan.schema import Sweep
 from unfixture.sim.analyzer import SimulatedAnalyzer
 from unfixture.sim.bench import Bench
 from unfixture.sim.fieldfox import SimulatedFieldFox
 from unfixture.sim.librevna import SimulatedLibreVna
+from unfixture.sim.nanovna_binary import BINARY_MODELS, SimulatedBinaryUnit
+from unfixture.sim.nanovna_shell import SHELL_MODELS, SimulatedShellUnit
 from unfixture.sim.pna import SimulatedPna
 from unfixture.sim.znb import SimulatedZnb
 
-FAMILIES: dict[str, type[SimulatedAnalyzer]] = {
+
+def _nanovna(bench: Bench) -> SimulatedAnalyzer:
+    """The model decides the protocol. Its name may be in any case, and may lack the "NanoVNA-"."""
+    wanted = (bench.options.model or "NanoVNA-V2").lower()
+    for name in (*BINARY_MODELS, *SHELL_MODELS):
+        if name.lower() in (wanted, f"nanovna-{wanted}"):
+            return SimulatedBinaryUnit(bench, name) if name in BINARY_MODELS else SimulatedShellUnit(bench, name)
+    raise InputError(
+        f"The simulator's option model: there is no NanoVNA called {bench.options.model}. "
+        f"Choose from {', '.join([*BINARY_MODELS, *SHELL_MODELS])}."
+    )
+
+
+FAMILIES: dict[str, Callable[[Bench], SimulatedAnalyzer]] = {
     "fieldfox": SimulatedFieldFox,
     "pna": SimulatedPna,
     "znb": SimulatedZnb,
     "librevna": SimulatedLibreVna,
+    "nanovna": _nanovna,
 }
 
 

@@ -27,7 +27,7 @@ class SimOptions(BaseModel):
     """sensor, slab, dielectric or a .s2p file. By default it follows the plan."""
     seed: int = Field(default=0, ge=0)
     noise: float | None = Field(default=None, ge=0, le=1)
-    """The RMS of white noise on every reading, in place of the FieldFox's own."""
+    """The RMS of white noise on every reading, in place of the analyzer's own."""
     scatter: float = Field(default=0.0, ge=0, le=0.5)
     """The RMS reflection that a connector adds each time it is mated."""
     match_db: float = Field(default=20.0, ge=3)
@@ -45,7 +45,7 @@ class SimOptions(BaseModel):
     permittivity: float = Field(default=2.55, ge=1, le=1000)
     loss_tangent: float = Field(default=0.01, ge=0, le=1)
     """The permittivity and the loss tangent are those of the device `dielectric`."""
-    analyzer: Literal["fieldfox", "pna", "znb", "librevna"] | None = None
+    analyzer: Literal["fieldfox", "pna", "znb", "librevna", "nanovna"] | None = None
     model: Annotated[str, Field(pattern=r"^[A-Za-z0-9\-]{1,20}$")] | None = None
     after_error: Literal["stop", "continue"] = "stop"
     """Whether an error ends its message."""

@@ -50,15 +50,16 @@ class Probe:
 def probe(resource: str, *, analyzer: str = "auto", visa_library: str = "@py", timeout_s: float = 3.0) -> Probe:
     """Identify an instrument, and try each command that its driver relies on.
 
-    It makes a short sweep at -15 dBm, or at the user's power if that is lower, and hands the instrument back.
+    It makes a short sweep at -15 dBm, or at the user's power if that is lower, and hands the instrument back. A
+    NanoVNA keeps its own power.
 
     Parameters
     ----------
     resource : str
-        A VISA resource, like "TCPIP0::HOST::inst0::INSTR", or "sim" for the simulator.
+        A VISA resource, like "TCPIP0::HOST::inst0::INSTR" or "ASRL/dev/ttyACM0::INSTR", or "sim" for the simulator.
     analyzer : str, default "auto"
-        The driver: "fieldfox", "pna", "znb", "librevna" or one that you installed. "auto" chooses by the
-        instrument's reply to ``*IDN?``.
+        The driver: "fieldfox", "pna", "znb", "librevna", "nanovna" or one that you installed. "auto" takes a serial
+        port for a NanoVNA, and otherwise chooses by the instrument's reply to ``*IDN?``.
     visa_library : str, default "@py"
         The VISA to use: "@py" for pyvisa-py, or a vendor's as "@ivi" or its path.
     timeout_s : float, default 3.0

@@ -44,15 +44,48 @@ class FaultyServer(ScpiServer):
     def answer(self, message, peer):
         if not self.times or self.trigger not in message:
             super().answer(message, peer)
-            with self._changed:
-                self._last = message
-                self._changed.notify_all()
+            self._note(message)
             return None
         self.times -= 1
         if self.fault == "unplugged":
             self.instrument.has_device = False
             return None
         reply = self.instrument.execute(message) or b""
+        self._commit(peer)
+        spoilt = {
+            "silent": b"",
+            "cut": reply[: len(reply) // 2],
+            "short": block(bytes(32)) + b"\n",
+            "twice": (reply + b"\n") * 2,
+        }
+        return peer.sendall(spoilt.get(self.fault, reply + b"\n" * bool(reply)))
+
+    def exchange(self, unit, received, peer):
+        """The same on a NanoVNA's serial port, where a message is whatever came at once."""
+        message = received.decode("latin-1")
+        if not self.times or self.trigger not in message:
+            super().exchange(unit, received, peer)
+            self._note(message)
+            return
+        self.times -= 1
+        reply = b"".join(unit.receive(received))
+        self._commit(peer)
+        half = len(reply) // 2
+        spoilt = {
+            "silent": b"",
+            "cut": reply[:half],
+            "added byte": reply[:half] + b"x" + reply[half:],
+            "wrong bit": reply[:9] + bytes([reply[9] ^ 1]) + reply[10:],
+        }
+        self.send(spoilt.get(self.fault, reply))
+
+    def _note(self, message):
+        with self._changed:
+            self._last = message
+            self._changed.notify_all()
+
+    def _commit(self, peer):
+        """Commit those faults that leave the reply as it is."""
         if self.fault == "reset":
             peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             socket.close(peer.detach())
@@ -66,13 +99,6 @@ class FaultyServer(ScpiServer):
             self.instrument.execute('INST "NA"')
         if self.fault == "correction":
             self.instrument.toggle_correction()
-        spoilt = {
-            "silent": b"",
-            "cut": reply[: len(reply) // 2],
-            "short": block(bytes(32)) + b"\n",
-            "twice": (reply + b"\n") * 2,
-        }
-        return peer.sendall(spoilt.get(self.fault, reply + b"\n" * bool(reply)))
 
 
 class Vxi11Server(ScpiServer):

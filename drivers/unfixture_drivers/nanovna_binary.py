@@ -214,8 +214,8 @@ class BinaryUnit(NanoVnaUnit):
         return []
 
     def expected_s(self) -> float:
-        """A sweep of several segments sets each grid anew, and so has to let each settle."""
-        settling = self._board.settling_sweeps if len(self._segments) > 1 or not self._is_settled else 0
+        """A single grid settles once, before the first take. Several are set anew for every take."""
+        settling = self._board.settling_sweeps if len(self._segments) > 1 else 0
         return _RECORD_S * (self._averages + settling) * sum(segment.points for segment in self._segments)
 
     def measure(self) -> Forward:

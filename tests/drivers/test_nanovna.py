@@ -19,7 +19,8 @@ from unfixture.sim.nanovna_shell import SHELL_MODELS
 from unfixture_drivers import nanovna_binary, serial_link
 from unfixture_drivers.nanovna import NanoVna
 
-MODELS = [*BINARY_MODELS, *SHELL_MODELS]
+LONG_POINTS = {"NanoVNA-V2": 1025, "NanoVNA-V2-2": 1024, "NanoVNA-H4": 402}
+"""One more than fits into a segment. For the other shells that is 102, and the other binary units hold any sweep."""
 
 
 def sweep_of(**keys):
@@ -56,9 +57,9 @@ def rounding(model):
     return np.sqrt(2) * (2**-31 if model in BINARY_MODELS else 2**-24 + 5e-10)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*BINARY_MODELS, *SHELL_MODELS])
 def test_a_long_sweep_off_the_synthesizers_grid_is_raw_and_at_the_frequencies_named(model):
-    sweep = sweep_of(start="100.0003 MHz", stop="290.0071 MHz", points=1030 if model in BINARY_MODELS else 403)
+    sweep = sweep_of(start="100.0003 MHz", stop="290.0071 MHz", points=LONG_POINTS.get(model, 102))
     with unit_server(model) as server:
         as_found = server.instrument.users_set_up()
         with driving(server, sweep) as (driver, notes):

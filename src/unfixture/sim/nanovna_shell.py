@@ -49,8 +49,8 @@ _ORIGINAL_BANDWIDTHS_HZ = (1000, 300, 100, 30, 10)
 _AUTOMATIC = 255
 _OWN_NOISE_AT_HZ = 1000
 """The scatter of the error model is taken to be that at this bandwidth, which is the units' default."""
-_HARMONIC_GAIN = 0.9 * np.exp(0.4j)
-"""Raw data jump by this factor wherever the source moves to its next harmonic. Its size is assumed."""
+_HARMONIC_GAIN = np.exp(0.4j)
+"""Raw data jump by this factor wherever the source moves to its next harmonic. Any jump that shows would do."""
 
 
 @dataclass

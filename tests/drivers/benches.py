@@ -1,7 +1,7 @@
 """A simulated analyzer on loopback, and an operator who makes its connections."""
 
 import unfixture
-from tests.helpers import Scripted, make_plan, simulator_error, with_extraction
+from tests.helpers import Scripted, make_plan, simulator_error
 from tests.servers import FaultyServer
 from unfixture.sim.bench import Bench
 from unfixture.sim.families import simulated_analyzer
@@ -21,8 +21,8 @@ TRIGGER |= {"binary": "\x20\x30\x00", "shell": "scan "}
 FETCH |= {"binary": "\x18\x30", "shell": "scan "}
 ROUNDING = {"binary": 2**-31, "shell": 2**-24}
 """The most by which each part of a reading below 2 is rounded: to an integer over 2³⁰, or to single precision."""
-NOISE_GAIN = 20
-"""On this kit, the worst error of `one_path` stays below so many times that."""
+NOISE_GAIN = 30
+"""On this kit, the worst error of `one_path` stays below so many times that. Up to 19 has been seen."""
 
 
 def driver_of(family):
@@ -40,7 +40,7 @@ def option_text(family):
 
 def changes_for(family):
     """A NanoVNA needs the method for one path, and one with a shell ends at 1.5 GHz."""
-    changes = [with_extraction("method: one_path")] if family in NANOVNAS else []
+    changes = [("method: fit", "method: one_path")] if family in NANOVNAS else []
     if family == "shell":
         changes += [("start: 1.5 GHz", "start: 1.2 GHz"), ("stop: 2.5 GHz", "stop: 1.5 GHz")]
     return changes

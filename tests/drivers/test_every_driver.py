@@ -6,7 +6,22 @@ import numpy as np
 import pytest
 
 import unfixture
-from tests.drivers.benches import FAMILIES, FETCH, TIMEOUT_S, TRIGGER, RemoteOperator, plan_for, run, serve
+from tests.drivers.benches import (
+    ALL_FAMILIES,
+    FAMILIES,
+    FETCH,
+    NANOVNAS,
+    TIMEOUT_S,
+    TRIGGER,
+    RemoteOperator,
+    changes_for,
+    driver_of,
+    option_text,
+    options_of,
+    plan_for,
+    run,
+    serve,
+)
 from tests.helpers import IDEAL, journal, make_plan, simulator_error, steps_taken
 from tests.servers import HislipServer
 from unfixture.bench.protocols import Connection, find_driver
@@ -17,7 +32,8 @@ OPTIONAL = {
     "znb": ("SMOothing", "VNETworks", "LANGuage", "BORDer", "AVERage:MODE", "TRIGger", "SYSTem:FREQ", "NSELect"),
     "librevna": ("DEEMBedding", "LIMits", "PAUSE", "BUSy"),
 }
-every_family = pytest.mark.parametrize("family", FAMILIES)
+every_family = pytest.mark.parametrize("family", ALL_FAMILIES)
+every_scpi_family = pytest.mark.parametrize("family", FAMILIES)
 
 
 def in_use(server):
@@ -33,10 +49,16 @@ def is_handed_back(server, as_found):
 @pytest.mark.parametrize("correction", ["factory", "none", "user"])
 @every_family
 def test_a_whole_run_by_identity_leaves_the_users_set_up_as_it_was(family, correction):
-    plan = plan_for("auto", ("correction: factory", f"correction: {correction}"), ("averages: 1", "averages: 2"))
-    with serve(plan, analyzer=family) as server:
+    changes = ("correction: factory", f"correction: {correction}"), ("averages: 1", "averages: 2")
+    plan = plan_for("auto", *changes_for(family), *changes)
+    with serve(plan, **options_of(family)) as server:
         as_found = in_use(server)
-        said = run(plan, RemoteOperator(server))
+        if family in NANOVNAS and correction == "user":
+            with pytest.raises(unfixture.InputError, match=r"own calibration is not used.*Give none") as refusal:
+                run(plan, RemoteOperator(server))
+            said = str(refusal.value)
+        else:
+            said = run(plan, RemoteOperator(server))
         assert is_handed_back(server, as_found)
     assert "Trying again" not in said and "refuses" not in said
 
@@ -44,33 +66,38 @@ def test_a_whole_run_by_identity_leaves_the_users_set_up_as_it_was(family, corre
 @every_family
 def test_sim_starts_the_analyzer_that_the_plan_names_and_probe_finds_it(family):
     plan = plan_for(family)
-    assert simulator_error(plan, unfixture.measure(plan, IDEAL, "run", report=False).network) < 0.02
-    probe = unfixture.probe(f"sim:analyzer={family}")
+    resource = f"{IDEAL},model={NANOVNAS[family]}" if family == "shell" else IDEAL
+    # A NanoVNA's readings scatter by 0.005, several times more than the others'.
+    bound, least_trials = (0.1, 6) if family in NANOVNAS else (0.02, 10)
+    assert simulator_error(plan, unfixture.measure(plan, resource, "run", report=False).network) < bound
+    probe = unfixture.probe(f"sim:{option_text(family)}")
     assert probe.instrument.model == journal("run", "start")[0]["instrument"]["model"]
-    assert probe.usable and [trial for trial in probe.trials if trial.problem] == [] and len(probe.trials) > 10
+    assert probe.usable and [trial for trial in probe.trials if trial.problem] == []
+    assert len(probe.trials) > least_trials
 
 
 @every_family
 def test_averaging_lowers_the_noise_and_keeps_nothing_of_the_step_before(family):
     scatter = []
     for averages in (1, 16):
-        plan = make_plan("microstrip", ("averages: 1", f"averages: {averages}"), points=401)
+        plan = plan_for(family, ("averages: 1", f"averages: {averages}"), points=401)
         with (
-            unfixture.simulate(plan, f"noise=0.001,analyzer={family}") as server,
-            closing(find_driver(family)(Connection(server.resource))) as driver,
+            unfixture.simulate(plan, f"noise=0.001,{option_text(family)}") as server,
+            closing(find_driver(driver_of(family))(Connection(server.resource))) as driver,
         ):
             driver.open()
             driver.configure(plan.sweep)
             driver.sweep()
             server.instrument.execute('SIM:CONN "a"')
-            scatter.append(np.std(driver.sweep().s - driver.sweep().s) / np.sqrt(2))
+            difference = driver.sweep().s - driver.sweep().s
+            scatter.append(np.std(difference[:, :, 0] if family in NANOVNAS else difference) / np.sqrt(2))
     assert scatter == pytest.approx([1e-3, 2.5e-4], rel=0.08)
 
 
 @every_family
 def test_a_stale_trace_stops_the_run(family):
     with pytest.raises(unfixture.CheckError, match="Step c is a stale trace"):
-        unfixture.measure(plan_for(family), "sim:mistake=stale_trace", "run")
+        unfixture.measure(plan_for(family), f"sim:mistake=stale_trace,{option_text(family)}", "run")
 
 
 @pytest.mark.parametrize(
@@ -81,24 +108,24 @@ def test_a_stale_trace_stops_the_run(family):
 @every_family
 def test_one_fault_ends_in_the_right_result(family, fault, when):
     plan = plan_for(family)
-    with serve(plan) as server:
+    with serve(plan, **options_of(family)) as server:
         server.instrument.set_up(None)
         assert (
             "Trying again" in run(plan, RemoteOperator(server, lambda: server.arm(fault, when[family])))
             or fault == "correction"
         )
         assert server.times == 0
-    assert steps_taken("run") == list("abecd")
+    assert steps_taken("run") == (["thru", "line"] if family in NANOVNAS else []) + list("abecd")
 
 
 @every_family
 def test_a_preset_between_steps_is_undone(family):
-    plan = plan_for(family)
-    with serve(plan) as server:
+    plan = plan_for(family, ("1 kHz", "2 kHz")) if family == "shell" else plan_for(family)  # Its preset is 1 kHz.
+    with serve(plan, **options_of(family)) as server:
         assert "Restoring" in run(plan, RemoteOperator(server, server.instrument.preset))
 
 
-@every_family
+@every_scpi_family
 def test_optional_commands_may_be_refused(family):
     plan = plan_for(family)
     with serve(plan, error_queue="connection") as server:

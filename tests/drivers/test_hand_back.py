@@ -6,16 +6,29 @@ from dataclasses import replace
 import pytest
 
 import unfixture
-from tests.drivers.benches import FAMILIES, FETCH, TIMEOUT_S, TRIGGER, RemoteOperator, plan_for, run, serve
+from tests.drivers.benches import (
+    ALL_FAMILIES,
+    FETCH,
+    NANOVNAS,
+    TIMEOUT_S,
+    TRIGGER,
+    RemoteOperator,
+    driver_of,
+    options_of,
+    plan_for,
+    run,
+    serve,
+)
 from tests.drivers.users import STATES, as_a_user_left_it
 from unfixture.bench.protocols import Connection, find_driver
 from unfixture_drivers.link import Link
+from unfixture_drivers.serial_link import SerialLink
 
 PLAN_DBM = -15
 
 
 def one_sweep(server, plan, family, monkeypatch):
-    with closing(find_driver(family)(Connection(server.resource, timeout_s=TIMEOUT_S))) as driver:
+    with closing(find_driver(driver_of(family))(Connection(server.resource, timeout_s=TIMEOUT_S))) as driver:
         driver.open()
         driver.configure(plan.sweep)
         assert abs(driver.sweep().s[:, 0, 0]).min() > 0.1
@@ -38,8 +51,16 @@ def ctrl_c_in_a_sweep(server, plan, family, monkeypatch):
         server.instrument.owes_completion = True
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Link, "query", interrupted)
-    with pytest.raises(KeyboardInterrupt):
+    def interrupted_on_serial(link, data, *more):
+        send_bytes(link, data, *more)
+        if FETCH[family] in data.decode("latin-1"):
+            patch.undo()
+            raise KeyboardInterrupt
+
+    send_bytes = SerialLink.send
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(SerialLink, "send", interrupted_on_serial)
+        monkeypatch.setattr(Link, "query", interrupted)
         one_sweep(server, plan, family, monkeypatch)
 
 
@@ -50,14 +71,14 @@ def a_lost_link(server, plan, family, monkeypatch):
 
 
 def a_probe(server, plan, family, monkeypatch):
-    assert unfixture.probe(server.resource, analyzer=family, timeout_s=TIMEOUT_S).usable
+    assert unfixture.probe(server.resource, analyzer=driver_of(family), timeout_s=TIMEOUT_S).usable
 
 
 @pytest.mark.parametrize("session", [one_sweep, a_failed_check, ctrl_c_in_a_sweep, a_lost_link, a_probe])
-@pytest.mark.parametrize(("family", "state"), [(family, state) for family in FAMILIES for state in STATES[family]])
+@pytest.mark.parametrize(("family", "state"), [(family, state) for family in ALL_FAMILIES for state in STATES[family]])
 def test_the_whole_state_is_as_it_was_and_no_other_power_was_used(family, state, session, monkeypatch):
     plan = plan_for(family)
-    with serve(plan) as server:
+    with serve(plan, **options_of(family)) as server:
         instrument = server.instrument
         users_dbm = as_a_user_left_it(instrument, family, state)
         as_found = instrument.users_set_up()
@@ -66,10 +87,11 @@ def test_the_whole_state_is_as_it_was_and_no_other_power_was_used(family, state,
     assert instrument.powers_dbm <= users_dbm | {PLAN_DBM}
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ALL_FAMILIES)
 def test_ctrl_c_at_any_command_of_the_set_up_or_the_hand_back(family, monkeypatch):
     plan = plan_for(family)
-    send, left = Link.query, 0
+    kind, method = (SerialLink, "send") if family in NANOVNAS else (Link, "query")
+    send, left = getattr(kind, method), 0
 
     def interrupted(link, *arguments):
         nonlocal left
@@ -79,13 +101,15 @@ def test_ctrl_c_at_any_command_of_the_set_up_or_the_hand_back(family, monkeypatc
             raise KeyboardInterrupt
         return reply
 
-    monkeypatch.setattr(Link, "query", interrupted)
-    with serve(plan) as server:
+    monkeypatch.setattr(kind, method, interrupted)
+    with serve(plan, **options_of(family)) as server:
         instrument = server.instrument
-        users_dbm = as_a_user_left_it(instrument, family, "a held trace")
+        users_dbm = as_a_user_left_it(
+            instrument, family, [*STATES[family]][-1] if family in NANOVNAS else "a held trace"
+        )
         as_found = instrument.users_set_up()
-        # Much changes in the first commands. The later ones are alike, so fewer are tried.
-        for commands in (*range(1, 30), *range(30, 400, 23)):
+        # Much changes in the first commands. The later ones are alike, so fewer are tried. A NanoVNA gets few in all.
+        for commands in range(1, 99) if family in NANOVNAS else (*range(1, 30), *range(30, 400, 23)):
             left = commands
             with suppress(KeyboardInterrupt):
                 one_sweep(server, plan, family, monkeypatch)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tests.drivers.benches import NANOVNAS
 from tests.helpers import make_plan
 from unfixture.sim.librevna_calibration import TWO_PORT
 
@@ -32,12 +33,21 @@ STATES = {
         "a single sweep": "VNA:ACQ:SINGLE TRUE",
         "another mode": "DEV:MODE SA",
     },
+    # These are the bytes that were last sent to it.
+    "binary": {
+        "a calibration on": "",
+        "another program's settings": "\x21\x22\x04\x00 \x40\x02 \x42\x01 \x26\x02",
+    },
+    "shell": {"a calibration on": "", "a delay and slow settings": "edelay 120\rbandwidth 39\rpower 1\r"},
 }
 
 
 def as_a_user_left_it(instrument, family, state):
     """Return the powers that the user has asked for."""
     instrument.set_up(make_plan("coax", points=7).sweep)
+    if family in NANOVNAS:
+        list(instrument.receive(STATES[family][state].encode("latin-1")))
+        return set()
     instrument.execute(_OWN_SWEEP[family])
     running_dbm = instrument.free_running_dbm()
     instrument.execute(STATES[family][state])

@@ -6,7 +6,8 @@ setting, and again while it is removed.
 
 from abc import abstractmethod
 
-from unfixture.bench.protocols import Connection, InstrumentError
+from unfixture.bench.protocols import Connection, InstrumentError, Settings
+from unfixture_drivers.hand_back import Undo
 from unfixture_drivers.scpi_analyzer import ScpiAnalyzer
 from unfixture_drivers.settings import Setting
 
@@ -24,6 +25,8 @@ class ChannelAnalyzer(ScpiAnalyzer):
         self._channel = 0
         self._calibration: str | None = None
         self._user_has_rf_on: bool | None = None
+        self._is_set_up = False
+        """Whether our channel was whole when we last looked, with RF as we want it."""
 
     @abstractmethod
     def _channels(self) -> list[int]: ...
@@ -35,16 +38,17 @@ class ChannelAnalyzer(ScpiAnalyzer):
     def _calibration_of(self, channel: int) -> str:
         """Return the name by which our channel can load a channel's calibration, or an empty one."""
 
+    @abstractmethod
+    def _holds_our_traces(self, channel: int) -> bool: ...
+
     def _clear_the_way(self) -> int:
         """Take the user's calibration if the plan wants it, stop all sweeps, and return a free channel."""
         if self._sweep.correction == "user" and not self._calibration:
             self._calibration = self._recorded["calibration"] = self._active_calibration()
         if self._user_has_rf_on is None:
-            self._user_has_rf_on = _OUTPUT.holds(_OUTPUT.parse(self._ask_if_known(_OUTPUT.query) or "1"))
-            self._users_powers_dbm = self._ask_powers(*(f"SOUR{channel}:POW?" for channel in self._channels()))
-            # The user's channels go back last, once RF and the trigger are as they were.
-            self._remember(*map(self._hold, self._channels()), _OUTPUT)
-        if any(undo.setting and undo.setting.header == _OUTPUT.header for undo in self._hand_back.undos.values()):
+            self._remember_channels()
+        self._heed_the_panel()
+        if any(undo.command.startswith("OUTP") for undo in self._hand_back.undos.values()):
             self._hand_back.quiet = "OUTP 0"
             self._link.command("OUTP 0")
         for ours in ("channel", "window"):  # what is left of an earlier try
@@ -53,8 +57,40 @@ class ChannelAnalyzer(ScpiAnalyzer):
                 del self._hand_back.undos[ours]
         channels = self._channels()
         for channel in channels:
+            self._remember(self._hold(channel))  # It may have been made since the start.
             self._link.command(self._hold(channel).command)
         return max(channels, default=0) + 1
+
+    def _remember_channels(self) -> None:
+        channels = self._channels()
+        self._users_powers_dbm = self._ask_powers(*(f"SOUR{channel}:POW?" for channel in channels))
+        # The user's channels go back last, once RF and the trigger are as they were.
+        for channel in channels:
+            self._remember(self._hold(channel))
+        self._remember(_OUTPUT)
+        for channel in filter(self._holds_our_traces, channels):
+            self._connection.notify(
+                f"Warning: channel {channel} is left from a run that was killed. Delete it, and see whether your own "
+                "channels are still on hold."
+            )
+        self._user_has_rf_on = self._rf_is_on()  # This comes last, so that a lost link starts all of it again.
+
+    def _rf_is_on(self) -> bool:
+        return _OUTPUT.holds(_OUTPUT.parse(self._ask_if_known(_OUTPUT.query) or "1"))
+
+    def _heed_the_panel(self) -> None:
+        """Undo nothing that the user has done meanwhile: RF switched off, or a channel of theirs in place of ours."""
+        if not self._is_set_up:
+            return
+        undos = self._hand_back.undos
+        if self._channel not in self._channels() or not self._holds_our_traces(self._channel):
+            undos.pop("channel", None)
+            undos.pop("window", None)
+        if self._user_has_rf_on and not self._rf_is_on():
+            self._user_has_rf_on = False
+            undos |= {name: Undo("OUTP 0") for name, undo in undos.items() if undo.command.startswith("OUTP")}
+            self._connection.notify("RF was switched off during the run, so it will be off when that ends.")
+        self._is_set_up = False
 
     def _output(self) -> Setting:
         """Return the last of the settings. A probe needs no signal, so it leaves RF off if the user has."""
@@ -85,8 +121,10 @@ class ChannelAnalyzer(ScpiAnalyzer):
             )
         return name
 
+    def _apply_settings(self) -> Settings:
+        settings = super()._apply_settings()
+        self._is_set_up = True
+        return settings
+
     def _loss(self) -> str:
-        if self._channel not in self._channels():
-            self._hand_back.undos.pop("channel", None)
-            return "our channel is gone"
-        return ""
+        return "" if self._channel in self._channels() else "our channel is gone"

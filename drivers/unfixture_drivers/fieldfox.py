@@ -13,6 +13,8 @@ _LOW_BATTERY_PERCENT = 20
 """Below this charge the user is warned, once. It is a judgement of what leaves time to fetch the charger."""
 _BAND_TOLERANCE_HZ = 9
 """The source moves in steps of up to 8.04 Hz, so the ends of the band may read back this far from those set."""
+_LOW_POWER_DBM = -45.0
+"""The level LOW overrides the power that is set. It is about this, which is also the least that can be set."""
 _BATTERY = "SYST:BATT:ABSC?"
 _HOLD = Setting("INIT:CONT", 0)
 _BANDWIDTHS_HZ = (10, 30, 100, 300, 1000, 3000, 10_000, 30_000, 100_000)
@@ -104,6 +106,8 @@ class FieldFox(ScpiAnalyzer):
 
     def _remember_sweep(self) -> None:
         self._users_powers_dbm = self._ask_powers("SOUR:POW?")
+        if self._is_probing and (self._ask_if_known("SOUR:POW:ALC?") or "").startswith("LOW"):
+            self._users_powers_dbm.append(_LOW_POWER_DBM)
         if self._sweep.correction == "user" and not self._ask_number("CORR:USER?", 1):
             self._connection.notify(
                 "Warning: the FieldFox's user calibration is switched off. The plan asks for it, so it is switched on."

@@ -47,7 +47,6 @@ class HandBack:
 
     def send(self, link: Link, timeout_s: float) -> Iterator[str]:
         """Restore all, and yield an instruction for each thing that did not go back."""
-        link.errors()
         if self.quiet:
             link.command(self.quiet, timeout_s)
         for undo in reversed(self.undos.values()):

@@ -105,21 +105,27 @@ class LibreVna(ScpiAnalyzer):
         if self._ask_if_known("VNA:CAL:BUSY?") == "TRUE":
             raise InstrumentError("The LibreVNA is measuring a calibration standard. Let it finish, and start again.")
         active = self._link.query("VNA:CAL:ACTIVE?")
-        copy = None
-        if self._sweep.correction == "user":
+        changes_mode = self._link.query(_MODE.query) != _MODE.value
+        wants_raw = self._sweep.correction != "user"
+        if changes_mode and active == "None" and self._ask_number("VNA:CAL:NUM?", 0):
+            raise InstrumentError(
+                "The LibreVNA has a half-made calibration, which cannot be saved, and entering VNA mode may load "
+                "another over it. Switch to VNA mode yourself, and start again."
+            )
+        if not wants_raw:
             self._require_fitting_calibration(active)
-        elif active != "None":
-            copy = self._copy_of_calibration()
+        copy = self._copy_of_calibration() if active != "None" and (wants_raw or changes_mode) else None
 
         if self._hand_back.quiet is None:
             self._remember_set_up()
         self._require(_STOP)
-        self._require(_MODE.command)
+        if changes_mode:
+            copy = self._enter_vna_mode(copy, wants_raw)
         # A probe needs no raw data, so it stops at the proof that a copy can be made.
-        if copy and not self._is_probing:
-            self._put_calibration_aside(copy)
-            active = "None"
-        self._calibration = active
+        if copy and wants_raw and not self._is_probing:
+            self._note_copy(copy)
+            self._require("VNA:CAL:RESET")  # The only way to turn it off deletes it.
+        self._calibration = self._link.query("VNA:CAL:ACTIVE?")
         for name in map(_trace_name, parameters(self._sweep)):
             self._note_undo(name, f"VNA:TRAC:DEL {name}")
             if self._ask_if_known(f"VNA:TRAC:PARAM? {name}") is None:
@@ -136,7 +142,14 @@ class LibreVna(ScpiAnalyzer):
         if self._ask_if_known("VNA:ACQ:SINGLE?") != "TRUE":
             self._note_undo("continuous", "VNA:ACQ:SINGLE FALSE")
         self._remember(*(setting for setting in self._settings() if not setting.subject and setting != _MODE))
-        self._users_powers_dbm = self._ask_powers("VNA:STIM:LVL?")
+        sweeps_power = self._ask_if_known("VNA:SWEEP?") == "POWER"
+        levels = ("VNA:POW:START?", "VNA:POW:STOP?") if sweeps_power else ("VNA:STIM:LVL?",)
+        self._users_powers_dbm = self._ask_powers(*levels)
+        if "unfixture_" in (self._ask_if_known("VNA:TRAC:LIST?") or "").lower():
+            self._connection.notify(
+                "Warning: the LibreVNA has traces left from a run that was killed. If your calibration is off, load "
+                "the unfixture-....cal of that run from its program's folder."
+            )
         self._hand_back.quiet = _STOP
 
     def _pause_traces(self) -> None:
@@ -166,11 +179,21 @@ class LibreVna(ScpiAnalyzer):
     def _loads(self, file: str) -> bool:
         return self._link.query(f"VNA:CAL:LOAD? {file}", SET_UP_TIMEOUT_S) == "TRUE"
 
-    def _put_calibration_aside(self, copy: str) -> None:
-        """The only way to turn it off deletes it."""
-        by_hand = f"Load the calibration {copy} in its program."
-        self._hand_back.undos["calibration"] = Undo(f"VNA:CAL:LOAD? {copy}", by_hand=by_hand)
-        self._require("VNA:CAL:RESET")
+    def _note_copy(self, copy: str) -> None:
+        """The first copy is the one that goes back. The user has been told the name of any later one."""
+        undo = Undo(f"VNA:CAL:LOAD? {copy}", by_hand=f"Load the calibration {copy} in its program.")
+        self._hand_back.undos.setdefault("calibration", undo)
+
+    def _enter_vna_mode(self, copy: str | None, wants_raw: bool) -> str | None:
+        """This loads the device's default calibration, if it has one. Return a copy of the one that is then on."""
+        if copy:
+            self._note_copy(copy)
+        self._require(_MODE.command)
+        if copy and not self._loads(copy):
+            raise InstrumentError(f"The LibreVNA's calibration {copy} does not load again. Load it by hand.")
+        if not copy and wants_raw and self._link.query("VNA:CAL:ACTIVE?") != "None":
+            return self._copy_of_calibration()
+        return copy
 
     def _require_fitting_calibration(self, active: str) -> None:
         otherwise = "or set the plan's correction to none."

@@ -44,8 +44,8 @@ class Pna(ChannelAnalyzer):
     def _catalogue(self, query: str) -> list[int]:
         return [int(number) for number in re.findall(r"\d+", self._link.query(query))]
 
-    def _name(self, parameter: str) -> str:
-        return f"'unfixture{self._channel}_{re.sub(r'[^A-Za-z0-9]', '', parameter)}'"
+    def _name(self, parameter: str, channel: int | None = None) -> str:
+        return f"'unfixture{channel or self._channel}_{re.sub(r'[^A-Za-z0-9]', '', parameter)}'"
 
     def _switch_terms(self) -> list[str]:
         first, second = self._sweep.ports
@@ -60,6 +60,10 @@ class Pna(ChannelAnalyzer):
     def _calibration_of(self, channel: int) -> str:
         name = (self._ask_if_known(f"SENS{channel}:CORR:CSET:ACT? NAME") or "").strip('"')
         return "" if "no calset" in name.lower() else name
+
+    def _holds_our_traces(self, channel: int) -> bool:
+        selections = (f"CALC{channel}:PAR:SEL {self._name(name, channel)}" for name in parameters(self._sweep))
+        return any(self._link.command(selection) is None for selection in selections)
 
     def _borrow(self) -> None:
         is_first_time = not self._channel

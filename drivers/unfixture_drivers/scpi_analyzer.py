@@ -148,6 +148,8 @@ class ScpiAnalyzer(ABC):
         self._is_probing = False
         self._users_powers_dbm: list[float] = []
         self._unanswered: set[str] = set()
+        self._unread: set[str] = set()
+        """The queries of the user's settings that could not be noted."""
 
     @classmethod
     def drives(cls, identity: Identity) -> bool:
@@ -181,6 +183,9 @@ class ScpiAnalyzer(ABC):
     def _check_correction(self) -> None:  # noqa: B027 - Most families have nothing to add.
         """Raise an InstrumentError if the user's calibration, now loaded, does not serve the sweep."""
 
+    def _heed_the_panel(self) -> None:  # noqa: B027 - Likewise.
+        """Drop any undo that would undo what the user has done during the run."""
+
     def _is_same_instrument(self, first: Identity, now: Identity) -> bool:
         return (first.model, first.serial) == (now.model, now.serial)
 
@@ -209,15 +214,14 @@ class ScpiAnalyzer(ABC):
         return self._retrying(self._sweep_once)
 
     def close(self) -> None:
-        hand_back = self._hand_back
-        self._hand_back = HandBack()
         try:
-            if hand_back.commands and (left := self._restore(hand_back)):
+            if self._hand_back.commands and (left := self._restore(self._hand_back)):
                 self._connection.notify(" ".join([f"The {self.FAMILY} could not be handed back as it was.", *left]))
             if self._link.is_open and self.TO_LOCAL:
                 with suppress(InstrumentError):
                     self._link.write(self.TO_LOCAL)
         finally:
+            self._hand_back = HandBack()
             self._link.close()
 
     def _restore(self, hand_back: HandBack) -> list[str]:
@@ -231,6 +235,8 @@ class ScpiAnalyzer(ABC):
                     self._link.write("\n".join([*hand_back.commands, *filter(None, [self.TO_LOCAL])]))
                     self._link.close()
                     return ["Its settings were sent, but it does not answer.", *unknown]
+                self._link.errors()
+                self._heed_the_panel()
                 return list(hand_back.send(self._link, _TIMEOUTS_PER_SETTING * self._connection.timeout_s))
             except (InstrumentError, KeyboardInterrupt):
                 self._link.close()
@@ -328,7 +334,11 @@ class ScpiAnalyzer(ABC):
         undos = self._hand_back.undos
         for number, setting in enumerate(settings):
             name = f"{number} {setting.query}"  # The start comes twice, and goes back twice.
-            if name not in undos and (reply := self._ask_if_known(setting.query)) is not None:
+            if name in undos:
+                continue
+            if (reply := self._ask_if_known(setting.query)) is None:
+                self._unread.add(setting.query)
+            else:
                 undos[name] = Undo.of(replace(setting, value=reply.removeprefix("+").replace(",+", ",")))
 
     def _apply_settings(self) -> Settings:
@@ -352,6 +362,12 @@ class ScpiAnalyzer(ABC):
             self._connection.notify(
                 f"The instrument refuses {', '.join(dict.fromkeys(setting.header for setting in refused))}. "
                 "If it has these functions, set them on its panel as docs/instrument.md says."
+            )
+        lost = dict.fromkeys(setting.header for setting in accepted if setting.query in self._unread)
+        if lost and is_first_time:
+            self._connection.notify(
+                f"Warning: the instrument takes {', '.join(lost)} but does not answer for it, so your setting of that "
+                "cannot be put back."
             )
         self._watch(accepted, tell=is_first_time)
         state = self._read_back()

@@ -52,6 +52,9 @@ class Znb(ChannelAnalyzer):
     def _calibration_of(self, channel: int) -> str:
         return self._text(f"MMEM:LOAD:CORR? {channel}")
 
+    def _holds_our_traces(self, channel: int) -> bool:
+        return f"UNFIXTURE{channel}_" in self._text(f"CALC{channel}:PAR:CAT?").upper()
+
     def _borrow(self) -> None:
         if (language := self._text("SYST:LANG?").upper()) not in ("", "SCPI", "DEFAULT"):
             raise InstrumentError(f"The analyzer emulates {language}. Set its remote language to SCPI (Default).")

@@ -28,6 +28,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A Windows pipe may lack a name's letters.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # It then hands the instrument back, as Ctrl-C does.
+    # So does a terminal that closes, unless the command runs under nohup. Windows has no such signal.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     try:
         # The parser's own expansion of patterns would read sample1.s2p for sample[1].s2p.
         app(prog_name="unfixture", windows_expand_args=False)

@@ -71,6 +71,8 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         self.files: dict[str, Any] = {}
         self.can_write = True
         self.has_device = True
+        self.default_calibration: Calibration | None = None
+        """If the user has named one for the device, entering VNA mode loads it."""
         self.owes_completion = False
         """Set while an abandoned *OPC? waits. Its 1 then goes to the next client, unless *CLS comes first."""
         super().__init__(bench)
@@ -164,7 +166,10 @@ class SimulatedLibreVna(SimulatedAnalyzer):
         return self.state[name]
 
     def _set(self, name: str, argument: str) -> None:
-        set_value(self.state, name, _SETTINGS[name].parse(argument))
+        value = _SETTINGS[name].parse(argument)
+        if name == "mode" and value == "VNA" and self.state["mode"] != "VNA":
+            self.calibration = self.default_calibration or self.calibration
+        set_value(self.state, name, value)
         self._average = Average()
         if self.free_running_dbm():
             self._refill_traces()

@@ -14,7 +14,7 @@ from unfixture_drivers.settings import Setting
 _OUTPUT = Setting("OUTP", 1)
 
 
-class ChannelAnalyzer(ScpiAnalyzer):
+class ChannelDriver(ScpiAnalyzer):
     ACTIVE_CHANNEL: str
     """The query for the active channel's number."""
     OTHER_CORRECTION: str

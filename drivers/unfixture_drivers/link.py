@@ -55,7 +55,8 @@ class Link:
             except ValueError:
                 raise InputError(
                     f"{connection.resource!r} is not a VISA resource. Write it like "
-                    "TCPIP0::HOST::inst0::INSTR or TCPIP0::HOST::5025::SOCKET, or give folder:DIR or sim."
+                    "TCPIP0::HOST::inst0::INSTR, TCPIP0::HOST::5025::SOCKET or, for a serial port, ASRL3::INSTR; or "
+                    "give folder:DIR or sim."
                 ) from None
 
     @property

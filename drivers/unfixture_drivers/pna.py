@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from unfixture.bench.protocols import InstrumentError, Reading
-from unfixture_drivers.channels import ChannelAnalyzer
+from unfixture_drivers.channels import ChannelDriver
 from unfixture_drivers.link import LinkFault
 from unfixture_drivers.settings import MOST_PORTS, POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
@@ -26,7 +26,7 @@ _NEUTRAL_PER_TRACE: dict[str, str | float] = {
 }
 
 
-class Pna(ChannelAnalyzer):
+class Pna(ChannelDriver):
     FAMILY = "PNA, E5080 or Streamline"
     MODELS = f"N52|E836|{_FACTORY_CORRECTED}"
     ACTIVE_CHANNEL = "SYST:ACT:CHAN?"

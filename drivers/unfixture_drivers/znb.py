@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 
 from unfixture.bench.protocols import InstrumentError, Reading
-from unfixture_drivers.channels import ChannelAnalyzer
+from unfixture_drivers.channels import ChannelDriver
 from unfixture_drivers.settings import MOST_PORTS, POWER_TOLERANCE_DB, Limits, Setting, band_settings, parameters
 
 _SHARED = (
@@ -21,7 +21,7 @@ _SHARED = (
 _NEUTRAL_PER_TRACE = ("SMO:STAT", "FILT:GATE:TIME:STAT", "TRAN:TIME:STAT", "MATH:STAT")
 
 
-class Znb(ChannelAnalyzer):
+class Znb(ChannelDriver):
     FAMILY = "ZNB, ZNA or ZNL"
     MODELS = "ZN[ABL]"
     TO_LOCAL = "@LOC"

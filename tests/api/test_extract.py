@@ -159,7 +159,7 @@ def test_switch_terms_in_one_two_port_file(plan):
         ({"out": "x.csv"}, "End its name with .s2p"),
         ({"e": None}, "Give -e"),
         ({"a": "absent.s2p"}, "absent.s2p: cannot be read"),
-        ({"method": "best"}, "'fit', 'trace', 'trl', 'solt' or 'joint'"),
+        ({"method": "best"}, "'fit', 'trace', 'trl', 'solt', 'joint' or 'one_path'"),
         ({"smooth": -1}, "out of range"),
         ({"switch_forward": "a.s2p"}, "come as a pair"),
         ({"switch_forward": "a.s2p", "switch_reverse": "b.s2p"}, "not a switch term"),

@@ -15,7 +15,14 @@ from unfixture.sim.parts import two_port
 from unfixture.solve.methods import METHODS
 
 TRL = ("thru", "short", "line", "c")
-STEPS_OF = {"fit": "abecd", "trace": "abec", "joint": (*TRL, "d"), "trl": TRL, "solt": ("thru", "c")}
+STEPS_OF = {
+    "fit": "abecd",
+    "trace": "abec",
+    "joint": (*TRL, "d"),
+    "trl": TRL,
+    "solt": ("thru", "c"),
+    "one_path": ("thru", "line", *"abecd"),
+}
 
 
 def said_to_be_unused(result):
@@ -88,7 +95,7 @@ def test_a_bad_point_in_a_short_sweep_is_flagged_or_refused(method, capfd):
     assert tuple(capfd.readouterr()) == ("", "")
 
 
-@pytest.mark.parametrize(("sweeps", "finished"), [(1, ()), (4, ()), (7, ("fit", "trace", "joint", "trl"))])
+@pytest.mark.parametrize(("sweeps", "finished"), [(1, ()), (4, ()), (7, ("fit", "trace", "joint", "trl", "one_path"))])
 def test_a_half_finished_run_is_replayed_by_the_methods_that_have_their_steps(sweeps, finished):
     plan = make_plan("coax", ("[]", "[trl]"), points=5)
     with suppress(unfixture.Interrupted):

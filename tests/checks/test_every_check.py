@@ -211,6 +211,12 @@ def switch_terms():
     return extract(truth.plan, truth.sweeps(noise=NOISE), switch_terms="none")
 
 
+@case(WARNS, "Measure it turned round too")
+def not_symmetric():
+    truth = scene("microstrip", 41)
+    return extract(truth.plan, truth.sweeps(SEVEN[:-1], NOISE), method="one_path")
+
+
 @case(WARNS, "The cross-check by trl differs")
 def cross_check():
     # The fit never sees the line alone, and TRL takes that line's wrong impedance for the reference.

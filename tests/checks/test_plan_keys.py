@@ -32,18 +32,22 @@ def test_the_plans_that_ship_draw_no_word_nor_do_their_stored_copies(bench, tmp_
 @pytest.mark.parametrize(
     ("key", "change", "named_under"),
     [
-        ("kit.anchor", ("anchor: s21", "anchor: s11"), {"trl", "solt"}),
-        ("kit.extra_lines", with_kit("extra_lines: [20 mm]"), {"fit", "trace", "solt"}),
+        ("kit.anchor", ("anchor: s21", "anchor: s11"), {"trl", "solt", "one_path"}),
+        ("kit.extra_lines", with_kit("extra_lines: [20 mm]"), {"fit", "trace", "solt", "one_path"}),
         ("kit.thru.length", with_kit("thru: {length: 2 mm}"), {"fit", "trace", "joint", "solt"}),
-        ("kit.reflect", with_kit("reflect: {type: open}"), {"fit", "trace", "solt"}),
-        ("kit.coax_standards", with_kit("coax_standards: {load: load.s1p}"), {"fit", "trace", "joint", "trl"}),
+        ("kit.reflect", with_kit("reflect: {type: open}"), {"fit", "trace", "solt", "one_path"}),
+        (
+            "kit.coax_standards",
+            with_kit("coax_standards: {load: load.s1p}"),
+            {"fit", "trace", "joint", "trl", "one_path"},
+        ),
         ("sequence.thru", WITH_THRU, {"solt"}),
         ("sequence.closing", ("closing: false", "closing: true"), set()),
         ("sequence.cross_check", ("cross_check: []", "cross_check: [trl, solt]"), set()),
         ("extraction.shift_1", with_extraction("shift_1: 1 mm"), {"solt"}),
         ("extraction.shift_2", with_extraction("shift_2: -1 mm"), {"solt"}),
         ("extraction.reference_impedance", with_extraction("reference_impedance: 75"), {"solt"}),
-        ("extraction.switch_terms", ("switch_terms: auto", "switch_terms: none"), {"solt"}),
+        ("extraction.switch_terms", ("switch_terms: auto", "switch_terms: none"), {"solt", "one_path"}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -166,9 +166,9 @@ def not_turned(evidence: Evidence) -> Faults:
     far as the tolerance of the offsets cannot explain it.
     """
     if evidence.forward_only:
-        yield from forward.is_not_symmetric(evidence)
+        yield from forward.not_turned(evidence)
         return
-    if not evidence.coarse_fits or not evidence.has("d"):
+    if not evidence.coarse_fits:
         return
     kit = evidence.kit
     coarse = evidence.coarse_fits[0]

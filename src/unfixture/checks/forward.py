@@ -9,13 +9,13 @@ from itertools import permutations
 import numpy as np
 
 from unfixture.checks.allowances import RESIDUAL_LIMIT
-from unfixture.checks.evidence import Evidence, Fault, Faults, warning
+from unfixture.checks.evidence import Evidence, Fault, Faults, Outcome, warning
 from unfixture.checks.lines import DELAY_LIMIT, DELAY_WARNING
 from unfixture.checks.r_line import R_LINE_LIMIT, R_LINE_WARNING, r_line_error
 from unfixture.kit.connections import LINE, connection
 from unfixture.solve.coarse_fit import CoarseFit, relative_residual
 from unfixture.solve.least_squares import solve_fit
-from unfixture.solve.terms import forward_device
+from unfixture.solve.terms import deembed
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import evenly_spaced, median, quantile
 
@@ -127,36 +127,44 @@ def _scatter(evidence: Evidence, coarse: CoarseFit) -> float:
     return max(coarse.residual, evidence.kit.repeatability or 0)
 
 
-def is_not_symmetric(evidence: Evidence) -> Faults:
-    """Find an asymmetric device that was not turned, or has no step d.
-
-    It comes out symmetric. If its loss is low, that makes it active, since a lossless device's S22 follows from its
-    S11 and S21. And an amplifier would amplify both ways. Loss hides both.
-    """
+def not_turned(evidence: Evidence) -> Faults:
+    """Find an asymmetric device whose c and d agree."""
     if not evidence.coarse_fits:
         return
     coarse = evidence.coarse_fits[0]
-    c = coarse.sweeps["c"]
-    symmetric = forward_device(c, c, coarse.terms)
-    # These are the gains for waves that come in phase, and in opposite phase, at the two ports.
-    gain = np.maximum(np.abs(symmetric.m11 + symmetric.m21), np.abs(symmetric.m11 - symmetric.m21))
-    telling = gain >= quantile(gain, _TELLING_QUANTILE)
-    excess = median(gain[telling]) - 1
-    least_excess = max(_LEAST_GAIN, _GAIN_OVER_SCATTER * _scatter(evidence, coarse))
-    if not excess > least_excess:
-        return
-
-    if "d" not in coarse.sweeps:
-        yield warning(
-            ("c",),
-            f"Taken as symmetric, the device would amplify by {100 * excess:.0f} % either way round. So its S22 and "
-            "S12 are wrong. Measure it turned round too, as step d.",
-        )
-        return
-    d = coarse.sweeps["d"]
-    if median(symmetric.distance(forward_device(d, d, coarse.terms))[telling]) < _ALIKE_OVER_GAIN * excess:
+    excess, telling = _gain_if_symmetric(evidence, coarse)
+    from_c, from_d = (deembed(coarse.sweeps[step], coarse.terms) for step in ("c", "d"))
+    if median(from_c.distance(from_d)[telling]) < _ALIKE_OVER_GAIN * excess:
         yield Fault(
             ("d",),
             "The device was not turned round for step d: c and d agree, and a symmetric device with that sweep "
             "would amplify. Turn it and retake d.",
         )
+
+
+def is_not_symmetric(evidence: Evidence, _: Outcome) -> Faults:
+    """Find an asymmetric device that has no step d. This waits for the result, since a run may yet measure d."""
+    if not evidence.forward_only or evidence.has("d") or not evidence.coarse_fits:
+        return
+    excess, _telling = _gain_if_symmetric(evidence, evidence.coarse_fits[0])
+    if excess:
+        yield warning(
+            ("c",),
+            f"Taken as symmetric, the device would amplify by {100 * excess:.0f} % either way round. So its S22 and "
+            "S12 are wrong. Measure it turned round too, as step d.",
+        )
+
+
+def _gain_if_symmetric(evidence: Evidence, coarse: CoarseFit) -> tuple[float, Array]:
+    """Return the gain above 1 that symmetry would give the device, or 0 if scatter explains it; and where that is.
+
+    A lossless device's S22 follows from its S11 and S21, so any other makes it active. And an amplifier would amplify
+    both ways. Loss hides both.
+    """
+    symmetric = deembed(coarse.sweeps["c"], coarse.terms)
+    # These are the gains for waves that come in phase, and in opposite phase, at the two ports.
+    gain = np.maximum(np.abs(symmetric.m11 + symmetric.m21), np.abs(symmetric.m11 - symmetric.m21))
+    telling = gain >= quantile(gain, _TELLING_QUANTILE)
+    excess = median(gain[telling]) - 1
+    is_clear = excess > max(_LEAST_GAIN, _GAIN_OVER_SCATTER * _scatter(evidence, coarse))
+    return (excess if is_clear else 0.0), telling

@@ -135,7 +135,7 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
     ),
     Check(
         "not_turned",
-        ("c",),
+        ("c", "d"),
         device.not_turned,
         "c and d agree, but the device is asymmetric",
         "Turn it and retake d",
@@ -225,6 +225,13 @@ OF_RESULTS: tuple[Check[[Evidence, Outcome]], ...] = (
         switch_terms.uncorrected,
         "Switch terms are left in, exchanged or applied twice (a warning)",
         "Do as the message says",
+    ),
+    Check(
+        "not_symmetric",
+        ("c",),
+        forward.is_not_symmetric,
+        "With one path and no d, a symmetric device with this sweep would amplify (a warning)",
+        "Measure d",
     ),
     Check(
         "cross_check",

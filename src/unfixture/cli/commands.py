@@ -94,7 +94,7 @@ def design(
 def probe(
     resource: shared.ResourceFlag,
     transcript: shared.TranscriptFlag = None,
-    analyzer: Annotated[str, option("NAME", "The driver. Default: auto, by *IDN?.", "--analyzer")] = "auto",
+    analyzer: Annotated[str, option("NAME", "The driver. Default: auto, by what answers.", "--analyzer")] = "auto",
     visa_library: shared.VisaLibraryFlag = "@py",
     timeout: shared.TimeoutFlag = 3.0,
     json: shared.JsonFlag = False,

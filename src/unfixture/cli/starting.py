@@ -104,8 +104,10 @@ def serve(output: Output, plan: Path, port: int, step: str, options: str) -> Non
             raise InputError(f"There is no step {step!r}. Choose from {', '.join(bench.steps)}.")
         bench.connect(Hookup(step))
         output.verbatim(f"Simulated {server.instrument.name} at {server.resource}")
+        where = " on a TCP connection of its own" if server.resource.startswith("ASRL") else ""
         output.say(
-            f'Step {step} is connected. Send SIM:CONN "a" to connect another: {", ".join(bench.steps)}. Ctrl-C stops.'
+            f'Step {step} is connected. Send SIM:CONN "a"{where} to connect another: {", ".join(bench.steps)}. '
+            "Ctrl-C stops."
         )
         output.payload |= {"resource": server.resource, "port": server.port, "steps": bench.steps}
         output.print_json()  # A script needs the port now, and not when the command ends.

@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install-check benchmarks validation
+.PHONY: demo test test-thorough lint install-check benchmarks validation
 
 demo: .venv/product
 	$(BIN)/unfixture demo
 
 test: .venv/tools
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-thorough: .venv/tools
+	UNFIXTURE_THOROUGH=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/tools
 	$(BIN)/ruff check .

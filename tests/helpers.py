@@ -1,5 +1,7 @@
 import json
+import os
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,16 @@ from unfixture.sim.parts import series, two_port
 IDEAL = "sim:boards=ideal"
 """For tests of something other than accuracy: the kit is as planned, so any error is a fault."""
 ROOT = Path(__file__).parent.parent
+THOROUGH = bool(os.environ.get("UNFIXTURE_THOROUGH"))
+
+
+def some(cases, share=5):
+    """Return the first fifth of a long series of cases, or all of them under `make test-thorough`.
+
+    This is for a test that each case must pass by itself. One of a rate or a mean needs all its cases.
+    """
+    cases = list(cases)
+    return cases if THOROUGH else cases[: -(-len(cases) // share)]
 
 
 def plan_text(bench="microstrip", *changes, points=61, steps="ideal"):
@@ -27,10 +39,15 @@ def plan_text(bench="microstrip", *changes, points=61, steps="ideal"):
 
 
 def make_plan(bench="microstrip", *changes, **more):
-    return parse_plan(plan_text(bench, *changes, **more), Path("plan.yaml"))
+    return plan_of(plan_text(bench, *changes, **more))
 
 
 def plan_of(text):
+    return parse_plan(text, Path("plan.yaml")) if ".s" in text else _plan_without_files(text)
+
+
+@cache
+def _plan_without_files(text):
     return parse_plan(text, Path("plan.yaml"))
 
 

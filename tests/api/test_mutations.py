@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import unfixture
 from benchmarks.synthetic import scene
-from tests.helpers import ROOT, make_plan, plan_text, write_s2p
+from tests.helpers import ROOT, make_plan, plan_text, some, write_s2p
 
 SNIPPETS = [
     *(b"", b"\n", b" ", b",", b"-", b"0", b"9", b"e300", b"e-300", b"nan", b"\0", b"\xff\xfe", b"#", b"!", b'"', b"\\"),
@@ -33,7 +33,7 @@ def mutated(data, edits):
 
 
 @pytest.mark.parametrize("step", ["a", "c"])
-@settings(max_examples=200)
+@settings(max_examples=len(some(range(200))))
 @given(edits=EDITS)
 def test_mutated_sweeps(step, edits):
     truth = scene("coax", 7)
@@ -47,7 +47,7 @@ def test_mutated_sweeps(step, edits):
 
 
 @pytest.mark.parametrize("bench", ["microstrip", "waveguide"])
-@settings(max_examples=300)
+@settings(max_examples=len(some(range(300))))
 @given(edits=EDITS)
 def test_mutated_plans(bench, edits):
     lines = (line.partition("#")[0].rstrip() for line in plan_text(bench).splitlines())
@@ -58,7 +58,7 @@ def test_mutated_plans(bench, edits):
         assert np.isfinite(result.network.s[~result.flagged]).all()
 
 
-@settings(max_examples=250)
+@settings(max_examples=len(some(range(250))))
 @given(edits=EDITS)
 def test_mutated_journals(edits):
     run = shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", Path("run"), dirs_exist_ok=True)

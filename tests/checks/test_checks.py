@@ -8,7 +8,7 @@ import pytest
 
 import unfixture
 from benchmarks.synthetic import FIVE, KITS, scene
-from tests.helpers import devices, failure, fr4_files, make_plan, step_flags, worst
+from tests.helpers import devices, failure, fr4_files, make_plan, some, step_flags, worst
 from unfixture.sim.parts import series, two_port
 
 NOISE = 1e-3
@@ -19,7 +19,7 @@ NOISE = 1e-3
 def test_every_wrong_order_but_c_for_d_is_stopped(kit, first):
     truth = scene(kit, 25, seed=3)
     sweeps = truth.sweeps(noise=NOISE)
-    for order in (order for order in permutations(FIVE) if order[0] == first):
+    for order in some(order for order in permutations(FIVE) if order[0] == first):
         given = dict(zip(FIVE, (sweeps[step] for step in order), strict=True))
         if order[:3] == FIVE[:3]:
             expected = truth.device if order[3] == "c" else truth.device.flipped()
@@ -65,7 +65,7 @@ def test_each_mistake_is_named_with_its_step(kit):
 @pytest.mark.parametrize("kit", KITS)
 def test_the_swap_shows_through_a_12_db_mismatch_of_any_phase(kit):
     truth = scene(kit, 21)
-    for phase in np.exp(2j * np.pi * np.arange(16) / 16):
+    for phase in some(np.exp(2j * np.pi * 5 * np.arange(16) / 16)):
         truth.x = two_port(truth.hz, 0.1, 0.8, 0.8, 0.25 * phase)
         for other in (1, 1j, -1, -1j):
             truth.y = two_port(truth.hz, 0.25 * other, 0.8, 0.8, 0.1)
@@ -90,7 +90,7 @@ def test_another_r_line_than_the_plans_is_stopped():
 @pytest.mark.parametrize("kit", KITS)
 def test_200_correct_runs_raise_no_alarm(kit):
     plan = make_plan(kit)
-    for seed in range(200):
+    for seed in some(range(200)):
         truth = scene(plan, 41, seed, match_db=(12, 12, 20)[seed % 3], switch_terms=0.12 * (seed % 7 == 0))
         truth.device = list(devices(truth).values())[seed % 5]
         result = unfixture.extract(plan, **truth.sweeps(noise=NOISE, scatter=(0.01, 0.01, 0.01, 0.002)[seed % 4]))

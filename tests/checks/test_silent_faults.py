@@ -5,7 +5,7 @@ import pytest
 
 import unfixture
 from benchmarks.synthetic import FIVE, scene
-from tests.helpers import devices, failure, make_plan, with_kit, worst
+from tests.helpers import devices, failure, make_plan, some, with_kit, worst
 from unfixture.sim.parts import series, two_port
 
 NOISE = 1e-3
@@ -164,7 +164,7 @@ def is_undetectable(mistake, method, steps):
 @pytest.mark.parametrize("first_seed", [0, 150])
 def test_one_mistake_is_harmless_said_or_listed(first_seed):
     silent = []
-    for seed in range(first_seed, first_seed + 150):
+    for seed in some(range(first_seed, first_seed + 150)):
         random = np.random.default_rng(seed)
         kit, (method, steps) = KITS[random.integers(3)], USES[random.integers(len(USES))]
         truth = scene(kit, 201, seed, as_built=True)
@@ -186,7 +186,7 @@ def test_one_mistake_is_harmless_said_or_listed(first_seed):
 @pytest.mark.parametrize("kit", KITS)
 def test_200_runs_of_every_method_on_real_boards_raise_no_alarm(kit):
     alarms = []
-    for seed in range(200):
+    for seed in some(range(200)):
         truth, (method, steps) = scene(kit, 41, seed, as_built=True), USES[seed % len(USES)]
         truth.device = list(devices(truth).values())[seed % 5]
         sweeps = truth.sweeps(steps, NOISE, 0.005)

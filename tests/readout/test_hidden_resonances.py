@@ -8,6 +8,7 @@ import pytest
 
 import unfixture
 from benchmarks.synthetic import KITS, scene
+from tests.helpers import some
 from unfixture.readout.poles import PoleFit, _pays
 from unfixture.readout.resonances import find_resonances
 
@@ -82,13 +83,13 @@ def faults_in(seed):
 
 
 def test_each_is_told_once_and_with_its_q():
-    outcomes = {seed: faults_in(seed) for seed in (*range(80), 190, 309)}
+    outcomes = {seed: faults_in(seed) for seed in (*some(range(80), share=2), 190, 309)}
     assert {seed: faults for seed, (faults, _) in outcomes.items() if faults} == {}
     assert np.mean([one.fitted for _, told in outcomes.values() for one in told]) > 0.95
 
 
 def test_none_is_told_in_a_plain_line():
-    for seed in range(100):
+    for seed in some(range(100), share=2):
         random = np.random.default_rng(seed)
         hz = np.linspace(2e9, random.uniform(2.2e9, 5e9), random.choice(POINTS))
         ground = background(random, hz)

@@ -16,14 +16,20 @@ from unfixture.sim.parts import series
 NAME_WITH_MARKUP = "</script><script>alert(1)</script>"
 
 
-@pytest.fixture
-def visit():
-    """Open a page in Chromium. Afterwards nothing may have left the page, or gone wrong in it."""
+@pytest.fixture(scope="module")
+def browser():
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
     from playwright.sync_api import sync_playwright
 
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic", "--disable-gpu"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page in Chromium. Afterwards nothing may have left the page, or gone wrong in it."""
     requests = []
     trouble = []
     visited = []
@@ -36,8 +42,7 @@ def visit():
         if message.type == "error":
             trouble.append(message.text)
 
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"]).new_page()
+    with browser.new_page() as page:
         page.on("request", lambda request: requests.append(request.url))
         page.on("dialog", on_dialog)
         page.on("console", on_console)

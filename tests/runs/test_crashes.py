@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import unfixture
-from tests.helpers import IDEAL, Scripted, journal, simulator_error, steps_taken
+from tests.helpers import IDEAL, Scripted, journal, simulator_error, some, steps_taken
 
 # Dies without any clean-up at one moment of one step. A step syncs its raw file first and its journal line last.
 DYING_RUN = """
@@ -49,7 +49,7 @@ STEP_IS_STORED = {
 
 
 @pytest.mark.parametrize("moment", STEP_IS_STORED)
-@pytest.mark.parametrize("step", "abecd")
+@pytest.mark.parametrize("step", some("cabed"))
 def test_resume_after_a_kill_measures_no_stored_step_again(plan, step, moment):
     assert subprocess.run([sys.executable, "-c", DYING_RUN, step, moment]).returncode == 9
     stored = {path: path.read_bytes() for path in Path("run/raw").glob("*.s2p")}

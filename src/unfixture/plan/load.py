@@ -4,6 +4,7 @@ All of a plan's problems are reported at once, each with its line, so that one r
 """
 
 from collections.abc import Mapping
+from functools import cache
 from importlib import resources
 from pathlib import Path
 
@@ -164,6 +165,7 @@ def template(bench: str) -> str:
     return resources.files("unfixture_configs").joinpath(f"{bench}.yaml").read_text(encoding="utf-8")
 
 
+@cache
 def builtin_plan(bench: str) -> Plan:
     """Return the plan that ships for a bench."""
     return parse_plan(template(bench), Path(f"{bench}.yaml"))

@@ -9,7 +9,7 @@ import skrf
 from unfixture.plan.load import builtin_plan, require_sweep, with_ideal_steps
 from unfixture.plan.schema import Plan
 from unfixture.sim.manufacturing_errors import as_made
-from unfixture.sim.parts import Parts, two_port
+from unfixture.sim.parts import Parts, Resonator, two_port
 
 KITS = ("microstrip", "waveguide")
 FIVE = ("a", "b", "e", "c", "d")
@@ -127,7 +127,7 @@ def scene(
         y=fixture(),
         line=line,
         r_line=parts.r_line() if made.reflecting_line else line,
-        device=parts.device(None),
+        device=parts.device(None, Resonator()),
         switch_terms=terms,
         random=random,
         thru=parts.line(made.thru.length_m),

@@ -81,11 +81,6 @@ def test_c_alone_is_used_for_a_sample_that_moved():
     assert simulator_error(plan, result.network) < 0.02
 
 
-def test_an_exact_duplicate_is_called_that(plan):
-    with pytest.raises(unfixture.InputError, match=r"twice|already"):
-        unfixture.measure(plan, IDEAL, "run", devices=["oil", "oil"])
-
-
 @pytest.mark.parametrize(
     "wrong",
     [{"a": 3}, {"b": [None]}, {"smooth": "much"}, {"method": "trase"}, {"out": 7}, {"ports": "12"}, {"report": 1.5}],

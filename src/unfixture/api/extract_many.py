@@ -1,6 +1,7 @@
 """Several devices against one set of standards that were saved elsewhere."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -165,6 +166,7 @@ def extract_devices(
     """Do the work of `extract_many`."""
     folder = None if out is None else as_path(out, "out")
     sweeps_by_device = _by_name(devices)
+    repeats = _repeats(devices, list(sweeps_by_device))
     standards = SavedStandards(plan, given, options)
 
     passed: dict[str, Result] = {}
@@ -172,7 +174,7 @@ def extract_devices(
     for name, sweeps in sweeps_by_device.items():
         try:
             with np.errstate(all="ignore"):  # A point that gives NaN is flagged.
-                passed[name] = standards.extract(name, sweeps, device=name)
+                passed[name] = replace(standards.extract(name, sweeps, device=name), repeats=repeats.get(name))
         except (CheckError, InputError) as error:
             errors.append(error)
 
@@ -200,6 +202,19 @@ def _by_name(devices: Mapping[str, DeviceSweeps] | Sequence[DeviceSweeps]) -> di
     names = list(devices) if isinstance(devices, Mapping) else distinct(_name_of(pair[0]) for pair in pairs)
     check_device_names(names)
     return {name: dict(zip(("c", "d"), pair, strict=False)) for name, pair in zip(names, pairs, strict=True)}
+
+
+def _repeats(devices: Mapping[str, DeviceSweeps] | Sequence[DeviceSweeps], names: list[str]) -> dict[str, str]:
+    """Return the sample of each device whose sweep has the name of an earlier one. Nameless sweeps are no repeats."""
+    if isinstance(devices, Mapping):
+        return {}
+    first_device: dict[str, str] = {}
+    repeats = {}
+    for name, entry in zip(names, devices, strict=True):
+        own_name = _name_of(as_list(entry)[0])
+        if own_name != DEFAULT_DEVICE and first_device.setdefault(own_name, name) != name:
+            repeats[name] = first_device[own_name]
+    return repeats
 
 
 def _name_of(source: Source) -> str:

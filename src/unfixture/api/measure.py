@@ -26,7 +26,7 @@ from unfixture.plan.load import plan_files
 from unfixture.plan.schema import Plan
 from unfixture.runs.folder import Run, create_run, locked_run, require_unused
 from unfixture.runs.journal import Device, Start, Take
-from unfixture.runs.names import check_device_names
+from unfixture.runs.names import with_repeats
 from unfixture.runs.reuse import age, copy_standards, require_same_instrument, require_same_settings
 from unfixture.version import VERSION
 
@@ -65,7 +65,8 @@ def measure(
         Makes the connections: an `Operator`, or just a function of the `Prompt`, which is called before each sweep.
         Only the simulator runs without one.
     devices : list of str, optional
-        The names of the devices, in the order of measuring. By default there is one, named "device".
+        The names of the devices, in the order of measuring. By default there is one, named "device". A name that is
+        given again is a repeat of that sample: "water", "water-2".
     standards : path, optional
         An earlier run whose standards are copied in and not measured again. The instrument and its settings must be
         the same, and the cables must not have moved.
@@ -158,8 +159,7 @@ def measure_run(
     """Do the work of `measure`."""
     folder = as_path(out, "out")
     plan = options.applied_to(plan)
-    names = as_names(devices, "devices") or [DEFAULT_DEVICE]
-    check_device_names(names)
+    samples = with_repeats(as_names(devices, "devices") or [DEFAULT_DEVICE])
     require_unused(folder)
     steps = planned_steps(plan)
     require_estimable_switch_terms(plan, steps)
@@ -172,7 +172,8 @@ def measure_run(
         copied_takes, copied_files = copy_standards(earlier, standard_steps)
 
     with ExitStack() as stack:
-        session = Session(stack, plan, Connection(resource, visa_library, timeout_s), operator, names, folder, earlier)
+        connection_to_use = Connection(resource, visa_library, timeout_s)
+        session = Session(stack, plan, connection_to_use, operator, list(samples.values()), folder, earlier)
         instrument = session.open()
         settings = session.configure()
         if earlier:
@@ -189,7 +190,7 @@ def measure_run(
             settings=settings,
             files={name: sha256(data) for name, data in files.items()},
         )
-        device_entries = [Device(name=name) for name in names]
+        device_entries = [Device.of_sample(name, sample) for name, sample in samples.items()]
         create_run(folder, files | copied_files, [start, *device_entries, *copied_takes])
         run = stack.enter_context(locked_run(folder))
         plan = stored_plan(run)  # From here on the stored copy counts, as it will in a replay.

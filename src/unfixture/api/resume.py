@@ -25,7 +25,7 @@ from unfixture.report.outdated import SET_ASIDE_FOLDER, outdated_in, require_res
 from unfixture.report.publishing import expected_paths
 from unfixture.runs.folder import Run, Slot, locked_run
 from unfixture.runs.journal import Device, Drop
-from unfixture.runs.names import check_device_names
+from unfixture.runs.names import with_repeats
 from unfixture.runs.reuse import require_same_instrument, require_same_settings
 from unfixture.version import VERSION
 
@@ -65,7 +65,8 @@ def resume(
     retake : list of str, optional
         Steps to measure again, like ["b", "e"]. The old takes stay in the run, and the latest counts.
     devices : list of str, optional
-        Devices to add, or those whose step c or d `retake` means.
+        Devices to add, or those whose step c or d `retake` means. The run's own count: for a second measurement of its
+        "water", give that name twice.
     method : {"fit", "joint", "trace", "trl", "solt", "one_path"}, optional
         Overrides the plan's method. "fit" is least squares over the sweeps of the R-line, one line and the device.
         "joint" fits all the standards that there are, with any number of lines. "trace" is the closed form of
@@ -160,7 +161,7 @@ def resume_run(
     timeout_s: float,
 ) -> Results:
     """Do the work of `resume`."""
-    named = as_names(devices, "devices")
+    mentioned = as_names(devices, "devices")
     dropped = as_names(drop, "drop")
     with ExitStack() as stack:
         run = stack.enter_context(locked_run(as_path(folder, "The run")))
@@ -169,10 +170,11 @@ def resume_run(
         run.verify_takes()
         steps = planned_steps(plan)
 
+        samples = with_repeats(mentioned, run.samples)
+        named = list(samples)
         # A device that is added is either new, or one that was dropped and still has its sweeps.
         added = [name for name in named if name not in run.devices]
         new = [name for name in added if name not in run.named_devices]
-        check_device_names([*run.named_devices, *new])
         kept = _kept_devices(run, named, dropped)
         retakes = _retake_slots(steps, as_names(retake, "retake"), named, kept)
         require_results_inside(run)
@@ -182,7 +184,7 @@ def resume_run(
         if resource is None:
             resource = run.start.resource
         connection = Connection(resource, visa_library, timeout_s)
-        session = Session(stack, plan, connection, operator, run.named_devices, run.folder, run)
+        session = Session(stack, plan, connection, operator, list(run.samples.values()), run.folder, run)
 
         @cache
         def connected_analyzer() -> Analyzer | WatchedFolder:
@@ -195,12 +197,23 @@ def resume_run(
 
         if retakes or new or any(device not in dropped for device, _ in missing_slots(steps, run)):
             connected_analyzer()
+        if not retakes:
+            _tell_of_measured(session, run, samples)
         stack.enter_context(_setting_results_aside(run))
         for name in added:
-            run.record(Device(name=name))
+            run.record(Device.of_sample(name, samples[name]))
         for name in dropped:
             run.record(Drop(name=name))
         return session.complete(run, plan, options, connected_analyzer, retakes, take_cures=relabel)
+
+
+def _tell_of_measured(session: Session, run: Run, samples: dict[str, str]) -> None:
+    """Say why a sample that was asked for is not measured again, since a repeat may have been meant."""
+    measured = {name for name in run.devices if (name, "c") in run.current_takes()}
+    for sample in dict.fromkeys(samples.values()):
+        if sample in samples and all(name in measured for name in samples if samples[name] == sample):
+            mentions = list(run.samples.values()).count(sample) + 1
+            session.operator.notify(f"The run has {sample!r} already. For a repeat, give that name {mentions} times.")
 
 
 @contextmanager

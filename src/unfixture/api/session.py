@@ -54,7 +54,7 @@ class Session:
         plan: Plan,
         connection: Connection,
         operator: object,
-        devices: list[str],
+        samples: list[str],
         folder: Path,
         earlier: Run | None,
     ) -> None:
@@ -74,23 +74,24 @@ class Session:
                     f"The run would lie in {self._watched}, which is never altered. Choose an --out beside it."
                 )
         elif is_simulated(connection.resource):
-            self._start_simulator(operator, devices, earlier)
+            self._start_simulator(operator, samples, folder, earlier)
 
-    def _start_simulator(self, operator: object, devices: list[str], earlier: Run | None) -> None:
+    def _start_simulator(self, operator: object, samples: list[str], folder: Path, earlier: Run | None) -> None:
         """Serve a simulated analyzer, whose own operator makes each connection once the user's has answered."""
         if earlier and earlier.had_ideal_boards:
             separator = "," if ":" in self.resource else ":"
             self.resource += f"{separator}boards=ideal"
         _, _, options = self.resource.partition(":")
         sweeps_so_far = len(earlier.takes) if earlier else 0
-        bench = Bench(self._plan, parse_options(options), sweeps_so_far)
+        continues_old_run = earlier is not None and earlier.folder == folder and earlier.had_a_fixed_resonance
+        bench = Bench(self._plan, parse_options(options), sweeps_so_far, moves_resonance=not continues_old_run)
         instrument = simulated_analyzer(bench, self._plan.sweep)
         server = self._stack.enter_context(ScpiServer(instrument))
         self._connection = replace(self._connection, resource=server.resource)
 
-        simulated_operator = SimulatedOperator(instrument, devices)
+        simulated_operator = SimulatedOperator(instrument, samples)
         self.operator = CompleteOperator(
-            operator, lambda prompt: simulated_operator.connect(prompt.step, prompt.device, prompt.take)
+            operator, lambda prompt: simulated_operator.connect(prompt.step, prompt.device, prompt.take, prompt.sample)
         )
         self._has_operator = True
 

@@ -4,6 +4,7 @@ The title and the diagram follow from the table of connections. The instruction 
 sweep, and warns where a piece could go in the wrong way round.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from unfixture.checks.drift import opening_step
@@ -51,6 +52,8 @@ class Prompt:
         1 for the first take of this step, and more for a retake.
     previous_step : str or None
         The step that the answer "retake" goes back to, if there is one.
+    sample : str or None
+        The device's name without the number of a repeat: "water" for "water-2".
 
     Examples
     --------
@@ -78,15 +81,24 @@ class Prompt:
     instruction: str
     take: int
     previous_step: str | None
+    sample: str | None = None
 
 
 def make_prompt(
-    plan: Plan, slots: list[Slot], slot: Slot, previous: Slot | None, take: int, first_step: str | None
+    plan: Plan,
+    slots: list[Slot],
+    slot: Slot,
+    previous: Slot | None,
+    take: int,
+    first_step: str | None,
+    samples: Mapping[str, str] | None = None,
 ) -> Prompt:
     """Make the prompt for one of the run's `slots`.
 
     `previous` is the slot that this session measured last. `first_step` is that of the run's first sweep, if any.
+    `samples` gives the sample of each device.
     """
+    samples = samples or {}
     device, step = slot
     connected = step
     if step == "closing":
@@ -94,7 +106,7 @@ def make_prompt(
     title = _title(plan.kit, connected)
     if connected != step:
         title = connection(step).title.format(opening=title)
-    instruction = _change(plan.kit, title, slot, previous, first_step)
+    instruction = _change(plan.kit, title, slot, previous, first_step, samples)
     if caution := _caution(plan.kit, connected):
         instruction += f" {caution}"
     previous_step = None
@@ -110,6 +122,7 @@ def make_prompt(
         instruction=instruction,
         take=take,
         previous_step=previous_step,
+        sample=device and samples.get(device, device),
     )
 
 
@@ -145,7 +158,9 @@ def _diagram(kit: Kit, step: str) -> str:
     return f"port 1 ====={middle}===== port 2"
 
 
-def _change(kit: Kit, title: str, slot: Slot, previous: Slot | None, first_step: str | None) -> str:
+def _change(
+    kit: Kit, title: str, slot: Slot, previous: Slot | None, first_step: str | None, samples: Mapping[str, str]
+) -> str:
     """Say how to get from the previous connection to this one."""
     device, step = slot
     if previous is None:
@@ -157,8 +172,8 @@ def _change(kit: Kit, title: str, slot: Slot, previous: Slot | None, first_step:
 
     previous_device, previous_step = previous
     if previous_device and device and previous_device != device:
-        turned = ", turned round" if step == "d" else ""
-        return f"Take out {_device_in_words(previous_device)}, and connect {_device_in_words(device)}{turned}."
+        old, new = (samples.get(name, name) for name in (previous_device, device))
+        return _sample_change(old, new, step, previous_step)
 
     # Steps with the same further line, like b2 and e2, differ as b and e do.
     if previous_step[1:] == step[1:]:
@@ -168,8 +183,16 @@ def _change(kit: Kit, title: str, slot: Slot, previous: Slot | None, first_step:
     return f"Replace what is connected with {title}."
 
 
-def _device_in_words(name: str) -> str:
-    return "the device" if name == DEFAULT_DEVICE else f"the device {name!r}"
+def _sample_change(old: str, new: str, step: str, previous_step: str) -> str:
+    if old == new:
+        change = f"Take out the sample {new!r}, and place it afresh."
+    elif old == DEFAULT_DEVICE:
+        change = f"Change the sample, or the device, to {new!r}."
+    else:
+        change = f"Change the sample, or the device, from {old!r} to {new!r}."
+    if step == previous_step:
+        return change
+    return f"{change} Turn the device {'round' if step == 'd' else 'back'}."
 
 
 def _caution(kit: Kit, step: str) -> str | None:

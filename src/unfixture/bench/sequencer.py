@@ -19,7 +19,7 @@ from unfixture.errors import CheckError, Finding, InputError, InstrumentError, I
 from unfixture.plan.schema import Plan
 from unfixture.runs.folder import Reading, Run, Slot
 from unfixture.runs.journal import Action, Decision, Device
-from unfixture.runs.names import check_device_names
+from unfixture.runs.names import check_device_names, repeat_name
 from unfixture.twoport.matrix import Array
 
 _TakeFiles = tuple[tuple[str, str], ...]
@@ -93,7 +93,7 @@ class Sequencer:
         earlier_takes = [take for take in takes if (take.device, take.step) == slot]
         first_step = takes[0].step if takes else None
         slots = planned_slots(self.steps, self.run.devices)
-        return make_prompt(self.plan, slots, slot, self._previous, len(earlier_takes) + 1, first_step)
+        return make_prompt(self.plan, slots, slot, self._previous, len(earlier_takes) + 1, first_step, self.run.samples)
 
     def _measure(self, analyzer: Analyzer | WatchedFolder, slot: Slot) -> None:
         device, _ = slot
@@ -142,9 +142,17 @@ class Sequencer:
         if action == "retake":
             self._retake_previous()
         elif action == "device":
-            check_device_names([*self.run.named_devices, name])
-            self.run.record(Device(name=name))
+            self._add_device(name)
         return action == "done"
+
+    def _add_device(self, name: str) -> None:
+        """Add a device. A name that the run has already asks for a repeat of that sample."""
+        samples = self.run.samples
+        sample = samples.get(name, name)
+        if name in samples:
+            name = repeat_name(sample, samples)
+        check_device_names([*samples, name])
+        self.run.record(Device.of_sample(name, sample))
 
     def _review(self) -> None:
         """Check each device in turn, until all pass or something has to be measured again."""

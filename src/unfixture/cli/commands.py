@@ -115,7 +115,7 @@ def measure(
     resource: shared.ResourceFlag,
     out: Annotated[Path, option("RUN", "The new run folder.", "--out")],
     device: Annotated[
-        list[str] | None, option("NAME", "A device to measure. Repeat it for several.", "--device")
+        list[str] | None, option("NAME", "A device or sample; repeatable. A name given twice is a repeat.", "--device")
     ] = None,
     standards: Annotated[Path | None, option("RUN", "Reuse the standards of this run.", "--standards")] = None,
     on_step: shared.OnStepFlag = None,

@@ -163,9 +163,9 @@ class ConsoleOperator(Narrator):
             if key != "a":
                 return "done"
             suggestion = f"{DEFAULT_DEVICE}{len(devices) + 1}"
-            name = self._read(f"Its name [{suggestion}]: ") or suggestion
+            name = self._read(f"Its name, or an earlier one for a repeat [{suggestion}]: ") or suggestion
             try:
-                check_device_names([*devices, name])
+                check_device_names(list(dict.fromkeys([*devices, name])))
             except InputError as error:
                 self._output.say(str(error))
             else:

@@ -25,6 +25,7 @@ from unfixture.engine.options import Options
 from unfixture.errors import CheckError, InputError, StorageError, UnfixtureError
 from unfixture.kit.connections import is_device_step
 from unfixture.runs.folder import JOURNAL_FILE, Run
+from unfixture.runs.names import with_repeats
 from unfixture.sim.options import is_simulated
 
 _LONGER_WAIT = 2
@@ -46,13 +47,21 @@ class _Request:
     def undone_flags(self, run: Run) -> list[str]:
         """Return the flags that ask for what a stop has left undone."""
         measured = {(take.device, take.step) for take in run.takes[self.earlier_takes :]}
-        devices = self.devices or [name for name in run.devices if name not in self.drop]
+        asked_for = with_repeats(self.devices, run.samples)
+        devices = list(asked_for) or [name for name in run.devices if name not in self.drop]
         steps = [step.strip().lower() for step in self.retake]
         undone = [(name, step) for name in devices for step in steps if slot_of(step, name) not in measured]
 
         steps_left = list(dict.fromkeys(step for _, step in undone))
         owners = {name for name, step in undone if is_device_step(step)}
-        named = [name for name in self.devices if name in owners or name not in run.devices]
+        # A new repeat has no name yet, and is asked for by all the mentions of its sample.
+        with_new_repeat = {asked_for[name] for name in asked_for if name not in run.samples}
+        named = [name for name in self.devices if name in with_new_repeat]
+        named += [
+            name
+            for name in asked_for
+            if asked_for[name] not in with_new_repeat and (name in owners or name not in run.devices)
+        ]
         flags = repeated("--retake", steps_left) + repeated("--device", named)
         flags += repeated("--drop", [name for name in self.drop if name in run.devices])
         if self.relabel:

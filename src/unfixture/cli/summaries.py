@@ -13,12 +13,15 @@ from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.readout.modes import mode_shifts
 from unfixture.report.facts import (
+    REPEAT_HEADINGS,
+    REPEAT_NOTE,
     SHIFT_HEADINGS,
     ResonancesByDevice,
     describe_budget,
     facts,
     grade,
     material_facts,
+    repeat_rows,
     resonance_facts,
     resonances_by_device,
     shift_note,
@@ -68,6 +71,10 @@ def show_results(output: Output, results: Results) -> None:
         output.facts(facts(result))
     if len(results) > 1 and any(result.resonances for result in results.values()):
         _show_shifts(output, resonances_by_device(results))
+    if repeats := list(repeat_rows(results)):
+        output.say()
+        output.table([REPEAT_HEADINGS, *repeats])
+        output.say(REPEAT_NOTE, indent="  ")
     _show_files(output, results.files)
     if results.outdated:
         _show_files(output, results.outdated, "Outdated, left by an earlier command and not part of these results:")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from unfixture.formats.sweep import make_network
 from unfixture.readout.comparison import Comparison, compare_arrays
 from unfixture.readout.material import Material
 from unfixture.readout.modes import Shift, follow_modes, mode_shifts
+from unfixture.readout.repeats import Spread, spreads
 from unfixture.readout.resonances import Resonance, SmoothErrors, find_resonances
 from unfixture.solve.fixtures import ErrorBoxes, as_calibration
 from unfixture.solve.flags import any_flag
@@ -125,6 +127,10 @@ class Result:
         Whether only S11 and S21 of the sweeps were used, as by "one_path".
     assumed_symmetric : bool
         Whether S22 and S12 are only copies of S11 and S21, as under "one_path" without step d.
+    repeats : str or None
+        The sample that this device measures again, if it is a repeat. `sample` gives it for any device.
+    time : datetime or None
+        When step c was measured. None for sweeps that were saved elsewhere.
 
     Examples
     --------
@@ -181,6 +187,13 @@ class Result:
     assumed_repeatability: float | None = None
     forward_only: bool = False
     assumed_symmetric: bool = False
+    repeats: str | None = None
+    time: datetime | None = None
+
+    @property
+    def sample(self) -> str:
+        """The device's name without the number of a repeat: "water" for "water-2"."""
+        return self.repeats or self.name
 
     @property
     def flagged(self) -> Array:
@@ -316,6 +329,8 @@ class Result:
             "uncertainty_95_by_parameter": self.uncertainty_95_by_parameter,
             "assumed_repeatability": self.assumed_repeatability,
             "assumed_symmetric": self.assumed_symmetric,
+            "sample": self.sample,
+            "time": self.time and self.time.isoformat(timespec="milliseconds"),
         }
 
 
@@ -404,6 +419,17 @@ class Results(Mapping[str, Result]):
         shifts = self.mode_shifts()
         return {name: modes[deepest.mode].shift_hz for name, modes in shifts.items() if deepest.mode in modes}
 
+    def repeats(self) -> dict[str, dict[int, Spread]]:
+        """Give the mean and the spread of each mode that was measured more than once in a sample.
+
+        Returns
+        -------
+        dict
+            By sample and then by mode, a tuple with `count`, the means `frequency_hz` and `loaded_q`, the standard
+            deviations `frequency_spread_hz` and `loaded_q_spread`, and `unsure`, which is True if a pairing is.
+        """
+        return spreads((result.sample, result.resonances) for result in self.values())
+
     def summary(self) -> dict[str, Any]:
         """Return each device's summary with its shifts, and the files, as ``--json`` prints them."""
         deepest_shifts = self.shifts_hz()
@@ -411,4 +437,13 @@ class Results(Mapping[str, Result]):
         for name, modes in self.mode_shifts().items():
             by_mode = [{"mode": mode, **shift._asdict()} for mode, shift in modes.items()]
             devices[name] = self[name].summary() | {"shift_hz": deepest_shifts.get(name), "shifts": by_mode}
-        return {"devices": devices, "files": list(map(str, self.files)), "outdated": list(map(str, self.outdated))}
+        repeats = {
+            sample: [{"mode": mode, **spread._asdict()} for mode, spread in modes.items()]
+            for sample, modes in self.repeats().items()
+        }
+        return {
+            "devices": devices,
+            "files": list(map(str, self.files)),
+            "outdated": list(map(str, self.outdated)),
+            "repeats": repeats,
+        }

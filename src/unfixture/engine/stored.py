@@ -1,6 +1,7 @@
 """Results from a run folder. A live run is extracted this way too, so it is a replay."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,7 +55,8 @@ def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], 
             failures += [finding for finding in error.findings if finding not in failures]
             continue
         if not missing:
-            results[device] = extract_result(evidence, findings, device)
+            result = extract_result(evidence, findings, device)
+            results[device] = replace(result, repeats=_repeated(run, device), time=run.takes_for(device)["c"].time)
     if not results and not failures:
         cure = "Finish the run with 'unfixture resume', or choose another --method."
         if not set(missing) <= set(planned_steps(stored_plan(run))):
@@ -63,6 +65,11 @@ def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], 
             f"{run.folder} lacks step {', '.join(missing)}, which the method {plan.extraction.method} needs. {cure}"
         )
     return results, failures
+
+
+def _repeated(run: Run, device: str) -> str | None:
+    sample = run.samples[device]
+    return None if sample == device else sample
 
 
 def _acceptance(run: Run, accept: bool) -> Callable[[Finding], bool]:
@@ -112,11 +119,13 @@ def _has_no_reverse_path(sweeps: Sweeps) -> bool:
 
 
 def _previous_device(run: Run, device: str) -> tuple[str, Matrix] | None:
-    """Return the name and the last sweep of the device before this one."""
+    """Return the name and the last sweep of the device before this one, unless that is the same sample."""
     position = run.devices.index(device)
     if position == 0:
         return None
     name = run.devices[position - 1]
+    if run.samples[name] == run.samples[device]:
+        return None
     takes = run.takes_for(name)
     last = takes.get("d", takes.get("c"))
     return (name, Matrix.of(run.sweep(last.file, last.sha256).s)) if last else None

@@ -189,3 +189,16 @@ def shift_note(devices: ResonancesByDevice) -> str:
         "uncertainties."
     )
     return f"{note} A ? marks an unsure pairing: it may be another mode." if unsure else note
+
+
+REPEAT_HEADINGS = ("Sample", "Mode", "Repeats", "Mean, MHz", "Loaded Q")
+REPEAT_NOTE = "The +/- of a mean is the spread of its repeats, as their standard deviation."
+
+
+def repeat_rows(results: Results) -> Iterator[tuple[str, ...]]:
+    """Give a row under REPEAT_HEADINGS for each mode that was measured more than once in a sample."""
+    for sample, modes in results.repeats().items():
+        for mode, spread in modes.items():
+            mean = supported(spread.frequency_hz / 1e6, spread.frequency_spread_hz / 1e6)
+            q = supported(spread.loaded_q, spread.loaded_q_spread)
+            yield sample, f"{mode} ?" if spread.unsure else str(mode), str(spread.count), mean, q

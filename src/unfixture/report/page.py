@@ -17,10 +17,13 @@ from unfixture.plan.schema import Plan
 from unfixture.readout.material import Material
 from unfixture.report.curves import Curves
 from unfixture.report.facts import (
+    REPEAT_HEADINGS,
+    REPEAT_NOTE,
     SHIFT_HEADINGS,
     facts,
     grade,
     material_facts,
+    repeat_rows,
     resonances_by_device,
     shift_note,
     shift_rows,
@@ -46,6 +49,7 @@ def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
         devices=_device_sections(results),
         headings=SHIFT_HEADINGS,
         shift_note=shift_note(resonances_by_device(results)),
+        repeats=(REPEAT_HEADINGS, list(repeat_rows(results)), REPEAT_NOTE),
         left_out=[name for name in run.named_devices if name not in results] if run else [],
         run=_provenance(run) if run else None,
         sources=_input_files(results),

@@ -35,7 +35,10 @@ _DEVICE_COLUMNS = (
     "loss_tangent_u95",
     "uncertainty_95_transmission",
     "uncertainty_95_reflection",
+    "sample",
+    "time",
 )
+_REPEAT_COLUMNS = ("sample_mean_hz", "sample_spread_hz")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -51,7 +54,7 @@ def as_text(cell: str) -> str:
 def summary_csv(results: Results, files: Mapping[str, str]) -> bytes:
     """Make summary.csv. `files` gives the name of each device's .s2p."""
     stream = io.StringIO()
-    columns = (*SUMMARY_COLUMNS, *_RESONANCE_COLUMNS, *_DEVICE_COLUMNS)
+    columns = (*SUMMARY_COLUMNS, *_RESONANCE_COLUMNS, *_DEVICE_COLUMNS, *_REPEAT_COLUMNS)
     stream.write(",".join(columns) + "\n")
     # Text is quoted, so that a semicolon in a name starts no cell where that is the separator.
     writer = csv.DictWriter(stream, columns, extrasaction="ignore", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
@@ -63,6 +66,7 @@ def summary_csv(results: Results, files: Mapping[str, str]) -> bytes:
 
 def _summary_rows(results: Results, files: Mapping[str, str]) -> Iterator[dict[str, object]]:
     """Yield a row for each device and resonance, and one for a device without any."""
+    repeats = results.repeats()
     for name, shifts in results.mode_shifts().items():
         result = results[name]
         device_cells: dict[str, object] = {
@@ -73,13 +77,18 @@ def _summary_rows(results: Results, files: Mapping[str, str]) -> Iterator[dict[s
             "uncertainty_95": result.typical_uncertainty_95,
             "uncertainty_95_transmission": result.typical_transmission_95,
             "uncertainty_95_reflection": result.typical_reflection_95,
+            "sample": as_text(result.sample),
+            "time": result.time and result.time.isoformat(timespec="milliseconds"),
         }
         if result.material:
             device_cells |= result.material.summary()
         if not result.resonances:
             yield device_cells
         for resonance in result.resonances:
-            yield device_cells | resonance.summary() | shifts[resonance.mode]._asdict()
+            row = device_cells | resonance.summary() | shifts[resonance.mode]._asdict()
+            if spread := repeats.get(result.sample, {}).get(resonance.mode):
+                row |= {"sample_mean_hz": spread.frequency_hz, "sample_spread_hz": spread.frequency_spread_hz}
+            yield row
 
 
 def material_csv(material: Material) -> bytes:

@@ -140,6 +140,15 @@ class Run:
         return list(dict.fromkeys(entry.name for entry in self.journal.entries if isinstance(entry, Device)))
 
     @property
+    def samples(self) -> dict[str, str]:
+        """The sample of each device that was ever named. That is its own name, unless it is a repeat."""
+        samples: dict[str, str] = {}
+        for entry in self.journal.entries:
+            if isinstance(entry, Device):
+                samples.setdefault(entry.name, entry.repeats or entry.name)
+        return samples
+
+    @property
     def is_simulated(self) -> bool:
         return self.start.instrument.serial.startswith("SIM")
 
@@ -147,6 +156,11 @@ class Run:
     def had_ideal_boards(self) -> bool:
         """The simulator that wrote format 1 had only ideal boards."""
         return self.start.format == 1 and self.is_simulated
+
+    @property
+    def had_a_fixed_resonance(self) -> bool:
+        """The simulator that wrote formats 1 and 2 did not move its sensor's resonance into the band."""
+        return self.start.format <= 2 and self.is_simulated
 
     @property
     def acceptance_hid_later_checks(self) -> bool:

@@ -11,8 +11,11 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, V
 from unfixture.errors import InputError
 from unfixture.formats.files import MEGABYTE, read_bytes, writing
 
-FORMAT = 2
-"""Format 1 is format 2 without drops, omissions and measured switch terms, so one reader serves both."""
+FORMAT = 3
+"""Each format only adds to the one before, so one reader serves all.
+
+Format 2 adds drops, omissions and measured switch terms. Format 3 adds repeats, and the logs in monitor/.
+"""
 _LARGEST_JOURNAL = 64 * MEGABYTE
 """A larger file is refused, which bounds the memory. An entry takes well under a kilobyte."""
 
@@ -56,6 +59,12 @@ class Start(_Event):
 class Device(_Event):
     event: Literal["device"] = "device"
     name: str
+    repeats: str | None = None
+    """The sample that this device measures again, if it is a repeat."""
+
+    @classmethod
+    def of_sample(cls, name: str, sample: str) -> "Device":
+        return cls(name=name, repeats=None if sample == name else sample)
 
 
 class Drop(_Event):

@@ -1,8 +1,9 @@
-"""Users' names as file names that are safe, and distinct, on every system."""
+"""Devices' names: their repeats, and file names for them that are safe and distinct on every system."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
 from unfixture.errors import InputError
 
@@ -33,6 +34,42 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         used.add(candidate.casefold())
         distinct_names.append(candidate)
     return distinct_names
+
+
+def repeat_name(sample: str, taken: Iterable[str]) -> str:
+    """Name a further measurement of a sample: water-2, water-3 and so on."""
+    used = {name.casefold() for name in taken}
+    number = 2
+    while True:
+        ending = f"-{number}"
+        name = sample[: _LONGEST_NAME - len(ending)] + ending
+        if name.casefold() not in used:
+            return name
+        number += 1
+
+
+def with_repeats(names: Sequence[str], existing: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Return the device that each name asks for, and its sample. A name that is given again is a repeat.
+
+    `existing` gives the sample of each device that a run already has. The nth mention of a name means that sample's
+    nth device, so a command that is given twice measures nothing twice.
+    """
+    existing = existing or {}
+    check_device_names([*existing, *(name for name in dict.fromkeys(names) if name not in existing)])
+    mentions: Counter[str] = Counter()
+    samples: dict[str, str] = {}
+    for name in names:
+        sample = existing.get(name, name)
+        earlier_repeats = [device for device in existing if existing[device] == sample and device != name]
+        if not mentions[name]:
+            device = name
+        elif mentions[name] <= len(earlier_repeats):
+            device = earlier_repeats[mentions[name] - 1]
+        else:
+            device = repeat_name(sample, [*existing, *names, *samples])
+        samples[device] = sample
+        mentions[name] += 1
+    return samples
 
 
 def check_device_names(names: Sequence[str]) -> None:

@@ -4,6 +4,7 @@ A seed stands for one bench, and a resumed run must meet that bench again. So th
 a new draw goes after the old ones, or into a generator of its own.
 """
 
+import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from unfixture.plan.schema import Plan, Sample
 from unfixture.plan.tables import NetworkFile
 from unfixture.sim.manufacturing_errors import as_made
 from unfixture.sim.options import SimOptions
-from unfixture.sim.parts import Parts, series, two_port
+from unfixture.sim.parts import SAMPLE_DETUNING, Parts, Resonator, series, two_port
 
 _ENDS = {"nothing": 1, "coax_open": 1, "coax_short": -1, "coax_load": 0}
 _RAW_SWITCH_TERM = 0.12
@@ -63,10 +64,14 @@ class Hookup:
     sample: int = 0
     loose: bool = False
     line_scale: float = 1.0
+    permittivity: complex | None = None
+    """That of the sample, if the options give one."""
+    misplaced: float = 0.0
+    """The share by which the sample's placing raises the resonance."""
 
 
 class Bench:
-    def __init__(self, plan: Plan, options: SimOptions, session: int = 0) -> None:
+    def __init__(self, plan: Plan, options: SimOptions, session: int = 0, moves_resonance: bool = True) -> None:
         """The seed alone fixes the fixtures. `session` varies the noise, as when a run is resumed."""
         self.options = options
         self.kit = as_made(plan.kit, options.seed) if options.boards == "real" else plan.kit
@@ -75,6 +80,7 @@ class Bench:
         self._lines_m = {"": self.kit.line.length_m}
         for number, length_m in enumerate(self.kit.extra_lines_m, start=2):
             self._lines_m[str(number)] = length_m
+        self._band_hz = (plan.sweep.start_hz, plan.sweep.stop_hz) if plan.sweep and moves_resonance else None
         self._repeated_step = _repeated_by_closing(plan)
         self._device = options.device or ("dielectric" if plan.sample else None)
         self._sample = plan.sample or Sample.model_validate({"length": "5 mm"})
@@ -82,6 +88,7 @@ class Bench:
         self._draws = [_PortDraws(*row) for row in draws]
         self._random = np.random.default_rng([options.seed, session, 1])
         self._sweeps = 0
+        self._sweeps_at_mating = 0
         self.session = session
         self.matings = 0
         self.mated_at_s = -np.inf
@@ -114,6 +121,7 @@ class Bench:
     def connect(self, hookup: Hookup) -> None:
         self._hookup = hookup
         self.matings += 1
+        self._sweeps_at_mating = self._sweeps
         self.mated_at_s = time.perf_counter()
         self._contacts = self._random.normal(size=(2, 2))
 
@@ -122,15 +130,22 @@ class Bench:
 
     def truth(self, frequency_hz: np.ndarray, sample: int = 0, at_connectors: bool = False) -> skrf.Network:
         """Return the device itself, or with its launchers, which is what a coaxial calibration gives."""
-        parts = self.parts(frequency_hz)
-        if self._device == "dielectric":
-            permittivity = self.options.permittivity * _PERMITTIVITY_STEP**sample
-            device = parts.dielectric(self._sample, permittivity, self.options.loss_tangent)
-        else:
-            device = parts.device(self._device, sample)
+        device = self._device_of(frequency_hz, Hookup("c", sample))
         if at_connectors:
             return self._launcher(frequency_hz, 0) ** device ** self._launcher(frequency_hz, 1).flipped()
         return device
+
+    def _device_of(self, frequency_hz: np.ndarray, hookup: Hookup, crept: float = 0.0) -> skrf.Network:
+        parts = self.parts(frequency_hz)
+        if self._device == "dielectric":
+            if hookup.permittivity is None:
+                permittivity, loss_tangent = self.options.permittivity, self.options.loss_tangent
+            else:
+                permittivity = hookup.permittivity.real
+                loss_tangent = -hookup.permittivity.imag / permittivity
+            return parts.dielectric(self._sample, permittivity * _PERMITTIVITY_STEP**hookup.sample, loss_tangent)
+        detuning = (1 - SAMPLE_DETUNING) ** hookup.sample * (1 + hookup.misplaced) * math.exp(crept)
+        return parts.device(self._device, Resonator(self._band_hz, detuning, hookup.permittivity or 1))
 
     def sweep(self, frequency_hz: np.ndarray, if_bandwidth_hz: float, power_dbm: float, correction: str) -> np.ndarray:
         self._sweeps += 1
@@ -174,7 +189,8 @@ class Bench:
         step = self._connected_step
         parts = self.parts(hz)
         if step in ("c", "d"):
-            device = self.truth(hz, self._hookup.sample)
+            further_sweeps = max(self._sweeps - self._sweeps_at_mating - 1, 0)
+            device = self._device_of(hz, self._hookup, self.options.creep * further_sweeps)
             return device if step == "c" else device.flipped()
         if step == "short":
             return parts.reflect()

@@ -1,8 +1,9 @@
 """The simulator's settings, as written after `sim:` in a resource."""
 
-from typing import Annotated, Literal
+import math
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from unfixture.errors import InputError
 
@@ -18,6 +19,23 @@ Mistake = Literal[
     "correction_changed",
     "device_changed",
 ]
+
+
+def _read_samples(text: object) -> object:
+    """Read a list like air:1/oil:2.2/wet:4.3:0.05, of names with a permittivity and perhaps a loss tangent."""
+    if not isinstance(text, str):
+        return text
+    samples = {}
+    for item in text.split("/"):
+        name, *numbers = item.split(":")
+        try:
+            permittivity, loss_tangent = map(float, numbers if len(numbers) > 1 else [*numbers, "0"])
+        except ValueError:
+            permittivity = loss_tangent = math.nan
+        if not (1 <= permittivity <= 1000 and 0 <= loss_tangent <= 10):
+            raise ValueError(f"{item[:40]!r} is not like oil:2.2, or wet:4.3:0.05 with a loss tangent")
+        samples[name.strip()] = permittivity * complex(1, -loss_tangent)
+    return samples
 
 
 class SimOptions(BaseModel):
@@ -51,6 +69,12 @@ class SimOptions(BaseModel):
     """Whether an error ends its message."""
     error_queue: Literal["shared", "connection"] = "shared"
     block_end: Literal["lf", "crlf", "none"] = "lf"
+    samples: Annotated[dict[str, Any], BeforeValidator(_read_samples)] = {}
+    """The complex permittivity of samples, by name."""
+    placement: float = Field(default=0.0, ge=0, le=0.05)
+    """The RMS share by which placing a sample moves the resonance."""
+    creep: float = Field(default=0.0, ge=-0.05, le=0.05)
+    """The share by which the resonance rises with every further sweep of one connection."""
 
 
 def is_simulated(resource: str) -> bool:

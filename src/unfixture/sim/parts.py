@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import skrf
@@ -23,6 +24,29 @@ SLAB_HZ = 11.87e9
 SLAB_LOADED_Q = 80.0
 SAMPLE_DETUNING = 0.01
 """Each further sample lowers a model's resonance by this share."""
+FILLING_FACTOR = 0.012
+"""This share of the resonator's capacitance lies in the sample. Water then lowers 2.19 GHz to 1.58, within the paper's
+band."""
+_PLACE_IN_BAND = 0.69
+"""A resonance that the band would miss is put this far up it, as the sensor's is in the paper's band."""
+
+
+class Resonator(NamedTuple):
+    """What sets a model's resonance."""
+
+    band_hz: tuple[float, float] | None = None
+    """If the model's own resonance lies outside this band, it is moved into it."""
+    detuning: float = 1.0
+    permittivity: complex = 1
+    """That of the sample on it."""
+
+    def resonance_hz(self, own_hz: float) -> float:
+        """Return the resonance without a sample."""
+        if self.band_hz is not None:
+            start_hz, stop_hz = self.band_hz
+            if not start_hz <= own_hz <= stop_hz:
+                own_hz = start_hz + _PLACE_IN_BAND * (stop_hz - start_hz)
+        return own_hz * self.detuning
 
 
 def two_port(frequency_hz: np.ndarray, *entries: np.ndarray | complex) -> skrf.Network:
@@ -133,17 +157,20 @@ class Parts:
         within = np.clip(self._hz, file.frequency_hz[0], file.frequency_hz[-1])
         return make_network(self._hz, np.nan_to_num(interpolate(file.frequency_hz, file.s, within)))
 
-    def device(self, name: str | None, sample: int = 0) -> skrf.Network:
+    def device(self, name: str | None, resonator: Resonator) -> skrf.Network:
         name = name or ("slab" if self._kit.medium.type == "waveguide" else "sensor")
-        detuning = (1 - SAMPLE_DETUNING) ** sample
         if name == "sensor":  # the two rings resonate as one tank in series with the strip, off centre
-            return self.line(15.85e-3) ** self._tank(SENSOR_HZ * detuning, SENSOR_LOADED_Q, 18.0) ** self.line(8e-3)
+            return self.line(15.85e-3) ** self._tank(resonator, SENSOR_HZ, SENSOR_LOADED_Q, 18.0) ** self.line(8e-3)
         if name == "slab":  # bianisotropy makes the two faces reflect differently
-            return self.line(1.6e-3) ** self._tank(SLAB_HZ * detuning, SLAB_LOADED_Q, 12.0, 0.7j) ** self.line(6.5e-3)
+            return self.line(1.6e-3) ** self._tank(resonator, SLAB_HZ, SLAB_LOADED_Q, 12.0, 0.7j) ** self.line(6.5e-3)
         return self._from_file(NetworkFile.read(Path(name)))
 
-    def _tank(self, resonance_hz: float, loaded_q: float, resistance: float, face: complex = 0) -> skrf.Network:
+    def _tank(
+        self, resonator: Resonator, own_hz: float, loaded_q: float, resistance: float, face: complex = 0
+    ) -> skrf.Network:
         """Return a parallel RLC circuit in series with the line, behind the fixed shunt admittance `face`."""
+        resonance_hz = resonator.resonance_hz(own_hz)
+        capacitance = 1 + FILLING_FACTOR * (resonator.permittivity - 1)
         unloaded_q = loaded_q * (1 + resistance / 2)
-        tank = resistance / (1 + 1j * unloaded_q * (self._hz / resonance_hz - resonance_hz / self._hz))
+        tank = resistance / (1 + 1j * unloaded_q * (capacitance * self._hz / resonance_hz - resonance_hz / self._hz))
         return shunt(self._hz, face) ** series(self._hz, tank)

@@ -2,11 +2,13 @@
 
 from itertools import combinations
 
+import numpy as np
 import pytest
 
 import unfixture
 from benchmarks.synthetic import SEVEN, scene
 from tests.helpers import IDEAL, devices, failure, make_plan
+from unfixture.sim.parts import series, two_port
 
 
 def with_one_path(*changes, **more):
@@ -78,3 +80,44 @@ def test_the_same_device_twice_warns():
 
         results = unfixture.measure(plan, server.resource, "run", connect, devices=["one", "two"], report=False)
     assert "same_device" in [warning.check for warning in results["two"].warnings]
+
+
+@pytest.mark.parametrize("picofarad", [1, 0.3, 0.05])
+def test_the_worst_contacts_are_not_taken_for_an_isolator(picofarad):
+    truth = scene("microstrip", 41)
+    truth.device = devices(truth)["matched"]
+    gap = series(truth.hz, 1 / (2j * np.pi * truth.hz * picofarad * 1e-12 * 50))
+    sweeps = truth.sweeps(SEVEN, 1e-4) | {"d": truth.raw(truth.device.flipped() ** gap, 1e-4, 0)}
+    result = unfixture.extract(truth.plan, **sweeps, method="one_path")
+    assert "not_reciprocal" in [warning.check for warning in result.warnings]
+
+
+def test_an_amplifier_with_an_open_looking_output_is_not_refused():
+    truth = scene("microstrip", 41)
+    truth.device = two_port(truth.hz, 0.3, 1e-4, 30, 0.6)
+    result = unfixture.extract(truth.plan, **truth.sweeps(SEVEN, 3e-4), method="one_path")
+    assert np.abs(result.network.s[:, 1, 1] - 0.6).max() < 0.02
+    assert all("amplifier" in warning.message for warning in result.warnings)
+
+
+@pytest.mark.parametrize("size", [1, 1e-4, np.nan])
+def test_noise_or_no_numbers_for_the_reverse_path_point_to_one_path(size):
+    truth = scene("microstrip", 61)
+    sweeps = truth.sweeps(noise=1e-4)
+    for sweep in sweeps.values():
+        sweep.s[:, :, 1] = size * (truth.random.normal(size=(61, 2)) + 1j * truth.random.normal(size=(61, 2)))
+    with pytest.raises(unfixture.InputError, match="one_path"):
+        unfixture.extract(truth.plan, **sweeps)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_nanovna_rehearsal_is_marked_and_has_no_false_minimum(seed):
+    result = unfixture.measure(make_plan("nanovna", points=401), f"sim:seed={seed}", "run", report=False)["device"]
+    assert result.simulated and not result.flagged.any()
+
+
+def test_a_rehearsals_standards_do_not_serve_another_nanovna():
+    plan = make_plan("nanovna", points=21)
+    unfixture.measure(plan, "sim", "rehearsal", report=False)
+    with unfixture.simulate(plan) as unit, pytest.raises(unfixture.InputError, match="serial SIM"):
+        unfixture.measure(plan, unit.resource, "run", lambda prompt: None, standards="rehearsal")

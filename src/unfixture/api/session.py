@@ -23,7 +23,7 @@ from unfixture.errors import CheckError, InputError
 from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
 from unfixture.runs.folder import Run, Slot
-from unfixture.runs.journal import Identity, Settings
+from unfixture.runs.journal import SIMULATED_SERIAL, Identity, Settings
 from unfixture.sim.bench import Bench
 from unfixture.sim.families import simulated_analyzer
 from unfixture.sim.operator import SimulatedOperator
@@ -63,6 +63,8 @@ class Session:
         self._connection = connection
         self._watched = watched_path(connection.resource)
         self._has_operator = operator is not None
+        self._seed: int | None = None
+        """The simulator's, if this session serves one."""
         self.operator = CompleteOperator(operator)
         self.resource = connection.resource
         """The resource as the journal records it, from which a later session can start."""
@@ -85,6 +87,7 @@ class Session:
         sweeps_so_far = len(earlier.takes) if earlier else 0
         continues_old_run = earlier is not None and earlier.folder == folder and earlier.had_a_fixed_resonance
         bench = Bench(self._plan, parse_options(options), sweeps_so_far, moves_resonance=not continues_old_run)
+        self._seed = bench.options.seed
         instrument = simulated_analyzer(bench, self._plan.sweep)
         server = self._stack.enter_context(ScpiServer(instrument))
         self._connection = replace(self._connection, resource=server.resource)
@@ -114,7 +117,11 @@ class Session:
                 f"This analyzer reads only S11 and S21, and {' with '.join(self._plan.methods)} needs all four. Use "
                 "the method one_path, without a cross-check: 'unfixture init nanovna' writes such a plan."
             )
-        return driver.open()
+        identity = driver.open()
+        if self._seed is not None and not identity.serial.startswith(SIMULATED_SERIAL):
+            # A NanoVNA tells no serial number. Without one, a rehearsal would pass for a real unit's run.
+            identity = identity.model_copy(update={"serial": f"{SIMULATED_SERIAL}{self._seed}"})
+        return identity
 
     def _require_operator(self) -> None:
         if not self._has_operator:

@@ -119,7 +119,13 @@ def _device_absent(evidence: Evidence, step: str, standards_level: float) -> Fau
     # Before a kit is complete there are no reflections to judge, and the ports count as open.
     both_open = all(median(reflection.real) > _OPEN_REFLECTION for reflection in reflections)
     has_bare_cable = any(_lies_ahead_of_the_plane(frequency_hz, reflection) for reflection in reflections)
-    if has_bare_cable or (both_open and passes_noise):
+    if both_open and not has_bare_cable and _may_isolate(evidence, standards_level):
+        yield warning(
+            (step,),
+            f"In step {step} nothing passes, and the port looks open. An amplifier's output may do that; otherwise "
+            "the device was not connected.",
+        )
+    elif has_bare_cable or (both_open and passes_noise):
         yield _unconnected(step)
     elif both_open:
         yield warning(
@@ -127,6 +133,12 @@ def _device_absent(evidence: Evidence, step: str, standards_level: float) -> Fau
             f"In step {step} both ports look open, and what passes is as weak as leakage. Make sure that the "
             "device is connected.",
         )
+
+
+def _may_isolate(evidence: Evidence, standards_level: float) -> bool:
+    """Tell whether the device amplifies in one of its forward sweeps. The other then sees only its isolation."""
+    levels = [median(np.abs(evidence.decimated[step].m21)) for step in steps_of("device") if evidence.has(step)]
+    return evidence.forward_only and max(levels) > standards_level
 
 
 def _unconnected(step: str) -> Fault:

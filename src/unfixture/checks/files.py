@@ -10,6 +10,7 @@ from enum import Enum
 
 import numpy as np
 
+from unfixture.checks.contact import is_noise
 from unfixture.checks.evidence import Evidence, Fault, Faults
 from unfixture.checks.sweeps import Loaded
 from unfixture.errors import InputError
@@ -46,6 +47,7 @@ class Filler(Enum):
     UNITY = "0 dB at 0 degrees"
 
 
+_IF_ONE_PATH = "If it measures only S11 and S21, use the method one_path, which takes a thru and a line too."
 _FORWARD = ("S11", "S21")
 _NO_SIGNAL = {Filler.ZERO, Filler.FLOOR}
 
@@ -129,11 +131,26 @@ def refuse_unmeasured(sweeps: Sweeps, labels: Mapping[str, str], forward_only: b
             shown = "S11 and S21" if forward_only else "all four S-parameters"
             cure = f"Show {shown} on the analyzer, sweep, and save again."
             if filled.keys().isdisjoint(_FORWARD):
-                cure += " If it measures only S11 and S21, add a thru and a line, and use the method one_path."
+                cure += f" {_IF_ONE_PATH}"
             raise InputError(
                 f"{labels[step]} (step {step}): {', '.join(filled)} {verb} "
                 f"{first.value} at every point, which marks a parameter that was never measured. {cure}"
             )
+        if not forward_only and _reverse_is_empty(step, sweep):
+            raise InputError(
+                f"{labels[step]} (step {step}): S12 and S22 hold no signal, though S21 does. Show all four "
+                f"S-parameters on the analyzer, sweep, and save again. {_IF_ONE_PATH}"
+            )
+
+
+def _reverse_is_empty(step: str, sweep: Matrix) -> bool:
+    """Tell whether S12 and S22 hold noise or no numbers, where a standard passes as much in each direction."""
+
+    def is_empty(trace: Array) -> bool:
+        return not np.isfinite(trace).any() or is_noise(trace)
+
+    must_pass = connection(step).is_standard and connection(step).transmits
+    return must_pass and is_empty(sweep.m12) and is_empty(sweep.m22) and not is_empty(sweep.m21)
 
 
 def filler_of(trace: Array) -> Filler | None:

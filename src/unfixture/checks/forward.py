@@ -48,8 +48,12 @@ _NONRECIPROCITY_OVER_SCATTER = 8
 """S21 and S12 may typically differ by the first, and by the second times the scatter. The boards give up to 0.007, and
 simulated runs with a scatter of 0.01 up to 0.05."""
 
-_MEANT_NONRECIPROCITY = 2
-"""A device whose two transmissions differ in size by this factor, 6 dB, is taken for an amplifier or an isolator."""
+_LEAST_AMPLIFICATION = 1.2
+"""A device that passes this much is an amplifier. No poor contact makes gain, and scatter makes far less."""
+
+_LEAST_ISOLATION = 100
+"""One whose transmissions differ by this factor, 40 dB, is taken for an isolator. A gap of 0.05 pF in a connector feigns
+23 dB at 2 GHz, so a poorer isolator draws the warning."""
 
 
 def relabelling(evidence: Evidence) -> dict[str, str]:
@@ -114,7 +118,8 @@ def is_not_reciprocal(evidence: Evidence) -> Faults:
     coarse = evidence.coarse_fits[0]
     device = coarse.fit.device
     gap = median(np.abs(device.m21 - device.m12))
-    is_meant = abs(median(np.log(np.abs(device.m21 / device.m12)))) > np.log(_MEANT_NONRECIPROCITY)
+    weaker, stronger = sorted((median(np.abs(device.m21)), median(np.abs(device.m12))))
+    is_meant = stronger > min(_LEAST_AMPLIFICATION, _LEAST_ISOLATION * weaker)
     if gap > max(NONRECIPROCITY_WARNING, _NONRECIPROCITY_OVER_SCATTER * _scatter(evidence, coarse)) and not is_meant:
         yield warning(
             ("d", "c"),

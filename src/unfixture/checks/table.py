@@ -159,8 +159,8 @@ OF_SWEEPS: tuple[Check[[Evidence]], ...] = (
         "not_reciprocal",
         ("c", "d"),
         forward.is_not_reciprocal,
-        f"With one path, S21 and S12 differ by over {forward.NONRECIPROCITY_WARNING}, but not as an amplifier's or an "
-        "isolator's do (a warning)",
+        f"With one path, S21 and S12 differ by over {forward.NONRECIPROCITY_WARNING}, and the device neither "
+        "amplifies nor isolates by 40 dB (a warning)",
         "Tighten, and retake c and d",
     ),
     Check(

@@ -27,7 +27,19 @@ from unfixture.formats.reading import LARGEST_SWEEP, parse_sweep
 from unfixture.formats.staging import clear_abandoned_parts
 from unfixture.formats.sweep import NOMINAL_OHM
 from unfixture.formats.touchstone import format_touchstone
-from unfixture.runs.journal import Decision, Device, Drop, Entry, Journal, Note, Settings, Start, Take, encode
+from unfixture.runs.journal import (
+    SIMULATED_SERIAL,
+    Decision,
+    Device,
+    Drop,
+    Entry,
+    Journal,
+    Note,
+    Settings,
+    Start,
+    Take,
+    encode,
+)
 from unfixture.runs.names import check_device_names, file_stem
 from unfixture.twoport.matrix import Matrix
 
@@ -150,7 +162,7 @@ class Run:
 
     @property
     def is_simulated(self) -> bool:
-        return self.start.instrument.serial.startswith("SIM")
+        return self.start.instrument.serial.startswith(SIMULATED_SERIAL)
 
     @property
     def had_ideal_boards(self) -> bool:

@@ -16,6 +16,8 @@ FORMAT = 3
 
 Format 2 adds drops, omissions and measured switch terms. Format 3 adds repeats, and the logs in monitor/.
 """
+SIMULATED_SERIAL = "SIM"
+"""A simulated instrument's serial number starts so."""
 _LARGEST_JOURNAL = 64 * MEGABYTE
 """A larger file is refused, which bounds the memory. An entry takes well under a kilobyte."""
 

@@ -5,7 +5,7 @@ A standard with the cascade matrix T then reads
 
     [S11, 1]ᵀ / S21 = X · T · [match2, 1]ᵀ
 
-which is linear in the first fixture's matrix X. The start takes match2 as zero and the R-line from its model, so unlike
+which is linear in the first fixture's matrix X. The start guesses match2, usually as zero, and takes the R-line from its model, so unlike
 that of start.py it is not exact.
 """
 
@@ -26,8 +26,8 @@ def mirrored(sweep: Matrix) -> Matrix:
     return Matrix(sweep.m11, sweep.m21, sweep.m21, sweep.m11)
 
 
-def forward_start(sweeps: Sweeps, kit: KitModel) -> Values:
-    """Return a rough value of every unknown, from the thru, the line, a, b and e."""
+def forward_start(sweeps: Sweeps, kit: KitModel, match2: complex = 0) -> Values:
+    """Return a rough value of every unknown, from the thru, the line, a, b, e and a guess at port 2's match."""
     # The two ports' matches both come into this ratio, so they spoil it only to second order.
     beyond_thru = 1 - kit.lengths[THRU]
     ratio = sweeps["line"].m21 / sweeps["thru"].m21
@@ -41,7 +41,13 @@ def forward_start(sweeps: Sweeps, kit: KitModel) -> Values:
         "b": (s11 * line**2, s21 * line),
         "e": (s11, s21 * line),
     }
-    return with_device(_terms_by_regression(sweeps, modelled) | {LINE: line, "r11": s11, "r21": s21}, sweeps)
+    if match2:
+        s22 = {"thru": 0, "line": 0, "a": s11, "b": s11, "e": s11 * line**2}
+        for step, (own_s11, own_s21) in modelled.items():
+            passed = own_s21 / (1 - s22[step] * match2)
+            modelled[step] = (own_s11 + own_s21 * match2 * passed, passed)
+    terms = _terms_by_regression(sweeps, modelled)
+    return with_device(terms | {"match2": terms["match2"] + match2, LINE: line, "r11": s11, "r21": s21}, sweeps)
 
 
 def with_device(values: Values, sweeps: Sweeps) -> Values:

@@ -52,8 +52,8 @@ _LEAST_AMPLIFICATION = 1.2
 """A device that passes this much is an amplifier. No poor contact makes gain, and scatter makes far less."""
 
 _LEAST_ISOLATION = 100
-"""One whose transmissions differ by this factor, 40 dB, is taken for an isolator. A gap of 0.05 pF in a connector feigns
-23 dB at 2 GHz, so a poorer isolator draws the warning."""
+"""One whose transmissions differ by this factor, 40 dB, is taken for an isolator. A gap of 0.05 pF in a connector
+feigns 23 dB at 2 GHz, so a poorer isolator draws the warning."""
 
 
 def relabelling(evidence: Evidence) -> dict[str, str]:

@@ -5,8 +5,8 @@ A standard with the cascade matrix T then reads
 
     [S11, 1]ᵀ / S21 = X · T · [match2, 1]ᵀ
 
-which is linear in the first fixture's matrix X. The start guesses match2, usually as zero, and takes the R-line from its model, so unlike
-that of start.py it is not exact.
+which is linear in the first fixture's matrix X. The start guesses match2, usually as zero, and takes the R-line from
+its model, so unlike that of start.py it is not exact.
 """
 
 import numpy as np

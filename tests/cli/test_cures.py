@@ -80,10 +80,10 @@ def test_the_command_keeps_the_retakes_that_a_stop_left_undone(cli, plan, monkey
     unfixture.measure(plan, IDEAL, "run", devices=["air", "oil"], report=False)
     connect = SimulatedOperator.connect
 
-    def jam_at_d(self, step, device, take):
+    def jam_at_d(self, step, device, take, sample):
         if step == "d":
             raise InstrumentError("The robot is jammed.")
-        connect(self, step, device, take)
+        connect(self, step, device, take, sample)
 
     with monkeypatch.context() as patch:
         patch.setattr(SimulatedOperator, "connect", jam_at_d)

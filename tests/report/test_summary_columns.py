@@ -20,7 +20,7 @@ def first_row(plan, method):
 
 def test_the_two_intervals_follow_the_old_columns(plan):
     result, row = first_row(plan, "fit")
-    assert list(row)[-3:] == ["loss_tangent_u95", "uncertainty_95_transmission", "uncertainty_95_reflection"]
+    assert list(row)[20:23] == ["loss_tangent_u95", "uncertainty_95_transmission", "uncertainty_95_reflection"]
     (s11, s12), (s21, s22) = np.median(result.uncertainty_95[~result.flagged], axis=0)
     assert float(row["uncertainty_95_transmission"]) == pytest.approx(max(s21, s12))
     assert float(row["uncertainty_95_reflection"]) == pytest.approx(max(s11, s22))

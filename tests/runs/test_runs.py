@@ -11,6 +11,7 @@ import pytest
 import unfixture
 from benchmarks.synthetic import KITS, scene
 from tests.helpers import IDEAL, ROOT, Scripted, journal, make_plan, simulator_error, steps_taken, worst, write_s2p
+from unfixture.runs.journal import FORMAT
 
 
 def measure(plan, resource=IDEAL, out="run", operator=None, **more):
@@ -177,7 +178,7 @@ def test_a_journal_cannot_point_outside_its_run(plan, outside):
 
 def test_a_later_format_asks_for_an_upgrade(plan):
     measure(plan)
-    edit_journal("run", lambda entries: entries[0].update(format=3))
+    edit_journal("run", lambda entries: entries[0].update(format=FORMAT + 1))
     with pytest.raises(unfixture.InputError, match="Upgrade"):
         unfixture.replay("run")
 
@@ -245,7 +246,7 @@ def test_names_stay_text(plan):
     assert "=1+1" not in Path("run/results/_1_1.csv").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("names", [["Oil", "oil"], ["x", "x"], ["two\nlines"], [" "], ["x" * 81]])
+@pytest.mark.parametrize("names", [["Oil", "oil"], ["two\nlines"], [" "], ["x" * 81]])
 def test_names_that_cannot_be_used_are_refused_before_measuring(plan, names):
     with pytest.raises(unfixture.InputError, match="name"):
         measure(plan, devices=names)

@@ -19,15 +19,25 @@ RESULT_COLUMNS = (
 )
 SUMMARY_COLUMNS = ("device", "file", "verdict", "mode", "kind", "frequency_hz", "frequency_u_hz")
 MATERIAL_COLUMNS = ("frequency_hz", "eps_real", "eps_real_u95", "eps_loss", "eps_loss_u95")
+UNKNOWN_COLUMNS = ("name", "quantity", "value", "u", "u95", "extrapolated", "unsure")
+CURVE_KEY = "unfixture_curve"
+"""The first key of curve.json, whose value is the file's format."""
 
-_TABLES = (RESULT_COLUMNS, ",".join(SUMMARY_COLUMNS), ",".join(MATERIAL_COLUMNS))
+_TABLES = (RESULT_COLUMNS, *map(",".join, (SUMMARY_COLUMNS, MATERIAL_COLUMNS)))
 _PAGE = rb"(?s)<!DOCTYPE html>.*? - unfixture report</title>"
+_OTHER_PAGE = rb"(?s)<!DOCTYPE html>.*? - unfixture (curve|log)</title>"
 _BEGINNINGS = {
     ".s2p": rb"! " + RESULT_MARK.encode(),
     ".csv": rb"(\xef\xbb\xbf)?(" + "|".join(_TABLES).encode() + rb")",
     ".html": _PAGE,
     ".htm": _PAGE,
 }
+_OTHER_BEGINNINGS = {
+    ".csv": rb"(\xef\xbb\xbf)?" + ",".join(UNKNOWN_COLUMNS).encode(),
+    ".html": _OTHER_PAGE,
+    ".json": rb'\{\s*"' + CURVE_KEY.encode(),
+}
+"""These files are ours too, but no results of a run: none is ever called outdated."""
 _HEAD_BYTES = 4096
 """A file is recognised by this much of its beginning, which must reach to the end of a report's title."""
 _TRANSCRIPT = rb"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d,\d{3} (open|>|<|!) "
@@ -43,7 +53,8 @@ def _begins_with(path: Path, pattern: bytes | None) -> bool:
 
 
 def is_replaceable(path: Path) -> bool:
-    return _begins_with(path, _BEGINNINGS.get(path.suffix.lower()))
+    suffix = path.suffix.lower()
+    return any(_begins_with(path, beginnings.get(suffix)) for beginnings in (_BEGINNINGS, _OTHER_BEGINNINGS))
 
 
 def holds_a_result(path: Path, if_unreadable: bool) -> bool:

@@ -1,14 +1,16 @@
 """A result in words, for the terminal and the report alike."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 from unfixture.engine.result import Result, Results
 from unfixture.plan.units import describe_bands
+from unfixture.readout.curve.result import Estimate
 from unfixture.readout.material import MATERIAL_FLAGS, Material
 from unfixture.readout.modes import Shift, mode_shifts
 from unfixture.readout.resonances import Resonance
+from unfixture.report.curve_facts import describe_value
+from unfixture.report.digits import supported
 from unfixture.solve.flags import describe_flags
 from unfixture.twoport.grid import flagged_ranges
 from unfixture.uncertainty.budget import Headline, largest_share
@@ -28,9 +30,6 @@ _SWITCH_TERMS = {
 _NOTABLE_SHIFT = 0.3
 """A refined value is shown if it moved by this many tolerances. Less would only lengthen the summary."""
 
-_TWO_DIGITS_BELOW = 2.95
-"""An uncertainty that starts with 1 or 2 keeps two digits, since rounding it to one could change it by a third."""
-
 
 def grade(result: Result) -> Grade:
     if result.accepted:
@@ -49,16 +48,6 @@ def verdict(result: Result) -> str:
     if flagged := int(result.flagged.sum()):
         reasons.append(f"{flagged} of {result.flagged.size} points flagged")
     return f"USE WITH CARE: {', and '.join(reasons)}" if reasons else "All checks passed"
-
-
-def supported(value: float, uncertainty: float, sign: str = "") -> str:
-    """Write a value and its uncertainty, with only the digits that the uncertainty supports."""
-    if not (math.isfinite(uncertainty) and math.isfinite(value)):
-        return f"{value:{sign}.4g}"
-    uncertainty = max(uncertainty, 1e-9 * abs(value), 1e-12)
-    decimals = -math.floor(math.log10(uncertainty / _TWO_DIGITS_BELOW))
-    shown = max(decimals, 0)
-    return f"{round(value, decimals) + 0.0:{sign}.{shown}f} +/- {round(uncertainty, decimals):.{shown}f}"
 
 
 def describe_budget(headline: Headline, shares: Mapping[str, float], advice: str | None) -> str:
@@ -85,6 +74,8 @@ def facts(result: Result) -> Facts:
     points = len(result.network.f)
     flagged = int(result.flagged.sum())
     yield from (("Accepted", finding.message) for finding in result.accepted)
+    if result.value:
+        yield "Value", describe_value(result.value)
     yield from uncertainty_facts(result)
     yield from (("Warning", finding.message) for finding in result.warnings)
     yield "Usable band", f"{describe_bands(result.usable_bands_hz)} ({points - flagged} of {points} points)"
@@ -202,3 +193,7 @@ def repeat_rows(results: Results) -> Iterator[tuple[str, ...]]:
             mean = supported(spread.frequency_hz / 1e6, spread.frequency_spread_hz / 1e6)
             q = supported(spread.loaded_q, spread.loaded_q_spread)
             yield sample, f"{mode} ?" if spread.unsure else str(mode), str(spread.count), mean, q
+
+
+def values_of(results: Results) -> dict[str, Estimate]:
+    return {name: result.value for name, result in results.items() if result.value}

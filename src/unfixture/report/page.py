@@ -15,6 +15,7 @@ from unfixture.engine.result import Results
 from unfixture.plan.load import PLAN_FILE, plan_files
 from unfixture.plan.schema import Plan
 from unfixture.readout.material import Material
+from unfixture.report.curve_facts import value_note, value_table
 from unfixture.report.curves import Curves
 from unfixture.report.facts import (
     REPEAT_HEADINGS,
@@ -27,6 +28,7 @@ from unfixture.report.facts import (
     resonances_by_device,
     shift_note,
     shift_rows,
+    values_of,
     verdict,
 )
 from unfixture.runs.folder import Run
@@ -41,7 +43,7 @@ _PLOTLY_MARK = b"/*plotly*/"
 def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
     """Render the report of one or more devices. Without a run, its provenance is the list of input files."""
     is_simulated = any(result.simulated for result in results.values()) or (run is not None and run.is_simulated)
-    return _render(
+    return render(
         "results.html",
         _plot_data(results),
         title=_title(plan, results),
@@ -50,6 +52,8 @@ def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
         headings=SHIFT_HEADINGS,
         shift_note=shift_note(resonances_by_device(results)),
         repeats=(REPEAT_HEADINGS, list(repeat_rows(results)), REPEAT_NOTE),
+        values=value_table(values_of(results), "Device") if values_of(results) else [],
+        value_note=value_note(values_of(results)),
         left_out=[name for name in run.named_devices if name not in results] if run else [],
         run=_provenance(run) if run else None,
         sources=_input_files(results),
@@ -63,7 +67,7 @@ def render_material(material: Material, title: str, simulated: bool, holder: lis
     plots = curves.of_material(material)
     plot_data = {"material": plots, "curves": curves.encoded, "devices": []}
     warnings = [("Warning", text) for text in material.warnings]
-    return _render(
+    return render(
         "material.html",
         plot_data,
         title=title,
@@ -73,7 +77,8 @@ def render_material(material: Material, title: str, simulated: bool, holder: lis
     )
 
 
-def _render(template: str, plot_data: dict[str, Any], **values: Any) -> bytes:
+def render(template: str, plot_data: dict[str, Any], **values: Any) -> bytes:
+    """Fill a template with `values`, and embed the `plot_data` for its script."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("unfixture.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )

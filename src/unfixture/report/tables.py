@@ -6,12 +6,13 @@ since users' scripts may count them. The summary holds users' names, which must 
 
 import csv
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from unfixture.engine.result import Results
 from unfixture.formats.ownership import MATERIAL_COLUMNS, SUMMARY_COLUMNS
+from unfixture.readout.curve.result import Estimate
 from unfixture.readout.material import Material
 from unfixture.report.facts import grade
 from unfixture.report.result_files import CsvColumn, flag_column, format_csv
@@ -39,6 +40,7 @@ _DEVICE_COLUMNS = (
     "time",
 )
 _REPEAT_COLUMNS = ("sample_mean_hz", "sample_spread_hz")
+VALUE_COLUMNS = ("value", "value_u95", "value_loss_tangent", "value_loss_tangent_u95", "value_warnings")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -53,12 +55,28 @@ def as_text(cell: str) -> str:
 
 def summary_csv(results: Results, files: Mapping[str, str]) -> bytes:
     """Make summary.csv. `files` gives the name of each device's .s2p."""
+    columns = (*SUMMARY_COLUMNS, *_RESONANCE_COLUMNS, *_DEVICE_COLUMNS, *_REPEAT_COLUMNS, *VALUE_COLUMNS)
+    return table_with_text(columns, _summary_rows(results, files))
+
+
+def value_cells(estimate: Estimate) -> dict[str, object]:
+    """Return the cells under VALUE_COLUMNS."""
+    cells = (
+        estimate.value,
+        estimate.u95,
+        estimate.loss_tangent,
+        estimate.loss_tangent_u95,
+        " ".join(estimate.warnings),
+    )
+    return dict(zip(VALUE_COLUMNS, cells, strict=True))
+
+
+def table_with_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
     stream = io.StringIO()
-    columns = (*SUMMARY_COLUMNS, *_RESONANCE_COLUMNS, *_DEVICE_COLUMNS, *_REPEAT_COLUMNS)
     stream.write(",".join(columns) + "\n")
     # Text is quoted, so that a semicolon in a name starts no cell where that is the separator.
     writer = csv.DictWriter(stream, columns, extrasaction="ignore", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows(_summary_rows(results, files))
+    writer.writerows(rows)
     text = stream.getvalue()
     # Excel reads UTF-8 only after a byte order mark. ASCII needs none, which spares users' scripts.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
@@ -82,6 +100,8 @@ def _summary_rows(results: Results, files: Mapping[str, str]) -> Iterator[dict[s
         }
         if result.material:
             device_cells |= result.material.summary()
+        if result.value:
+            device_cells |= value_cells(result.value)
         if not result.resonances:
             yield device_cells
         for resonance in result.resonances:

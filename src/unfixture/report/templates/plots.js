@@ -97,6 +97,10 @@ function layout(axis, title, range, more = {}) {
   };
 }
 
+function draw(target, name, traces, plotLayout) {
+  return Plotly.newPlot(target, traces, plotLayout, CONFIG);
+}
+
 // Empties a row of panels, and returns as many new ones. Without any, its figure is hidden.
 function freshPanels(id, count) {
   const row = byId(id);

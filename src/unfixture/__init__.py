@@ -38,6 +38,7 @@ from unfixture.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from unfixture.api.compare import compare
+    from unfixture.api.curve import curve
     from unfixture.api.design import design
     from unfixture.api.extract import extract
     from unfixture.api.extract_many import extract_many
@@ -55,12 +56,14 @@ if TYPE_CHECKING:
     from unfixture.plan.fields import MethodName, SwitchTermChoice
     from unfixture.plan.load import load_plan
     from unfixture.plan.schema import Plan
+    from unfixture.readout.curve.result import Curve, Estimate
     from unfixture.readout.material import Material
     from unfixture.readout.resonances import Resonance
 
 # Each of these names is imported from its module on first use, which keeps `unfixture --help` quick.
 _HOMES = {
     "compare": "api.compare",
+    "curve": "api.curve",
     "design": "api.design",
     "extract": "api.extract",
     "extract_many": "api.extract_many",
@@ -80,12 +83,16 @@ _HOMES = {
     "SwitchTermChoice": "plan.fields",
     "load_plan": "plan.load",
     "Plan": "plan.schema",
+    "Curve": "readout.curve.result",
+    "Estimate": "readout.curve.result",
     "Material": "readout.material",
     "Resonance": "readout.resonances",
 }
 
 __all__ = [
     "CheckError",
+    "Curve",
+    "Estimate",
     "Finding",
     "InputError",
     "InstrumentError",
@@ -103,6 +110,7 @@ __all__ = [
     "UnfixtureError",
     "__version__",
     "compare",
+    "curve",
     "design",
     "extract",
     "extract_many",

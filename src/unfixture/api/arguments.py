@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from unfixture.errors import InputError
+from unfixture.formats.files import PathLike, as_path
+from unfixture.readout.curve.result import Curve
 
 T = TypeVar("T")
 
@@ -59,3 +61,12 @@ def as_list(given: T | list[T] | tuple[T, ...] | None) -> list[T]:
 def paths_among(sources: Iterable[object]) -> list[Path]:
     """Return the arguments that name files, leaving out Networks, Plans and None."""
     return [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
+
+
+def as_curve(given: Curve | PathLike | None) -> Curve | None:
+    """Return the calibration curve itself, from its file if need be."""
+    if given is None or isinstance(given, Curve):
+        return given
+    from unfixture.report.curve_files import read_curve  # Most commands have no curve, and start sooner without it.
+
+    return read_curve(as_path(given, "curve"))

@@ -6,15 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from unfixture.api.arguments import paths_among
+from unfixture.api.arguments import as_curve, paths_among
 from unfixture.api.offline import GivenStandards, SavedStandards, SourcePerLine, SourcePerPort
 from unfixture.engine.loading import Source
 from unfixture.engine.options import Options
 from unfixture.engine.result import Result, Results
+from unfixture.engine.valuing import with_values
 from unfixture.errors import DEFAULT_DEVICE, InputError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
+from unfixture.readout.curve.result import Curve
 from unfixture.report.outdated import outdated_beside
 from unfixture.report.publishing import fixture_files, page_file, result_files, write_files
 
@@ -43,6 +45,7 @@ def extract(
     reflect: SourcePerPort = None,
     ports: Sequence[int] | None = None,
     fixtures: bool = False,
+    curve: Curve | PathLike | None = None,
 ) -> Result:
     """Extract a device's S-parameters from sweeps that were saved elsewhere.
 
@@ -100,6 +103,8 @@ def extract(
         The two ports to take from sweeps that have more, counted from 1.
     fixtures : bool, default False
         Also write the two error boxes beside the results, as fixture_1.s2p and fixture_2.s2p.
+    curve : Curve or path, optional
+        A calibration curve, or its curve.json. Each result then has its sample's `value`.
 
     Returns
     -------
@@ -155,7 +160,9 @@ def extract(
         switch_reverse=switch_reverse,
         ports=ports,
     )
-    options = Options(method, smooth, switch_terms, accept, report=report is True, fixtures=fixtures)
+    options = Options(
+        method, smooth, switch_terms, accept, report=report is True, fixtures=fixtures, curve=as_curve(curve)
+    )
     named_report = None if isinstance(report, bool) else report
     return extract_device(plan, given, c, d, options, out, named_report)
 
@@ -176,6 +183,7 @@ def extract_device(
     with np.errstate(all="ignore"):  # A point that gives NaN is flagged.
         standards = SavedStandards(plan, given, options)
         result = standards.extract(name, {"c": c, "d": d})
+    result = with_values({name: result}, options.curve)[name]
 
     files = list(result_files(result, path)) if path else []
     if page:

@@ -6,15 +6,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from unfixture.api.arguments import as_list, paths_among
+from unfixture.api.arguments import as_curve, as_list, paths_among
 from unfixture.api.offline import GivenStandards, SavedStandards, SourcePerLine, SourcePerPort
 from unfixture.engine.loading import Source
 from unfixture.engine.options import Options
 from unfixture.engine.result import Result, Results
+from unfixture.engine.valuing import with_values
 from unfixture.errors import DEFAULT_DEVICE, CheckError, Finding, InputError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
+from unfixture.readout.curve.result import Curve
 from unfixture.report.outdated import outdated_in
 from unfixture.report.publishing import folder_files, write_files
 from unfixture.runs.names import check_device_names, distinct
@@ -49,6 +51,7 @@ def extract_many(
     reflect: SourcePerPort = None,
     ports: Sequence[int] | None = None,
     fixtures: bool = False,
+    curve: Curve | PathLike | None = None,
 ) -> Results:
     """Extract several devices against one set of standards that were saved elsewhere.
 
@@ -104,6 +107,8 @@ def extract_many(
         The two ports to take from sweeps that have more, counted from 1.
     fixtures : bool, default False
         Also write the two error boxes beside the results, as fixture_1.s2p and fixture_2.s2p.
+    curve : Curve or path, optional
+        A calibration curve, or its curve.json. Each result then has its sample's `value`.
 
     Returns
     -------
@@ -152,7 +157,7 @@ def extract_many(
         switch_reverse=switch_reverse,
         ports=ports,
     )
-    options = Options(method, smooth, switch_terms, accept, report, fixtures)
+    options = Options(method, smooth, switch_terms, accept, report, fixtures, as_curve(curve))
     return extract_devices(plan, given, devices, options, out)
 
 
@@ -178,7 +183,7 @@ def extract_devices(
         except (CheckError, InputError) as error:
             errors.append(error)
 
-    results = Results.of(passed)
+    results = Results.of(with_values(passed, options.curve))
     if folder and results:
         device_files = paths_among(source for sweeps in sweeps_by_device.values() for source in sweeps.values())
         files = folder_files(standards.plan, results, folder, options)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from unfixture.api.arguments import as_names
+from unfixture.api.arguments import as_curve, as_names
 from unfixture.api.session import AnyOperator, Session
 from unfixture.bench.protocols import DEFAULT_TIMEOUT_S, DEFAULT_VISA_LIBRARY, Connection
 from unfixture.bench.slots import missing_slots
@@ -24,6 +24,7 @@ from unfixture.kit.connections import connection
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.load import plan_files
 from unfixture.plan.schema import Plan
+from unfixture.readout.curve.result import Curve
 from unfixture.runs.folder import Run, create_run, locked_run, require_unused
 from unfixture.runs.journal import Device, Start, Take
 from unfixture.runs.names import with_repeats
@@ -47,6 +48,7 @@ def measure(
     visa_library: str = "@py",
     timeout_s: float = 3.0,
     fixtures: bool = False,
+    curve: Curve | PathLike | None = None,
 ) -> Results:
     """Measure the standards and the devices step by step into a new run folder, and extract.
 
@@ -91,6 +93,8 @@ def measure(
         How long to wait for a reply, or for a saved file. A sweep is given the time that it needs.
     fixtures : bool, default False
         Also write the two error boxes beside the results, as fixture_1.s2p and fixture_2.s2p.
+    curve : Curve or path, optional
+        A calibration curve, or its curve.json. Each result then has its sample's `value`.
 
     Returns
     -------
@@ -130,7 +134,7 @@ def measure(
     >>> print(f"{results['device'].resonances[0].frequency_hz / 1e9:.2f} GHz")
     2.19 GHz
     """
-    options = Options(method, smooth, switch_terms, accept, report, fixtures)
+    options = Options(method, smooth, switch_terms, accept, report, fixtures, as_curve(curve))
     return measure_run(
         plan,
         resource,

@@ -5,14 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from unfixture.api.arguments import paths_among
+from unfixture.api.arguments import as_curve, paths_among
 from unfixture.engine.options import Options
 from unfixture.engine.result import Results
 from unfixture.engine.stored import extract_run, stored_plan
+from unfixture.engine.valuing import with_values
 from unfixture.errors import CheckError
 from unfixture.formats.files import PathLike, as_path
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
+from unfixture.readout.curve.result import Curve
 from unfixture.report.outdated import outdated_in, remove_outdated, require_results_inside
 from unfixture.report.publishing import folder_files, write_files
 from unfixture.runs.folder import Run, locked_run
@@ -29,6 +31,7 @@ def replay(
     accept: bool = False,
     report: bool = True,
     fixtures: bool = False,
+    curve: Curve | PathLike | None = None,
 ) -> Results:
     """Verify a stored run's hashes, check its sweeps and extract again.
 
@@ -57,6 +60,8 @@ def replay(
         Write report.html too.
     fixtures : bool, default False
         Also write the two error boxes beside the results, as fixture_1.s2p and fixture_2.s2p.
+    curve : Curve or path, optional
+        A calibration curve, or its curve.json. Each result then has its sample's `value`.
 
     Returns
     -------
@@ -88,7 +93,7 @@ def replay(
     >>> results["device"].method, results.files[0].as_posix()
     ('trace', 'by-trace/device.s2p')
     """
-    options = Options(method, smooth, switch_terms, accept, report, fixtures)
+    options = Options(method, smooth, switch_terms, accept, report, fixtures, as_curve(curve))
     return replay_run(run, plan, out, options)
 
 
@@ -120,7 +125,7 @@ def publish(plan: Plan, run: Run, folder: Path, options: Options, plan_file: Seq
     """
     passed, failures = extract_run(plan, run, options.accept)
     run.verify_takes()
-    results = Results.of(passed)
+    results = Results.of(with_values(passed, options.curve))
     if results:
         kit_files = [file.path for file in plan.kit.files().values()]
         inputs = [*plan_file, *kit_files, *run.stored_files]

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 
-from unfixture.api.arguments import as_names
+from unfixture.api.arguments import as_curve, as_names
 from unfixture.api.session import AnyOperator, Session
 from unfixture.bench.protocols import Analyzer, Connection
 from unfixture.bench.slots import missing_slots, planned_slots
@@ -21,6 +21,7 @@ from unfixture.formats.files import PathLike, as_path
 from unfixture.formats.ownership import require_replaceable
 from unfixture.kit.connections import is_device_step
 from unfixture.plan.fields import MethodName, SwitchTermChoice
+from unfixture.readout.curve.result import Curve
 from unfixture.report.outdated import SET_ASIDE_FOLDER, outdated_in, require_results_inside, set_aside
 from unfixture.report.publishing import expected_paths
 from unfixture.runs.folder import Run, Slot, locked_run
@@ -47,6 +48,7 @@ def resume(
     fixtures: bool = False,
     drop: Sequence[str] = (),
     relabel: bool = False,
+    curve: Curve | PathLike | None = None,
 ) -> Results:
     """Continue a run at its first missing step, and extract.
 
@@ -93,6 +95,8 @@ def resume(
     relabel : bool, default False
         Take the cure that a failed check proposes, even if the failure was accepted: other labels for the sweeps,
         or doing without a step.
+    curve : Curve or path, optional
+        A calibration curve, or its curve.json. Each result then has its sample's `value`.
 
     Returns
     -------
@@ -132,7 +136,7 @@ def resume(
     >>> list(results)
     ['air', 'oil']
     """
-    options = Options(method, smooth, switch_terms, accept, report, fixtures)
+    options = Options(method, smooth, switch_terms, accept, report, fixtures, as_curve(curve))
     return resume_run(
         run,
         resource,

@@ -4,11 +4,13 @@ The simulator is reached over a socket through the ordinary driver, so a rehears
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Protocol
+
+import numpy as np
 
 from unfixture.api.replay import publish
 from unfixture.bench.operators import CompleteOperator
@@ -18,10 +20,11 @@ from unfixture.bench.sequencer import Sequencer
 from unfixture.bench.watched_folder import WatchedFolder, folder_resource, watched_path
 from unfixture.engine.options import Options, is_forward_only, planned_steps
 from unfixture.engine.result import Results
-from unfixture.engine.stored import findings_so_far
+from unfixture.engine.stored import extract_run, findings_so_far
 from unfixture.errors import CheckError, InputError
 from unfixture.plan.load import require_sweep
 from unfixture.plan.schema import Plan
+from unfixture.report.curve_facts import describe_value
 from unfixture.runs.folder import Run, Slot
 from unfixture.runs.journal import SIMULATED_SERIAL, Identity, Settings
 from unfixture.sim.bench import Bench
@@ -171,6 +174,7 @@ class Session:
             accept=options.accept,
             retakes=list(retakes),
             take_cures=take_cures,
+            on_measured=partial(self._tell_value, as_extracted, run, options),
         )
         try:
             sequencer.complete()
@@ -178,6 +182,19 @@ class Session:
             error.results = _results_that_pass(write_results)
             raise
         return write_results()
+
+    def _tell_value(self, plan: Plan, run: Run, options: Options, device: str) -> None:
+        """With a curve, say a sample's value while it is still on the sensor."""
+        if options.curve is None:
+            return
+        # Whatever keeps the device from a result is told when the run's results are written.
+        with suppress(InputError), np.errstate(all="ignore"):
+            results, _ = extract_run(plan, run, options.accept, [device])
+            for result in results.values():
+                estimate = options.curve.predict(result)
+                self.operator.notify(f"{device}: {describe_value(estimate)}")
+                for warning in filter(None, (options.curve.moved(result.sample, estimate), *estimate.warnings)):
+                    self.operator.notify(f"Warning: {warning}")
 
 
 def _results_that_pass(write_results: Callable[[], Results]) -> Results | None:

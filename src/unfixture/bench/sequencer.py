@@ -44,6 +44,8 @@ class Sequencer:
     """The slots to measure again. They come before any that are missing."""
     take_cures: bool = False
     """Whether to do as a check proposes without asking. If no open failure has a cure, those that were accepted do."""
+    on_measured: Callable[[str], None] = lambda device: None
+    """It is called with a device whose last sweep has just been taken and has passed the checks."""
     _cures_accepted: bool = False
     _previous: Slot | None = None
     """The slot that this session measured last."""
@@ -181,6 +183,11 @@ class Sequencer:
         if not cause:
             self._warn(findings)
             self._passed.add(files)
+            is_whole = all(
+                is_closing(step) or owner not in (None, device) for owner, step in missing_slots(self.steps, self.run)
+            )
+            if is_whole and self._previous and self._previous[0] == device:
+                self.on_measured(device)
         elif self.accept:
             for finding in self._unaccepted(findings):
                 self.operator.notify(f"Failed check, accepted: {finding}")

@@ -126,6 +126,7 @@ def measure(
     accept: shared.AcceptFlag = False,
     no_report: shared.NoReportFlag = False,
     fixtures: shared.FixturesFlag = False,
+    curve: shared.CurveFlag = None,
     transcript: shared.TranscriptFlag = None,
     visa_library: shared.VisaLibraryFlag = "@py",
     timeout: shared.TimeoutFlag = 3.0,
@@ -133,10 +134,13 @@ def measure(
 ) -> None:
     """Measure step by step, and extract."""
     with reporting(json) as output:
+        from unfixture.api.arguments import as_curve
         from unfixture.cli.sessions import ConsoleSession
         from unfixture.engine.options import Options
 
-        options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
+        options = Options(
+            method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures, curve=as_curve(curve)
+        )
         session = ConsoleSession(output, out, options, on_step, transcript, visa_library, timeout, on_step_timeout)
         session.measure(plan, resource, devices=device or (), standards=standards)
 
@@ -159,6 +163,7 @@ def resume(
     accept: shared.AcceptFlag = False,
     no_report: shared.NoReportFlag = False,
     fixtures: shared.FixturesFlag = False,
+    curve: shared.CurveFlag = None,
     transcript: shared.TranscriptFlag = None,
     visa_library: shared.VisaLibraryFlag = "@py",
     timeout: shared.TimeoutFlag = 3.0,
@@ -166,10 +171,13 @@ def resume(
 ) -> None:
     """Continue a run where it stopped."""
     with reporting(json) as output:
+        from unfixture.api.arguments import as_curve
         from unfixture.cli.sessions import ConsoleSession
         from unfixture.engine.options import Options
 
-        options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
+        options = Options(
+            method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures, curve=as_curve(curve)
+        )
         session = ConsoleSession(output, run, options, on_step, transcript, visa_library, timeout, on_step_timeout)
         session.resume(resource, retake=retake or (), devices=device or (), drop=drop or (), relabel=relabel)
 
@@ -185,14 +193,18 @@ def replay(
     accept: shared.AcceptFlag = False,
     no_report: shared.NoReportFlag = False,
     fixtures: shared.FixturesFlag = False,
+    curve: shared.CurveFlag = None,
     json: shared.JsonFlag = False,
 ) -> None:
     """Extract again from stored runs."""
     with reporting(json) as output:
+        from unfixture.api.arguments import as_curve
         from unfixture.cli.batch import replay_runs
         from unfixture.engine.options import Options
 
-        options = Options(method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures)
+        options = Options(
+            method, smooth, switch_terms, accept, report=not no_report, fixtures=fixtures, curve=as_curve(curve)
+        )
         replay_runs(output, expanded(runs), plan, out, options)
 
 
@@ -236,10 +248,12 @@ def extract(
         ),
     ] = None,
     fixtures: shared.FixturesFlag = False,
+    curve: shared.CurveFlag = None,
     json: shared.JsonFlag = False,
 ) -> None:
     """Extract from sweeps that were saved elsewhere."""
     with reporting(json) as output:
+        from unfixture.api.arguments import as_curve
         from unfixture.api.offline import GivenStandards
         from unfixture.cli.offline import extract_files
         from unfixture.engine.options import Options
@@ -257,7 +271,7 @@ def extract(
             switch_reverse=switch_reverse,
             ports=ports,
         )
-        options = Options(method, smooth, switch_terms, accept, fixtures=fixtures)
+        options = Options(method, smooth, switch_terms, accept, fixtures=fixtures, curve=as_curve(curve))
         extract_files(output, plan, standards, expanded(c), expanded(d), out, options, report)
 
 
@@ -275,6 +289,29 @@ def resonances(
         from unfixture.cli.summaries import show_resonances
 
         show_resonances(output, resonances_of_files(expanded(files), parameter))
+
+
+@command
+def curve(
+    samples: Annotated[Path, argument("SAMPLES.csv", "A table of names and known values; empty for an unknown.")],
+    sources: Annotated[
+        list[Path] | None, argument("[SOURCE]...", "Runs, folders of results or calibrated files.")
+    ] = None,
+    mode: Annotated[int | None, option("N", "The resonance to use. Default: the deepest.", "--mode")] = None,
+    model: Annotated[
+        str,
+        option(
+            "NAME", "auto (default), line, quadratic, inverse_square, inverse_square_quadratic or with_q.", "--model"
+        ),
+    ] = "auto",
+    out: Annotated[Path | None, option("DIR", "Write curve.json, a table and a page here.", "--out")] = None,
+    json: shared.JsonFlag = False,
+) -> None:
+    """Fit known samples, and give the unknowns' values."""
+    with reporting(json) as output:
+        from unfixture.cli.summaries import show_curve
+
+        show_curve(output, unfixture.curve(samples, expanded(sources), mode, model, out))  # type: ignore[arg-type]
 
 
 @command

@@ -46,6 +46,8 @@ def flags_of(options: Options) -> list[str]:
         flags.append("--no-report")
     if options.fixtures:
         flags.append("--fixtures")
+    if options.curve and options.curve.files:
+        flags += ["--curve", str(options.curve.files[0])]
     return flags
 
 

@@ -55,3 +55,4 @@ VisaLibraryFlag = Annotated[
 TimeoutFlag = Annotated[float, option("SECONDS", "The wait for a reply, or for a saved file. Default: 3.", "--timeout")]
 FixturesFlag = Annotated[bool, typer.Option("--fixtures", help="Also write fixture_1.s2p and fixture_2.s2p.")]
 TranscriptFlag = Annotated[Path | None, option("FILE", "Append all SCPI traffic to this file.", "--transcript")]
+CurveFlag = Annotated[Path | None, option("FILE", "A curve.json, which gives each sample's value.", "--curve")]

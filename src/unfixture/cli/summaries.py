@@ -12,6 +12,7 @@ from unfixture.errors import CheckError
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.readout.modes import mode_shifts
+from unfixture.report.curve_facts import curve_facts, curve_verdict, unknowns_table, value_note, value_table
 from unfixture.report.facts import (
     REPEAT_HEADINGS,
     REPEAT_NOTE,
@@ -26,6 +27,7 @@ from unfixture.report.facts import (
     resonances_by_device,
     shift_note,
     shift_rows,
+    values_of,
     verdict,
 )
 from unfixture.solve.flags import any_flag
@@ -37,6 +39,7 @@ if TYPE_CHECKING:  # A command imports only the one that it needs, and so starts
     from unfixture.api.resonances import FollowedSweeps
     from unfixture.engine.design import Design
     from unfixture.engine.result import Results
+    from unfixture.readout.curve.result import Curve
     from unfixture.readout.material import Material
 
 _DESIGN_ROWS = 11
@@ -71,6 +74,10 @@ def show_results(output: Output, results: Results) -> None:
         output.facts(facts(result))
     if len(results) > 1 and any(result.resonances for result in results.values()):
         _show_shifts(output, resonances_by_device(results))
+    if len(values := values_of(results)) > 1:
+        output.say()
+        output.table(value_table(values, "Device"))
+        output.say(value_note(values), indent="  ")
     if repeats := list(repeat_rows(results)):
         output.say()
         output.table([REPEAT_HEADINGS, *repeats])
@@ -129,6 +136,20 @@ def show_material(output: Output, slab: Material, length_m: float, in_waveguide:
     else:
         output.say("\nFor the values over frequency and their plots, add --out NAME.csv.")
     output.payload |= slab.summary()
+
+
+def show_curve(output: Output, curve: Curve) -> None:
+    output.heading(f"The curve of {curve.quantity}: {curve_verdict(curve)}.", "warned" if curve.warnings else "passed")
+    output.facts(curve_facts(curve))
+    if curve.unknowns:
+        output.say()
+        output.table(unknowns_table(curve))
+        output.say(value_note(curve.unknowns), indent="  ")
+    if curve.files:
+        _show_files(output, curve.files)
+    else:
+        output.say("\nFor the plots, and for a curve.json to give to --curve, add --out DIR.")
+    output.payload |= curve.summary()
 
 
 def show_comparison(output: Output, comparison: Comparison) -> None:

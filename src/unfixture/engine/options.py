@@ -11,6 +11,7 @@ from unfixture.formats.files import PathLike
 from unfixture.kit.connections import all_steps
 from unfixture.plan.load import as_plan, override_extraction
 from unfixture.plan.schema import Plan
+from unfixture.readout.curve.result import Curve
 from unfixture.solve.methods import METHODS
 
 
@@ -31,6 +32,8 @@ class Options:
     """Whether to write the HTML report."""
     fixtures: bool = False
     """Whether to write the two error boxes."""
+    curve: Curve | None = None
+    """The calibration curve that gives each sample's value."""
 
     def __post_init__(self) -> None:
         for name in ("accept", "report", "fixtures"):

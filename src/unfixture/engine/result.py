@@ -15,6 +15,7 @@ import skrf
 from unfixture.errors import Finding, InputError
 from unfixture.formats.sweep import make_network
 from unfixture.readout.comparison import Comparison, compare_arrays
+from unfixture.readout.curve.result import Estimate
 from unfixture.readout.material import Material
 from unfixture.readout.modes import Shift, follow_modes, mode_shifts
 from unfixture.readout.repeats import Spread, spreads
@@ -131,6 +132,8 @@ class Result:
         The sample that this device measures again, if it is a repeat. `sample` gives it for any device.
     time : datetime or None
         When step c was measured. None for sweeps that were saved elsewhere.
+    value : Estimate or None
+        The sample's value, if a calibration curve was given.
 
     Examples
     --------
@@ -189,6 +192,7 @@ class Result:
     assumed_symmetric: bool = False
     repeats: str | None = None
     time: datetime | None = None
+    value: Estimate | None = None
 
     @property
     def sample(self) -> str:
@@ -331,6 +335,7 @@ class Result:
             "assumed_symmetric": self.assumed_symmetric,
             "sample": self.sample,
             "time": self.time and self.time.isoformat(timespec="milliseconds"),
+            "value": self.value and self.value.summary(),
         }
 
 

@@ -1,6 +1,6 @@
 """Results from a run folder. A live run is extracted this way too, so it is a replay."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,15 +35,18 @@ def findings_so_far(plan: Plan, run: Run, device: str) -> list[Finding]:
     return inspect(evidence, device) if evidence else []
 
 
-def extract_run(plan: Plan, run: Run, accept: bool) -> tuple[dict[str, Result], list[Finding]]:
+def extract_run(
+    plan: Plan, run: Run, accept: bool, devices: Sequence[str] = ()
+) -> tuple[dict[str, Result], list[Finding]]:
     """Return the results of the devices that pass, and why the others fail.
 
-    A device that is not yet measured is left out. What was accepted at the bench stays accepted.
+    By default that is all the run's `devices`. One that is not yet measured is left out.
+    What was accepted at the bench stays accepted.
     """
     results: dict[str, Result] = {}
     failures: list[Finding] = []
     missing = ["c"]
-    for device in run.devices:
+    for device in devices or run.devices:
         evidence = _evidence(plan, run, device)
         missing = missing_steps(plan, plan.extraction.method, evidence.decimated if evidence else ())
         if evidence is None:

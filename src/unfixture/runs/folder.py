@@ -44,7 +44,7 @@ from unfixture.runs.names import check_device_names, file_stem
 from unfixture.twoport.matrix import Matrix
 
 JOURNAL_FILE = "journal.jsonl"
-_TAKE_MARK = "unfixture take "
+TAKE_MARK = "unfixture take "
 _BYTES_PER_POINT = 200
 """A stored row has nine numbers at full precision, of about 20 characters each."""
 _SPARE_BYTES = 65536
@@ -332,7 +332,7 @@ class Run:
     def _take_comments(self, take: Take, reading: Reading) -> list[str]:
         """The first comment repeats the journal entry, which `_stray_take` reads back."""
         header = take.model_dump(mode="json", exclude={"event", "file", "sha256", "copied_from"})
-        comments = [_TAKE_MARK + json.dumps({"run_id": self.start.run_id, **header}), *reading.comments]
+        comments = [TAKE_MARK + json.dumps({"run_id": self.start.run_id, **header}), *reading.comments]
         if "correction" in reading.settings:
             comments.append(f"Correction: {reading.settings['correction']}")
         if self.is_simulated:
@@ -352,7 +352,7 @@ class Run:
         with suppress(UnfixtureError, ValueError, TypeError, KeyError, RecursionError):
             data = read_bytes(inside(self.folder, name), LARGEST_SWEEP)
             network = parse_sweep(data, Path(name))
-            header = json.loads(network.comments.partition("\n")[0].removeprefix(_TAKE_MARK))
+            header = json.loads(network.comments.partition("\n")[0].removeprefix(TAKE_MARK))
             take = Take.model_validate({**header, "file": name, "sha256": sha256(data)})
             is_whole = len(network.f) == take.settings.get("points", len(network.f))
             is_copy = any(take.sha256 == other.sha256 for other in self.takes)

@@ -21,7 +21,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """The files of Excel and LibreOffice start so."""
 
 
-class Row(NamedTuple):
+class CellRow(NamedTuple):
     line: int
     cells: list[str]
     """There is one for each heading, without spaces around it."""
@@ -30,7 +30,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class CellTable:
     headings: list[str]
-    rows: list[Row]
+    rows: list[CellRow]
     has_decimal_comma: bool
 
     def with_decimal_point(self, number: str) -> str:
@@ -62,7 +62,7 @@ def read_cells(path: Path, is_key_heading: Callable[[str], bool], key: str, most
     )
 
 
-def _rows(lines: list[str], lines_above: int, separator: str, headings: list[str], path: Path) -> list[Row]:
+def _rows(lines: list[str], lines_above: int, separator: str, headings: list[str], path: Path) -> list[CellRow]:
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True, strict=True)
     rows = []
     for raw_cells in reader:
@@ -74,7 +74,7 @@ def _rows(lines: list[str], lines_above: int, separator: str, headings: list[str
         if any(cell for place, cell in enumerate(cells) if place >= len(headings) or not headings[place]):
             cure = "Use decimal points, or separate the columns by semicolons" if separator == "," else "Add it"
             raise InputError(f"{path}, line {line}: a cell has no heading. {cure}.")
-        rows.append(Row(line, (cells + [""] * len(headings))[: len(headings)]))
+        rows.append(CellRow(line, (cells + [""] * len(headings))[: len(headings)]))
     return rows
 
 
@@ -82,7 +82,7 @@ def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[+\-]?[\d.,]*\d[\d.,]*([eE][+\-]?\d+)?", cell))
 
 
-def _has_decimal_comma(rows: list[Row], separator: str) -> bool:
+def _has_decimal_comma(rows: list[CellRow], separator: str) -> bool:
     """Where a number like 2,190 could be either, another cell or the separator has to tell."""
     numbers = [cell for row in rows for cell in row.cells if _is_number(cell)]
     if any("." in number for number in numbers):

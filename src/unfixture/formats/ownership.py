@@ -20,6 +20,7 @@ RESULT_COLUMNS = (
 SUMMARY_COLUMNS = ("device", "file", "verdict", "mode", "kind", "frequency_hz", "frequency_u_hz")
 MATERIAL_COLUMNS = ("frequency_hz", "eps_real", "eps_real_u95", "eps_loss", "eps_loss_u95")
 UNKNOWN_COLUMNS = ("name", "quantity", "value", "u", "u95", "extrapolated", "unsure")
+LOG_COLUMNS = ("time", "elapsed_s", "mode", "frequency_hz", "frequency_u_hz", "loaded_q")
 CURVE_KEY = "unfixture_curve"
 """The first key of curve.json, whose value is the file's format."""
 
@@ -33,7 +34,7 @@ _BEGINNINGS = {
     ".htm": _PAGE,
 }
 _OTHER_BEGINNINGS = {
-    ".csv": rb"(\xef\xbb\xbf)?" + ",".join(UNKNOWN_COLUMNS).encode(),
+    ".csv": rb"(\xef\xbb\xbf)?(" + "|".join(map(",".join, (UNKNOWN_COLUMNS, LOG_COLUMNS))).encode() + rb")",
     ".html": _OTHER_PAGE,
     ".json": rb'\{\s*"' + CURVE_KEY.encode(),
 }

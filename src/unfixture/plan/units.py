@@ -57,6 +57,11 @@ LENGTH = Dimension(
     | {"mil": "25.4e-6", "mils": "25.4e-6", "in": "0.0254", "inch": "0.0254"},
     ("mm",),
 )
+DURATION = Dimension(
+    "a time",
+    "10s (or ms, min, h, d)",
+    {"ms": "1e-3", "s": "1", "sec": "1", "": "1", "m": "60", "min": "60", "h": "3600", "d": "86400"},
+)
 IMPEDANCE = Dimension("an impedance", "50 ohm", {"ohm": "1", "ohms": "1", "ω": "1", "": "1"}, ("ohm",))
 POWER = Dimension("a power", "-15 dBm", {"dbm": "1", "": "1"}, ("dBm",))
 NUMBER = Dimension("a number", "4.3", {"": "1", "%": "1e-2"})
@@ -77,6 +82,12 @@ def parse_count(value: object) -> int:
 def format_band(low_hz: float, high_hz: float) -> str:
     low, high = FREQUENCY.format(low_hz, 4), FREQUENCY.format(high_hz, 4)
     return low if low == high else f"{low} to {high}"
+
+
+def format_duration(seconds: float) -> str:
+    """Word a time in the largest unit of which it has at least two."""
+    unit, size_s = next((one for one in (("days", 86400), ("h", 3600), ("min", 60)) if seconds >= 2 * one[1]), ("s", 1))
+    return f"{seconds / size_s:.3g} {unit}"
 
 
 def describe_bands(bands: list[tuple[float, float]]) -> str:

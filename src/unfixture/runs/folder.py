@@ -45,7 +45,7 @@ from unfixture.twoport.matrix import Matrix
 
 JOURNAL_FILE = "journal.jsonl"
 TAKE_MARK = "unfixture take "
-_BYTES_PER_POINT = 200
+BYTES_PER_POINT = 200
 """A stored row has nine numbers at full precision, of about 20 characters each."""
 _SPARE_BYTES = 65536
 """This allows for a take's comments, its journal entry and the file system's blocks."""
@@ -278,7 +278,7 @@ class Run:
     def require_room(self, points: int) -> None:
         """Call this before a sweep, so that none is taken that cannot be kept."""
         with writing(self.folder):
-            if shutil.disk_usage(self.folder).free < _BYTES_PER_POINT * points + _SPARE_BYTES:
+            if shutil.disk_usage(self.folder).free < BYTES_PER_POINT * points + _SPARE_BYTES:
                 raise StorageError(f"The disk that holds {self.folder} is full. Free some space, then resume.")
 
     def add_take(self, slot: Slot, reading: Reading) -> None:
@@ -310,7 +310,7 @@ class Run:
             for file, data in files.items():
                 write_whole(file, data)
         except StorageError as error:
-            failure = StorageError(f"{error} {_rescue(files, step)}")
+            failure = StorageError(f"{error} {rescue(files, step)}")
             failure.last_sweep_is_stored = False
             raise failure from error
         try:
@@ -361,7 +361,7 @@ class Run:
         return None
 
 
-def _rescue(files: Mapping[Path, bytes], step: str) -> str:
+def rescue(files: Mapping[Path, bytes], step: str) -> str:
     """Save whole copies in the temporary folder, or none at all, and return the words that say which."""
     spare = None
     try:

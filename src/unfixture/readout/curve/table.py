@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from unfixture.errors import InputError
-from unfixture.formats.cells import CellTable, Row, read_cells
+from unfixture.formats.cells import CellRow, CellTable, read_cells
 from unfixture.plan.units import FREQUENCY, NUMBER
 from unfixture.readout.curve.liquids import Liquid, parse_liquid
 from unfixture.readout.curve.result import PERMITTIVITY
@@ -126,7 +126,7 @@ class _RowReader:
         self._columns = columns
         self._path = path
 
-    def read(self, row: Row) -> Listing:
+    def read(self, row: CellRow) -> Listing:
         # summary.csv puts an apostrophe before a name that a spreadsheet would take for a number.
         name = re.sub(r"^'(?=[\W\d])", "", row.cells[self._columns["name"]])
         if not name:
@@ -145,19 +145,19 @@ class _RowReader:
             loss_tangent = 0.0
         return Listing(name, row.line, value, self._value_u(row, value), loss_tangent, observations, not observations)
 
-    def _text(self, row: Row, meaning: str) -> str:
+    def _text(self, row: CellRow, meaning: str) -> str:
         text = row.cells[self._columns[meaning]] if meaning in self._columns else ""
         return "" if text.casefold() in _BLANKS else text
 
     @contextmanager
-    def _in_cell(self, row: Row, meaning: str) -> Iterator[None]:
+    def _in_cell(self, row: CellRow, meaning: str) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
             heading = self._table.headings[self._columns[meaning]]
             raise InputError(f"{self._path}, line {row.line}, column {heading!r}: {error}.") from None
 
-    def _value(self, row: Row) -> float | Liquid | None:
+    def _value(self, row: CellRow) -> float | Liquid | None:
         if PERMITTIVITY not in self._columns:
             return self._number(row, "value", keeps_percent=True)
         text = self._text(row, PERMITTIVITY)
@@ -168,7 +168,7 @@ class _RowReader:
                 return parse_liquid(text)
         return self._number(row, PERMITTIVITY, least=1)
 
-    def _value_u(self, row: Row, value: float | Liquid | None) -> float | None:
+    def _value_u(self, row: CellRow, value: float | Liquid | None) -> float | None:
         """A percentage is a share of the value, unless the values are percentages themselves."""
         if not self._text(row, "u").endswith("%"):
             return self._number(row, "u", least=0)
@@ -181,7 +181,7 @@ class _RowReader:
 
     def _number(
         self,
-        row: Row,
+        row: CellRow,
         meaning: str,
         least: float | None = None,
         above: float | None = None,
@@ -197,7 +197,7 @@ class _RowReader:
                 raise ValueError(f"{text} cannot be right. It must be {bound}")
         return number
 
-    def _frequency_hz(self, row: Row, meaning: str) -> float | None:
+    def _frequency_hz(self, row: CellRow, meaning: str) -> float | None:
         text = self._table.with_decimal_point(self._text(row, meaning))
         if not text:
             return None

@@ -1,6 +1,7 @@
 """Results from a stored run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +11,15 @@ from unfixture.engine.options import Options
 from unfixture.engine.result import Results
 from unfixture.engine.stored import extract_run, stored_plan
 from unfixture.engine.valuing import with_values
-from unfixture.errors import CheckError
-from unfixture.formats.files import PathLike, as_path
+from unfixture.errors import CheckError, UnfixtureError
+from unfixture.formats.files import PathLike, as_path, inside
 from unfixture.plan.fields import MethodName, SwitchTermChoice
 from unfixture.plan.schema import Plan
 from unfixture.readout.curve.result import Curve
 from unfixture.report.outdated import outdated_in, remove_outdated, require_results_inside
 from unfixture.report.publishing import folder_files, write_files
 from unfixture.runs.folder import Run, locked_run
+from unfixture.runs.log import MONITOR_FOLDER
 
 
 def replay(
@@ -33,7 +35,7 @@ def replay(
     fixtures: bool = False,
     curve: Curve | PathLike | None = None,
 ) -> Results:
-    """Verify a stored run's hashes, check its sweeps and extract again.
+    """Verify a stored run's hashes, check its sweeps and extract again. Its logs are derived again too.
 
     Parameters
     ----------
@@ -103,14 +105,28 @@ def replay_run(run: PathLike, plan: Plan | PathLike | None, out: PathLike | None
     plan_file = paths_among([plan])
     if out is not None:
         stored = Run(folder)  # It is not locked, since taking the lock would write into it.
-        return publish(_plan_for(stored, plan, options), stored, as_path(out, "out"), options, plan_file)
+        results = publish(_plan_for(stored, plan, options), stored, as_path(out, "out"), options, plan_file)
+        return _with_logs(results, stored, as_path(out, "out"), options)
 
     with locked_run(folder) as stored:
         results = publish(_plan_for(stored, plan, options), stored, stored.results_folder, options, plan_file)
         failed_checks = sorted({finding.check for result in results.values() for finding in result.accepted})
         if options.accept and failed_checks:
             stored.note(f"A replay with --accept wrote results although {', '.join(failed_checks)} failed.")
+        return _with_logs(results, stored, stored.folder, options)
+
+
+def _with_logs(results: Results, run: Run, folder: Path, options: Options) -> Results:
+    if not inside(run.folder, MONITOR_FOLDER).exists():
         return results
+    from unfixture.api.logs import derive_logs  # Most runs have no log, and start sooner without it.
+
+    try:
+        files = derive_logs(run, results, folder, options.curve, options.report)
+    except UnfixtureError as error:
+        error.results = results
+        raise
+    return replace(results, files=(*results.files, *files))
 
 
 def _plan_for(run: Run, replacement: Plan | PathLike | None, options: Options) -> Plan:

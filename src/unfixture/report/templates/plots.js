@@ -101,6 +101,21 @@ function draw(target, name, traces, plotLayout) {
   return Plotly.newPlot(target, traces, plotLayout, CONFIG);
 }
 
+// All these panels show the same stretch of their x axis.
+function linkZoom(panels, onZoom = () => {}) {
+  let isFollowing = false;
+  for (const panel of panels) {
+    panel.on("plotly_relayout", (change) => {
+      if (isFollowing || !Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
+      isFollowing = true;
+      const range = panel.layout.xaxis.range.slice();
+      onZoom(range);
+      Promise.all(panels.filter((other) => other !== panel).map((other) => Plotly.relayout(other, { "xaxis.range": range.slice() })))
+        .finally(() => { isFollowing = false; });
+    });
+  }
+}
+
 // Empties a row of panels, and returns as many new ones. Without any, its figure is hidden.
 function freshPanels(id, count) {
   const row = byId(id);

@@ -16,7 +16,8 @@ d
 
 `load_plan` reads a plan, and `design` judges its kit. `measure`, `resume` and `replay` work on a run, which is a folder
 that holds every raw sweep. `extract` and `extract_many` work on sweeps that were saved elsewhere. `resonances`,
-`material` and `compare` take any calibrated sweep. `probe` tests an instrument, and `simulate` stands in for one.
+`material` and `compare` take any calibrated sweep. `curve` turns resonances into a sample's value, and `monitor` logs
+them over time. `probe` tests an instrument, and `simulate` stands in for one.
 
 The names in `__all__` are the public interface. A path is a str or an os.PathLike. The library never prints, prompts
 or exits, and its errors derive from `UnfixtureError`.
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from unfixture.api.extract_many import extract_many
     from unfixture.api.material import material
     from unfixture.api.measure import measure
+    from unfixture.api.monitor import monitor
     from unfixture.api.probe import probe
     from unfixture.api.replay import replay
     from unfixture.api.resonances import resonances
@@ -51,6 +53,7 @@ if TYPE_CHECKING:
     from unfixture.api.simulate import simulate
     from unfixture.bench.prompts import Prompt
     from unfixture.bench.protocols import Operator
+    from unfixture.engine.following import LogReading
     from unfixture.engine.result import Result, Results
     from unfixture.formats.reading import read_sweep
     from unfixture.plan.fields import MethodName, SwitchTermChoice
@@ -69,6 +72,7 @@ _HOMES = {
     "extract_many": "api.extract_many",
     "material": "api.material",
     "measure": "api.measure",
+    "monitor": "api.monitor",
     "probe": "api.probe",
     "replay": "api.replay",
     "resonances": "api.resonances",
@@ -76,6 +80,7 @@ _HOMES = {
     "simulate": "api.simulate",
     "Prompt": "bench.prompts",
     "Operator": "bench.protocols",
+    "LogReading": "engine.following",
     "Result": "engine.result",
     "Results": "engine.result",
     "read_sweep": "formats.reading",
@@ -97,6 +102,7 @@ __all__ = [
     "InputError",
     "InstrumentError",
     "Interrupted",
+    "LogReading",
     "Material",
     "MethodName",
     "Operator",
@@ -117,6 +123,7 @@ __all__ = [
     "load_plan",
     "material",
     "measure",
+    "monitor",
     "probe",
     "read_sweep",
     "replay",

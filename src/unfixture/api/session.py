@@ -14,7 +14,7 @@ import numpy as np
 
 from unfixture.api.replay import publish
 from unfixture.bench.operators import CompleteOperator
-from unfixture.bench.prompts import Prompt
+from unfixture.bench.prompts import Prompt, make_prompt
 from unfixture.bench.protocols import Analyzer, Answer, Connection, find_driver
 from unfixture.bench.sequencer import Sequencer
 from unfixture.bench.watched_folder import WatchedFolder, folder_resource, watched_path
@@ -45,7 +45,8 @@ AnyOperator = _Connects | Callable[[Prompt], object] | None
 class Session:
     """An operator, and an analyzer that is connected when first needed and handed back when `stack` closes.
 
-    `folder` is the run's. `earlier` is the run whose sweeps this session's will be combined with, if there is one.
+    `folder` is the run's. `earlier` is the run whose sweeps this session's will be combined with, if there is one, and
+    `logged_sweeps` counts those of a log that is continued.
     """
 
     analyzer: Analyzer | WatchedFolder
@@ -60,9 +61,11 @@ class Session:
         samples: list[str],
         folder: Path,
         earlier: Run | None,
+        logged_sweeps: int = 0,
     ) -> None:
         self._stack = stack
         self._plan = plan
+        self._logged_sweeps = logged_sweeps
         self._connection = connection
         self._watched = watched_path(connection.resource)
         self._has_operator = operator is not None
@@ -87,7 +90,7 @@ class Session:
             separator = "," if ":" in self.resource else ":"
             self.resource += f"{separator}boards=ideal"
         _, _, options = self.resource.partition(":")
-        sweeps_so_far = len(earlier.takes) if earlier else 0
+        sweeps_so_far = self._logged_sweeps + (len(earlier.takes) if earlier else 0)
         continues_old_run = earlier is not None and earlier.folder == folder and earlier.had_a_fixed_resonance
         bench = Bench(self._plan, parse_options(options), sweeps_so_far, moves_resonance=not continues_old_run)
         self._seed = bench.options.seed
@@ -138,6 +141,11 @@ class Session:
         if isinstance(self.analyzer, WatchedFolder):
             return {}
         return self.analyzer.configure(require_sweep(self._plan))
+
+    def place(self, device: str, sample: str) -> None:
+        """Have the device connected as in step c, outside any sequence of steps."""
+        slot = (device, "c")
+        self.operator.connect(make_prompt(self._plan, [slot], slot, None, 1, None, {device: sample}))
 
     def greet(self, instrument: Identity, sweeps: int) -> None:
         """Tell the operator what is connected, and how many sweeps are to come."""

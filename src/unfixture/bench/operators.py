@@ -68,14 +68,14 @@ class CommandOperator(Operator):
         try:
             return process.wait(limit_s)
         except subprocess.TimeoutExpired:
-            _stop_with_children(process)
+            stop_with_children(process)
             raise CommandTimedOut(step, limit_s) from None
         except KeyboardInterrupt:  # The terminal's Ctrl-C does not reach another session.
-            _stop_with_children(process)
+            stop_with_children(process)
             raise
 
 
-def _stop_with_children(process: subprocess.Popen[bytes]) -> None:
+def stop_with_children(process: subprocess.Popen[bytes]) -> None:
     if sys.platform == "win32":
         with suppress(OSError):
             subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)

@@ -103,6 +103,7 @@ class WatchedFolder:
         self._timeout_s = timeout_s
         self._known = self._stamps()
         self._last_taken: _TakenFile | None = None
+        self._still_since_s: dict[tuple[str, tuple[int, ...]], float] = {}
 
     def with_request(self, prompt: Prompt, held_file: str | None) -> Prompt:
         """Add the request to sweep and save, which a driver would do by itself."""
@@ -167,6 +168,45 @@ class WatchedFolder:
             else:
                 self._known = stamps
                 return reading
+
+    def next_file(self, grid_hz: np.ndarray, until_s: float) -> Reading | None:
+        """Wait for the oldest file that is new, and read it. Return None once `time.monotonic` passes `until_s`.
+
+        Raises NoUsableFile for one that is no sweep on this grid, once it has stood still for the timeout.
+        """
+        while True:
+            stamps = self._stamps_or_failure()
+            # Only the size and the time of writing count, since a backup or a virus scanner changes the other time.
+            new = [(name, stamp) for name, stamp in stamps.items() if self._known.get(name, ())[:2] != stamp[:2]]
+            now_s = time.monotonic()
+            self._still_since_s = {file: self._still_since_s.get(file, now_s) for file in new}
+            if new:
+                name, stamp = min(new, key=lambda file: (file[1][1], file[0]))
+                still_s = now_s - self._still_since_s[name, stamp]
+                if still_s >= _SETTLE_S and (reading := self._try_file(name, stamp, grid_hz, still_s)):
+                    return reading
+            if now_s >= until_s:
+                return None
+            time.sleep(_SETTLE_S)  # A log's folder may hold thousands of files, so it is looked at less often.
+
+    def _stamps_or_failure(self) -> _Stamps:
+        try:
+            return self._stamps()
+        except InstrumentError as error:
+            time.sleep(self._timeout_s)
+            raise NoUsableFile(str(error)) from None
+
+    def _try_file(self, name: str, stamp: tuple[int, ...], grid_hz: np.ndarray, still_s: float) -> Reading | None:
+        """Read a file of a log. One that is unusable may still be growing, so it is given the timeout."""
+        try:
+            reading = self._read(name, (None, "c"), grid_hz)
+        except InputError as error:
+            if still_s < self._timeout_s:
+                return None
+            self._known[name] = stamp
+            raise NoUsableFile(str(error)) from None
+        self._known[name] = stamp
+        return reading
 
     def _unusable(self, name: str | None, error: InputError) -> NoUsableFile:
         if name is None or not is_held(self.folder / name, error.__cause__):

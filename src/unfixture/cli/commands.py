@@ -44,7 +44,9 @@ def _root(
 
 @command
 def demo(
-    bench: Annotated[str, argument("BENCH", "microstrip (default) or waveguide.")] = "microstrip",
+    bench: Annotated[
+        str, argument("BENCH", "microstrip (default), waveguide, coax or nanovna; or curve.")
+    ] = "microstrip",
     out: Annotated[Path | None, option("RUN", "The new run folder. Default: demo-BENCH.", "--out")] = None,
     method: shared.MethodFlag = None,
     smooth: shared.SmoothFlag = None,
@@ -180,6 +182,50 @@ def resume(
         )
         session = ConsoleSession(output, run, options, on_step, transcript, visa_library, timeout, on_step_timeout)
         session.resume(resource, retake=retake or (), devices=device or (), drop=drop or (), relabel=relabel)
+
+
+@command
+def monitor(
+    run: Annotated[Path, argument("RUN", "The run whose standards to use.")],
+    device: Annotated[str, option("NAME", "Names the log. The same name continues it.", "--device")],
+    resource: Annotated[
+        str | None, option("R", "The instrument, or folder:DIR. Default: the run's.", "--resource")
+    ] = None,
+    every: Annotated[
+        str | None, option("TIME", "From one sweep to the next, like 10s. Default: no pause.", "--every")
+    ] = None,
+    duration: Annotated[
+        str | None, option("TIME", "End after this time, like 2h. Default: at Ctrl-C.", "--for")
+    ] = None,
+    count: Annotated[int | None, option("N", "End after this many sweeps.", "--count")] = None,
+    also: Annotated[str | None, option("COMMAND", "Log the number that this prints, too.", "--also")] = None,
+    curve: shared.CurveFlag = None,
+    visa_library: shared.VisaLibraryFlag = "@py",
+    timeout: shared.TimeoutFlag = 3.0,
+    json: shared.JsonFlag = False,
+) -> None:
+    """Log one device over time, with a run's standards."""
+    with reporting(json) as output:
+        from unfixture.cli.monitoring import duration_s, run_monitor
+
+        run_monitor(
+            output,
+            run,
+            device,
+            lambda notify: unfixture.monitor(
+                run,
+                resource,
+                device,
+                duration_s("--every", every) or 0.0,
+                count,
+                curve,
+                duration_s=duration_s("--for", duration),
+                also=also,
+                notify=notify,
+                visa_library=visa_library,
+                timeout_s=timeout,
+            ),
+        )
 
 
 @command

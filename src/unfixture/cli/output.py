@@ -38,7 +38,7 @@ def is_terminal(stream: TextIO | None) -> bool:
     return True
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Replace all control characters but the newline, so that text from a file cannot drive the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
@@ -84,7 +84,7 @@ class Output:
 
     def verbatim(self, line: str, error: bool = False) -> None:
         """Print a line unwrapped, for what will be copied."""
-        self.write(f"{_printable(line)}\n", sys.stderr if error else self.stream)
+        self.write(f"{printable(line)}\n", sys.stderr if error else self.stream)
 
     def heading(self, text: str, grade: str | None) -> None:
         """Print text, at a terminal in the colour of its grade."""
@@ -94,7 +94,7 @@ class Output:
         from rich.console import Console  # rich is slow to import.
 
         console = Console(file=self.stream)
-        console.print(_printable(text), style=_STYLES[grade], markup=False, highlight=False, emoji=False)
+        console.print(printable(text), style=_STYLES[grade], markup=False, highlight=False, emoji=False)
 
     def facts(self, rows: Iterable[tuple[str, str]], label_width: int = _LABEL_WIDTH) -> None:
         """Print labels in a column, each with its text beside it."""

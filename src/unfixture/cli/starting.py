@@ -36,6 +36,11 @@ def run_demo(output: Output, bench: str, folder: Path | None, options: Options) 
     """Measure a built-in plan on the simulator, and hold the result against the simulator's own device."""
     from unfixture.api.measure import measure_run  # `init` starts sooner without it.
 
+    if bench.lower() == "curve":
+        from unfixture.cli.curve_demo import run_curve_demo
+
+        run_curve_demo(output, folder or _unused_folder("demo-curve"), options)
+        return
     bench = _known_bench(bench)
     plan = builtin_plan(bench)
     folder = folder or _unused_folder(f"demo-{bench}")

@@ -1,6 +1,6 @@
 """python -m benchmarks: prints the tables of docs/benchmarks.md."""
 
-from benchmarks import accuracy, commands, coverage, resonances, speed, whole_plans
+from benchmarks import accuracy, commands, coverage, monitoring, resonances, speed, whole_plans
 
 for title, table in {
     "Accuracy": accuracy.table,
@@ -10,6 +10,7 @@ for title, table in {
     "Extraction": speed.extraction,
     "Several lines": speed.multiline,
     "Resonances": resonances.table,
+    "A log over time": monitoring.table,
     "Reading a sweep": speed.reading,
     "Fetching a sweep": speed.fetching,
 }.items():

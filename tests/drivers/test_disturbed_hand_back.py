@@ -144,3 +144,16 @@ def test_a_terminal_that_closes(plan_file):
             os.kill(process.pid, signal.SIGHUP)
             assert process.wait(timeout=9) == 130
         assert server.settled().users_set_up() == as_found
+
+
+@pytest.mark.parametrize("family", SCPI_FAMILIES)
+def test_a_second_set_up_as_after_a_logs_failed_sweep_keeps_the_users_state(family):
+    plan = plan_for(family)
+    with serve(plan) as server:
+        as_a_user_left_it(server.instrument, family, "a held trace")
+        as_found = server.instrument.users_set_up()
+        with closing(find_driver(family)(Connection(server.resource, timeout_s=TIMEOUT_S))) as driver:
+            driver.open()
+            assert driver.configure(plan.sweep) == driver.configure(plan.sweep) == driver.sweep().settings
+        server.settled()
+        assert server.instrument.users_set_up() == as_found

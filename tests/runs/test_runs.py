@@ -52,13 +52,13 @@ def test_a_moved_run_replays_bit_for_bit():
         assert Path("again", name).read_bytes() == (moved / "results" / name).read_bytes()
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_run_of_each_format_opens_whole(version):
     stored = ROOT / "tests" / "fixtures" / f"format-{version}"
     assert journal(stored)[0]["format"] == version
     run = shutil.copytree(stored, "run")
     results = unfixture.resume(run, devices=["third"], report=False)
-    assert list(results) == ["first", "second", "third"]
+    assert list(results) == ["first", "second", *["second-2"] * (version > 2), "third"]
     for name in ("first", "second"):
         assert worst(results[name].network, unfixture.read_sweep(stored / "results" / f"{name}.s2p")) < 1e-6
 

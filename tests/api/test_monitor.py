@@ -243,7 +243,15 @@ def test_the_values_of_a_curve_survive_a_replay(run, cli):
 
 @pytest.mark.parametrize(
     ("printed", "number"),
-    [("21.5", 21.5), ("DS18B20 T1=-3,25C", -3.25), ("+2.15E+01", 21.5), ("1 2", None), ("1.2.3", None), ("none", None)],
+    [
+        ("21.5", 21.5),
+        ("DS18B20 T1=-3,25C", -3.25),
+        ("+2.15E+01", 21.5),
+        ("1 2", None),
+        ("1.2.3", None),
+        ("1,234.5", None),
+        ("none", None),
+    ],
 )
 def test_also_takes_one_number_or_none(printed, number):
     if number is None:
@@ -295,3 +303,34 @@ def test_the_demo_goes_from_the_standards_to_a_value(cli):
     shown = cli("demo", "curve", "--json").json
     unknown = shown["unknowns"]["unknown"]
     assert abs(unknown["value"] - shown["truth"]["value"]) < unknown["u95"] < 0.2 and not shown["warnings"]
+
+
+def test_one_path_keeps_the_asymmetry_that_step_d_showed():
+    plan = make_plan("nanovna", ("extraction:\n", "extraction:\n  shift_1: 3 mm\n"), points=201)
+    unfixture.measure(plan, f"{IDEAL},noise=0.0001", "run", devices=["oil"], report=False)
+    (reading,) = log(1, f"{IDEAL},noise=0.0001,samples=oil:20")
+    truth = unfixture.measure(plan, f"{IDEAL},noise=0,samples=oil:20", "truth", devices=["oil"], report=False)["oil"]
+    assert reading.resonances[0].loaded_q == pytest.approx(truth.resonances[0].loaded_q, rel=0.01)
+    assert np.abs(reading.network.s - truth.network.s).max() < 0.03
+
+
+def test_a_folder_sets_its_own_pace_and_time(run):
+    Path("saved").mkdir()
+    saved_s = []
+
+    def save(message):
+        if message.startswith("Logging"):
+            for name in "abc":
+                time.sleep(0.05)
+                saved_s.append(
+                    Path(shutil.copy(next(Path("run/raw").glob("*_c_*")), f"saved/{name}.s2p")).stat().st_mtime
+                )
+
+    readings = log(None, "folder:saved", notify=save, every_s=60, duration_s=0.1)
+    assert [reading.time.timestamp() for reading in readings] == pytest.approx(saved_s, abs=0.02)
+
+
+def test_a_script_that_leaves_its_log_open_still_ends(run):
+    script = "import unfixture; log = unfixture.monitor('run', device='oil'); next(log); next(log)"
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
+    assert "<td>2 in " in TABLE.with_suffix(".html").read_text(encoding="utf-8")

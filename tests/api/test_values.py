@@ -130,3 +130,17 @@ def test_modes_are_paired_in_any_order_of_measuring_and_doubt_is_told():
     # At 1.83 GHz alone, this is mode 1 of a permittivity of 3, or mode 2 of one of 9.7.
     lone = curve.predict(sensor("y", 3, lost=(2.5,)).resonances)
     assert lone.value is None or (lone.unsure and "unsurely" in lone.warnings[0])
+
+
+@pytest.mark.parametrize("permittivity", [3, 14, 30])
+def test_a_mode_that_has_taken_anothers_place_is_doubted(permittivity):
+    devices = [sensor(name, value) for name, value in {"air": 1, "a": 3, "b": 6, "c": 10, "d": 15}.items()]
+    curve = calibrate(read_samples(Path("samples.csv")), [*devices, sensor("x", permittivity, lost=(2.0,))], 1, None)
+    assert curve.unknowns["x"].value is None or curve.unknowns["x"].unsure
+
+
+def test_a_log_carries_the_warning_that_the_empty_sensor_has_moved():
+    unfixture.measure(PLAN, BENCH.replace("air:1", "air:2"), "later", devices=["air", "x"], report=False)
+    (reading,) = unfixture.monitor("later", device="x", count=1, curve="curve")
+    assert "has moved" in reading.value.warnings[0]
+    assert all("has moved" in Path(f"later/monitor/x.{kind}").read_text(encoding="utf-8") for kind in ("csv", "html"))

@@ -260,6 +260,23 @@ def test_a_wrong_table_is_refused_with_its_cause(old, new, words):
         unfixture.curve("samples.csv")
 
 
+@pytest.mark.parametrize(("heading", "cell"), [("u (g/L)", "0.03"), ("u (%)", "1"), ("u", "1 %")])
+def test_a_unit_in_a_heading_counts(heading, cell):
+    rows = [(*row, cell) for row in knowns(range(4), LINE[:4])]
+    assert fit(rows, f"name,salt (g/L),frequency (MHz),{heading}").knowns[3].value_u == pytest.approx(0.03)
+
+
+def test_headings_that_only_look_like_others():
+    rows = [(*row, 0.5) for row in knowns(range(1, 5), LINE[:4])]
+    assert fit(rows, "name,x,frequency (MHz),u (MHz)").knowns[0].observations[0].frequency_u_hz == 5e5
+    assert fit(rows, "name,permittivity,frequency (MHz),tan d (%)").knowns[0].loss_tangent == 0.005
+    assert fit(rows, "name,ε'',frequency (MHz),u").quantity == "ε''"
+    with pytest.raises(unfixture.InputError, match="not in the unit"):
+        fit(rows, "name,salt (g/L),frequency (MHz),u (mg/L)")
+    with pytest.raises(unfixture.InputError, match="decimals or thousands"):
+        fit([["a;1.000;900"], ["b;2.000;890"]], "name;salt;frequency (MHz)")
+
+
 def test_the_files_hold_the_curve_and_replace_only_our_own(cli):
     Path("samples.csv").write_text(TABLE.replace("tap", "=1+<b>"), encoding="utf-8")
     for _ in range(2):

@@ -5,6 +5,7 @@ in a spreadsheet, behind, or damaged costs nothing.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -23,15 +24,16 @@ from unfixture.runs.reuse import age
 from unfixture.twoport.matrix import Array
 
 
-def result_for(device: str, results: Mapping[str, Result]) -> Result:
-    """Choose the result whose fixtures serve a log: the device's own, or else the run's first."""
-    return results.get(device) or next(iter(results.values()))
-
-
 class DerivedLog:
     """The table and the page of one raw log, in `folder`. A `curve` stands in for those that the log has stored."""
 
-    def __init__(self, run: Run, raw: RawLog, result: Result, folder: Path, curve: Curve | None = None) -> None:
+    def __init__(
+        self, run: Run, raw: RawLog, results: Mapping[str, Result], folder: Path, curve: Curve | None = None
+    ) -> None:
+        # The fixtures are those of the device's own result, or else of the run's first.
+        result = results.get(raw.device) or next(iter(results.values()))
+        self._results = results
+        self._doubts: dict[int, list[str]] = {}
         self.table = folder / f"{raw.folder.name}.csv"
         self.page = folder / f"{raw.folder.name}.html"
         self.follower = Follower(result)
@@ -101,11 +103,29 @@ class DerivedLog:
     def _facts(self) -> Iterator[tuple[str, str]]:
         latest = self._latest
         curve = self._curve_of(latest) if latest else None
-        yield from (("Warning", warning) for warning in warnings_of(self._result, curve))
+        yield from (("Warning", warning) for warning in self.warnings(curve))
         yield (
             "Standards",
             describe_standards(self._run, latest.time if latest else datetime.now(UTC), "at the last sweep"),
         )
+
+    def warnings(self, curve: Curve | None) -> list[str]:
+        """Say what is known against every reading."""
+        result = self._result
+        warnings = [f"A check of the run failed and was accepted: {finding.message}" for finding in result.accepted]
+        warnings += [f"Of the run: {one.message}" for one in result.warnings if one.check != "curve" and not one.device]
+        if result.forward_only:
+            like = "symmetric" if result.assumed_symmetric else f"as asymmetric as {result.name} was in the run"
+            warnings.append(
+                f"With one path, the device is taken as reciprocal and {like}. If it is not, Q and any loss "
+                "tangent are wrong."
+            )
+        return warnings + (self._doubts_of(curve) if curve else [])
+
+    def _doubts_of(self, curve: Curve) -> list[str]:
+        if id(curve) not in self._doubts:
+            self._doubts[id(curve)] = doubts_of(curve, self._results)
+        return self._doubts[id(curve)]
 
     def _read_stored(self, entry: LogEntry) -> bytes:
         return self._read(entry, self._raw.sweep(entry).s if entry.sha256 else None)[1]
@@ -114,7 +134,11 @@ class DerivedLog:
         started = self._note(entry)
         reading = None
         if raw is not None and not entry.failure:
-            reading = self.follower.read(entry.number, entry.time, raw, self._curve_of(entry), entry.also)
+            curve = self._curve_of(entry)
+            reading = self.follower.read(entry.number, entry.time, raw, curve, entry.also)
+            if curve and reading.value:
+                warnings = (*reading.value.warnings, *self._doubts_of(curve))
+                reading = replace(reading, value=replace(reading.value, warnings=warnings))
         return reading, rows_of(entry, reading, started)
 
     def _note(self, entry: LogEntry) -> datetime:
@@ -136,24 +160,11 @@ def describe_standards(run: Run, at: datetime, when: str) -> str:
     return f"{age(oldest, at)} old {when}. A log cannot see them drift, or a cable move."
 
 
-def warnings_of(result: Result, curve: Curve | None) -> list[str]:
-    """Say what is known against every reading of a log."""
-    warnings = [f"A check of the run failed and was accepted: {finding.message}" for finding in result.accepted]
-    warnings += [
-        f"Of the run: {finding.message}"
-        for finding in result.warnings
-        if finding.check != "curve" and not finding.device
-    ]
-    if result.forward_only:
-        warnings.append("With one path, each sweep is read as that of a symmetric and reciprocal device.")
-    return warnings + (doubts_of(curve, result.simulated) if curve else [])
-
-
 def derive_logs(run: Run, results: Mapping[str, Result], folder: Path, curve: Curve | None, report: bool) -> list[Path]:
     """Derive each of a run's logs again into the monitor/ of a folder, and return the files."""
     files = []
     for device in logs_of(run):
-        log = DerivedLog(run, RawLog(run, device), result_for(device, results), folder / MONITOR_FOLDER, curve)
+        log = DerivedLog(run, RawLog(run, device), results, folder / MONITOR_FOLDER, curve)
         log.rewrite()
         files.append(log.table)
         if report:

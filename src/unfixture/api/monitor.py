@@ -1,25 +1,27 @@
 """One device, swept again and again with a run's standards."""
 
+import atexit
 import math
 import shutil
 import time
 from collections.abc import Callable, Generator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from weakref import WeakSet
 
 import numpy as np
 
 from unfixture.api.arguments import NumberArgument, as_curve
-from unfixture.api.logs import DerivedLog, describe_standards, result_for, warnings_of
+from unfixture.api.logs import DerivedLog, describe_standards
 from unfixture.api.session import Session
 from unfixture.bench.also import AlsoCommand
 from unfixture.bench.protocols import Connection
 from unfixture.bench.watched_folder import NoUsableFile, WatchedFolder
 from unfixture.engine.following import LogReading
 from unfixture.engine.options import Options
-from unfixture.engine.result import Result, Results
+from unfixture.engine.result import Results
 from unfixture.engine.stored import extract_run, stored_plan
 from unfixture.errors import DEFAULT_DEVICE, CheckError, InputError, InstrumentError, StorageError, UnfixtureError
 from unfixture.formats.files import PathLike, as_path, inside
@@ -151,7 +153,20 @@ def monitor(
     stored = Run(as_path(run, "The run"))
     connection = Connection(stored.start.resource if resource is None else resource, visa_library, timeout_s)
     measure_also = AlsoCommand(also) if isinstance(also, str) else also
-    return _Monitor(stored.folder, connection, device, as_curve(curve), measure_also, notify).readings(schedule)
+    readings = _Monitor(stored.folder, connection, device, as_curve(curve), measure_also, notify).readings(schedule)
+    _OPEN_LOGS.add(readings)
+    return readings
+
+
+_OPEN_LOGS: WeakSet[Generator[LogReading, None, None]] = WeakSet()
+
+
+@atexit.register
+def _close_open_logs() -> None:
+    """Close what a script has left open. Later in Python's shutdown, no instrument could be handed back."""
+    for readings in list(_OPEN_LOGS):
+        with suppress(ValueError):  # Another thread is running it.
+            readings.close()
 
 
 class _Monitor:
@@ -193,8 +208,10 @@ class _Monitor:
             started_s = due_s = last_success_s = time.monotonic()
             end_s = started_s + (schedule.duration_s or math.inf)
             sweeps = successes = failures_in_a_row = 0
-            while sweeps != schedule.count and max(due_s, time.monotonic()) < end_s:
-                time.sleep(max(due_s - time.monotonic(), 0))
+            # A folder sets its own pace, and says itself when no file came in time.
+            while sweeps != schedule.count and (self._watches or max(due_s, time.monotonic()) < end_s):
+                if not self._watches:
+                    time.sleep(max(due_s - time.monotonic(), 0))
                 # A late sweep moves the later ones, which would else come in a burst.
                 is_late = time.monotonic() - due_s > schedule.every_s / 2
                 due_s = (time.monotonic() if is_late else due_s) + schedule.every_s
@@ -209,7 +226,7 @@ class _Monitor:
                     last_success_s = time.monotonic()
                     continue
                 failures_in_a_row += 1
-                due_s = max(due_s, time.monotonic() + _PAUSE_AFTER_FAILURE_S * (not self._watches))
+                due_s = max(due_s, time.monotonic() + _PAUSE_AFTER_FAILURE_S)
                 if failures_in_a_row >= _MOST_FAILURES and time.monotonic() - last_success_s > _LONGEST_OUTAGE_S:
                     raise InstrumentError(f"Every sweep has failed for an hour. The last one: {self._last_failure}")
             if sweeps and not successes:
@@ -223,9 +240,8 @@ class _Monitor:
         run = self._run = stack.enter_context(locked_run(self._folder))
         plan = Options().applied_to(stored_plan(run))
         results = _results_of(plan, run)
-        result = result_for(self._device, results)
         self._raw = RawLog(run, self._device)
-        self._log = DerivedLog(run, self._raw, result, inside(run.folder, MONITOR_FOLDER))
+        self._log = DerivedLog(run, self._raw, results, inside(run.folder, MONITOR_FOLDER))
 
         # A log that is continued must not meet the same simulated noise again.
         sweeps_so_far = sum(1 for _ in self._raw.entries())
@@ -246,17 +262,16 @@ class _Monitor:
         self._log.catch_up()
         if self._curve:
             self._curve_file = self._raw.keep_curve(curve_json(self._curve))
-        self._introduce(schedule, result, results)
+        self._introduce(schedule)
 
-    def _introduce(self, schedule: _Schedule, result: Result, results: Results) -> None:
+    def _introduce(self, schedule: _Schedule) -> None:
         verb = f"Continuing after sweep {self._raw.last_number} in" if self._raw.last_number else "Logging into"
         self.notify(f"{verb} {self._log.table}, with its page beside it.")
         self.notify(f"The standards are {describe_standards(self._run, datetime.now(UTC), 'now')}")
         self.notify(self._disk_needed(schedule))
-        warnings = warnings_of(result, self._curve)
-        if curve := self._curve:
-            moved = {one.sample: curve.moved(one.sample, curve.predict(one)) for one in results.values()}
-            warnings += filter(None, moved.values())
+        warnings = self._log.warnings(self._curve)
+        if self._watches and schedule.every_s:
+            warnings.append("--every has no effect on a folder: each new file is taken.")
         for warning in warnings:
             self.notify(f"Warning: {warning}")
 
@@ -285,7 +300,9 @@ class _Monitor:
                     return None
             except NoUsableFile as problem:
                 failure = str(problem)
-            return self._entry().model_copy(update={"failure": failure}), reading
+            entry = self._entry()
+            saved = analyzer.saved_at if reading else None
+            return entry.model_copy(update={"failure": failure, "time": saved or entry.time}), reading
 
         entry = self._entry()
         try:

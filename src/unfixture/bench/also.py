@@ -5,12 +5,13 @@ import subprocess
 
 from unfixture.bench.operators import stop_with_children
 from unfixture.errors import InputError
+from unfixture.plan.units import NUMBER
 
 _LIMIT_S = 10.0
 """A thermometer answers within a second or two. A command that takes longer is stopped, so that the log goes on."""
 
 # The digits in a name like DS18B20 or T1 are no number, but a unit may follow one at once: 21.5C.
-_NUMBER = re.compile(r"(?<![\w.])[+\-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][+\-]?\d+)?(?![\d.,]*\d)")
+_NUMBER = re.compile(r"(?<![\w.])(?<!\d,)[+\-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][+\-]?\d+)?(?![\d.,]*\d)")
 
 
 class AlsoCommand:
@@ -38,4 +39,4 @@ class AlsoCommand:
         numbers = _NUMBER.findall(last_line)
         if len(numbers) != 1:
             raise ValueError(f"the command printed {last_line[:40]!r}, and should print one number")
-        return float(numbers[0].replace(",", "."))
+        return NUMBER.parse(numbers[0])

@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -104,6 +105,9 @@ class WatchedFolder:
         self._known = self._stamps()
         self._last_taken: _TakenFile | None = None
         self._still_since_s: dict[tuple[str, tuple[int, ...]], float] = {}
+        self._started_s = time.monotonic()
+        self.saved_at: datetime | None = None
+        """When the file that `next_file` last returned was written."""
 
     def with_request(self, prompt: Prompt, held_file: str | None) -> Prompt:
         """Add the request to sweep and save, which a driver would do by itself."""
@@ -170,29 +174,38 @@ class WatchedFolder:
                 return reading
 
     def next_file(self, grid_hz: np.ndarray, until_s: float) -> Reading | None:
-        """Wait for the oldest file that is new, and read it. Return None once `time.monotonic` passes `until_s`.
+        """Wait for the oldest file that is new, and read it. Return None if none came by `until_s`, a monotonic time.
 
         Raises NoUsableFile for one that is no sweep on this grid, once it has stood still for the timeout.
         """
         while True:
-            stamps = self._stamps_or_failure()
+            stamps = self._stamps_or_failure(until_s)
             # Only the size and the time of writing count, since a backup or a virus scanner changes the other time.
             new = [(name, stamp) for name, stamp in stamps.items() if self._known.get(name, ())[:2] != stamp[:2]]
             now_s = time.monotonic()
             self._still_since_s = {file: self._still_since_s.get(file, now_s) for file in new}
-            if new:
-                name, stamp = min(new, key=lambda file: (file[1][1], file[0]))
+            in_time = [file for file in new if min(self._still_since_s[file], self._written_s(file[1])) <= until_s]
+            if in_time:
+                name, stamp = min(in_time, key=lambda file: (file[1][1], file[0]))
                 still_s = now_s - self._still_since_s[name, stamp]
                 if still_s >= _SETTLE_S and (reading := self._try_file(name, stamp, grid_hz, still_s)):
                     return reading
-            if now_s >= until_s:
+            elif now_s >= until_s:
                 return None
             time.sleep(_SETTLE_S)  # A log's folder may hold thousands of files, so it is looked at less often.
 
-    def _stamps_or_failure(self) -> _Stamps:
+    def _written_s(self, stamp: tuple[int, ...]) -> float:
+        """Return when a file was written, by `time.monotonic`. If its own time cannot be right, return now."""
+        now_s = time.monotonic()
+        written_s = now_s - (time.time_ns() - stamp[1]) / 1e9
+        return written_s if self._started_s <= written_s <= now_s else now_s
+
+    def _stamps_or_failure(self, until_s: float) -> _Stamps:
         try:
             return self._stamps()
         except InstrumentError as error:
+            if time.monotonic() >= until_s:
+                return {}
             time.sleep(self._timeout_s)
             raise NoUsableFile(str(error)) from None
 
@@ -206,6 +219,7 @@ class WatchedFolder:
             self._known[name] = stamp
             raise NoUsableFile(str(error)) from None
         self._known[name] = stamp
+        self.saved_at = datetime.now(UTC).astimezone() - timedelta(seconds=time.monotonic() - self._written_s(stamp))
         return reading
 
     def _unusable(self, name: str | None, error: InputError) -> NoUsableFile:

@@ -49,6 +49,12 @@ class LogDisplay:
             self._live = stack.enter_context(live)
 
     def notify(self, message: str) -> None:
+        if message.startswith("Warning"):
+            # A warning is given once, though its numbers change from one reading to the next.
+            words = "".join(filter(str.isalpha, message))
+            if words in self._warned:
+                return
+            self._warned.add(words)
         if self._live:
             self._live.console.print(Text(printable(message)))
         else:
@@ -56,11 +62,7 @@ class LogDisplay:
 
     def show(self, reading: LogReading) -> None:
         for warning in reading.value.warnings if reading.value else ():
-            # The numbers in a warning change from one reading to the next.
-            kind = "".join(filter(str.isalpha, warning))
-            if kind not in self._warned:
-                self._warned.add(kind)
-                self.notify(f"Warning: {warning}")
+            self.notify(f"Warning: {warning}")
         parts = _describe(reading)
         if self._live is None:
             self._output.say("  ".join(parts))

@@ -9,6 +9,7 @@ from datetime import datetime
 
 import numpy as np
 import skrf
+from threadpoolctl import ThreadpoolController
 
 from unfixture.engine.result import Result
 from unfixture.formats.sweep import make_network
@@ -16,7 +17,7 @@ from unfixture.readout.curve.result import Curve, Estimate
 from unfixture.readout.matching import continued, with_new_numbers
 from unfixture.readout.resonances import Resonance, find_resonances
 from unfixture.readout.smoothing import rolling_average
-from unfixture.solve.terms import deembed
+from unfixture.solve.terms import deembed, reciprocal_device
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.switch import remove_switch_terms
 
@@ -71,6 +72,8 @@ class Follower:
         assert result.error_boxes
         self._result = result
         self._boxes = result.error_boxes
+        self._asymmetry = _asymmetry(result) if result.forward_only and not result.assumed_symmetric else None
+        self._threads = ThreadpoolController()
         self._last_seen: dict[int, Resonance] = {}
         self.remember(result.resonances)
 
@@ -91,10 +94,16 @@ class Follower:
         sweep = Matrix.of(raw)
         if boxes.switch_terms:
             sweep = remove_switch_terms({"c": sweep}, boxes.switch_terms)["c"]
-        s = boxes.reference.apply(deembed(sweep, boxes.terms), boxes.line_exponent).stacked()
+        if self._asymmetry is None:
+            device = deembed(sweep, boxes.terms)
+        else:
+            device = reciprocal_device(sweep, boxes.terms, self._asymmetry)
+        s = boxes.reference.apply(device, boxes.line_exponent).stacked()
         s[self._result.flags["invalid"]] = complex(np.nan, np.nan)
 
-        found = find_resonances(self.frequency_hz, np.where(boxes.usable, s[:, 1, 0], np.nan))
+        # The fit's matrices are small. Further threads only spin, which was measured to double the CPU time.
+        with self._threads.limit(limits=1):
+            found = find_resonances(self.frequency_hz, np.where(boxes.usable, s[:, 1, 0], np.nan))
         band_hz = (float(self.frequency_hz.min()), float(self.frequency_hz.max()))
         numbered = continued(list(self._last_seen.values()), found, band_hz)
         resonances = with_new_numbers(numbered, max(self._last_seen, default=0))
@@ -105,3 +114,26 @@ class Follower:
         )
         network = make_network(self.frequency_hz, smoothed, self._result.network.z0[0, 0].real)
         return LogReading(number, time, network, resonances, curve.predict(found) if curve else None, also)
+
+
+@np.errstate(all="ignore")
+def _asymmetry(result: Result) -> Array | None:
+    """Fit a device's S22/S11 as a constant and a delay, for forward sweeps that have no step d.
+
+    That is what a resonator off the middle of its line has, whatever sample lies on it.
+    """
+    boxes = result.error_boxes
+    assert boxes
+    device = boxes.reference.undo(Matrix.of(result.unsmoothed), boxes.line_exponent)
+    usable = boxes.usable & np.isfinite(device.m11 + device.m22)
+    product = (device.m22 * device.m11.conj())[usable]
+    if product.size < 2 or not product.any():
+        return None
+    offset_hz = boxes.frequency_hz - boxes.frequency_hz.mean()
+    hz = offset_hz[usable]
+    # The steps between neighbours give the delay roughly, and need no unwrapping. A line through the rest refines it.
+    slope = np.angle((product[1:] * product[:-1].conj()).sum()) / np.median(np.diff(hz))
+    rest = product * np.exp(-1j * slope * hz)
+    slope += np.polyfit(hz, np.angle(rest * rest.sum().conj()), 1, w=np.abs(rest))[0]
+    constant = (product * np.exp(-1j * slope * hz)).sum() / (np.abs(device.m11[usable]) ** 2).sum()
+    return np.asarray(constant * np.exp(1j * slope * offset_hz))

@@ -13,9 +13,7 @@ def with_values(results: Mapping[str, Result], curve: Curve | None) -> dict[str,
     if curve is None:
         return dict(results)
     estimates = {name: curve.predict(result) for name, result in results.items()}
-    warnings = [(result.sample, curve.moved(result.sample, estimates[name])) for name, result in results.items()]
-    moved = {sample: warning for sample, warning in warnings if warning}
-    of_all = [*doubts_of(curve, any(result.simulated for result in results.values())), *moved.values()]
+    of_all = doubts_of(curve, results)
 
     valued = {}
     for name, result in results.items():
@@ -31,11 +29,15 @@ def with_values(results: Mapping[str, Result], curve: Curve | None) -> dict[str,
     return valued
 
 
-def doubts_of(curve: Curve, is_simulated: bool) -> list[str]:
-    """Say what is known against every value that the curve gives for these sweeps."""
+def doubts_of(curve: Curve, results: Mapping[str, Result]) -> list[str]:
+    """Say what is known against every value that the curve gives beside these results."""
     doubts = [f"Of the curve: {doubt}" for doubt in curve.doubts]
-    if curve.simulated and not is_simulated:
+    if curve.simulated and not any(result.simulated for result in results.values()):
         doubts.append(
             "The curve was made on the simulator, and says nothing of this sensor. Make one from real samples."
         )
-    return doubts
+    moved = {}
+    for result in results.values():
+        if curve.reference_for(result.sample) and (warning := curve.moved(result.sample, curve.predict(result))):
+            moved[result.sample] = warning
+    return [*doubts, *moved.values()]

@@ -54,6 +54,7 @@ def read_cells(path: Path, is_key_heading: Callable[[str], bool], key: str, most
                     rows = _rows(lines[first + 1 :], first + 1, separator, headings, path)
                     if len(rows) > most_rows:
                         raise InputError(f"{path} has over {most_rows} rows. Check that it is the right file.")
+                    _refuse_thousands(rows, separator, path)
                     return CellTable(headings, rows, _has_decimal_comma(rows, separator))
     except csv.Error as error:
         raise InputError(f"{path} is not a table ({error}). Save it again as CSV.") from None
@@ -80,6 +81,17 @@ def _rows(lines: list[str], lines_above: int, separator: str, headings: list[str
 
 def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[+\-]?[\d.,]*\d[\d.,]*([eE][+\-]?\d+)?", cell))
+
+
+def _refuse_thousands(rows: list[CellRow], separator: str, path: Path) -> None:
+    """Where semicolons separate the cells, a point may group thousands. Another number has to show that it does not."""
+    dotted = [(row.line, cell) for row in rows for cell in row.cells if _is_number(cell) and "." in cell]
+    if separator == ";" and dotted and all(re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?", cell) for _, cell in dotted):
+        line, cell = dotted[0]
+        raise InputError(
+            f"{path}, line {line}: the point in {cell} could mark decimals or thousands. Write decimals with a comma, "
+            "and thousands without a mark."
+        )
 
 
 def _has_decimal_comma(rows: list[CellRow], separator: str) -> bool:

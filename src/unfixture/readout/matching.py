@@ -4,6 +4,7 @@ modes.py follows a mode from each device to the next. Samples of very different 
 each is paired with the one that it is most like.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -44,6 +45,19 @@ def continued(known: Pattern, new: Pattern, band_hz: FrequencyRange = (0.0, np.i
     return tuple(numbered)
 
 
+def _doubted_if_alone(paired: Pattern, nearest: Pattern, known: Sequence[Pattern]) -> tuple[Resonance, ...]:
+    """Doubt a sole pair if a mode that most known sweeps show is missing: that one may have moved into its place."""
+    kept = [one for one in paired if one.mode != NEW_MODE]
+    counts = Counter(one.mode for pattern in known for one in pattern)
+    if len(kept) == 1:
+        (sole,) = kept
+        if any(
+            one.kind == sole.kind and one.mode != sole.mode and 2 * counts[one.mode] >= len(known) for one in nearest
+        ):
+            return tuple(replace(one, pairing_unsure=True) if one is sole else one for one in paired)
+    return tuple(paired)
+
+
 def with_new_numbers(pattern: Pattern, highest_mode: int) -> tuple[Resonance, ...]:
     """Give each new mode the next number."""
     numbers = iter(range(highest_mode + 1, highest_mode + 1 + len(pattern)))
@@ -67,6 +81,7 @@ def number_alike(patterns: Sequence[Pattern]) -> list[tuple[Resonance, ...]]:
             paired = continued(
                 list((elsewhere | {one.mode: one for one in numbered[neighbour]}).values()), patterns[place]
             )
+        paired = _doubted_if_alone(paired, numbered[neighbour], list(numbered.values()))
         numbered[place] = with_new_numbers(paired, highest_mode)
         highest_mode = max([highest_mode, *(one.mode for one in numbered[place])])
         for other in nearest:
@@ -78,11 +93,12 @@ def find_mode(mode: int, known: Sequence[Pattern], new: Pattern) -> Resonance | 
     """Return the new resonance that continues a mode of the known sweeps, if one does."""
     ranked = sorted(((_difference(pattern, new), place) for place, pattern in enumerate(known)))[:_RIVAL_PATTERNS]
     least, _ = ranked[0]
-    best, *rivals = (
-        next((one for one in continued(known[place], new) if one.mode == mode), None)
+    pairings = (
+        _doubted_if_alone(continued(known[place], new), known[place], known)
         for difference, place in ranked
         if difference <= _RIVAL_FACTOR * least
     )
+    best, *rivals = (next((one for one in paired if one.mode == mode), None) for paired in pairings)
     if best and any(rival is None or rival.frequency_hz != best.frequency_hz for rival in rivals):
         return replace(best, pairing_unsure=True)
     return best

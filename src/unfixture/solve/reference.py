@@ -35,6 +35,12 @@ class ReferenceChange:
             s = Matrix(s.m11 - g, s.m12, s.m21, s.m22 - g) @ bounces.inverse()
         return s
 
+    def undo(self, s: Matrix, line_exponent: Array) -> Matrix:
+        """Return the S-parameters that `apply` was given."""
+        if self.mismatch is not None:
+            s = ReferenceChange(mismatch=-self.mismatch).apply(s, line_exponent)
+        return ReferenceChange((-self.shifts[0], -self.shifts[1])).apply(s, line_exponent)
+
     def extend(self, fixture: Matrix, port: int, line_exponent: Array) -> Matrix:
         """Return a fixture, whose port 2 faces the device, with all that `apply` takes off the device."""
         shift = self.shifts[port - 1]

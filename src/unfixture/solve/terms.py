@@ -53,6 +53,18 @@ def deembed(sweep: Matrix, values: Values) -> Matrix:
     return outgoing @ incident.inverse()
 
 
+def reciprocal_device(sweep: Matrix, values: Values, asymmetry: Array) -> Matrix:
+    """Return a reciprocal two-port from its forward sweep alone, given its S22/S11."""
+    reflected = (sweep.m11 - values["directivity1"]) / values["tracking1"]
+    passed = sweep.m21 / values["forward"]
+    incident_1 = 1 + values["match1"] * reflected
+    incident_2 = values["match2"] * passed
+    determinant = incident_1**2 - asymmetry * incident_2**2
+    s11 = (reflected * incident_1 - passed * incident_2) / determinant
+    s21 = (passed * incident_1 - asymmetry * reflected * incident_2) / determinant
+    return Matrix(s11, s21, s21, asymmetry * s11)
+
+
 def forward_device(sweep: Matrix, turned: Matrix, values: Values) -> Matrix:
     """Return a two-port from its forward sweep, and that of itself turned round."""
     reflected_1, reflected_2 = ((s.m11 - values["directivity1"]) / values["tracking1"] for s in (sweep, turned))

@@ -16,9 +16,12 @@ SPARE_VALUES = 2
 """A model can be judged with this many more known values than it has parameters. With one more, leaving one out leaves
 an exact fit, which may pass anywhere."""
 
-NEAR_THE_LEAST = 1.3
-"""A simpler model is preferred up to this many times the least leave-one-out error. From six to ten samples, such an
-error is itself uncertain by about that much."""
+NEAR_THE_LEAST = 2
+"""A simpler model is preferred up to this many times the least leave-one-out error.
+
+A parabola that wins by chance has too small a scatter. With five or six knowns, 1.3 left 91 to 94 % of simulated
+intervals holding, and this leaves 94 to 96 %.
+"""
 
 NEGLIGIBLE_SHARE = 1e-9
 """An error below this share of the known values is rounding, and speaks for no model."""

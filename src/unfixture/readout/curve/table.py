@@ -90,10 +90,19 @@ def _bare(heading: str) -> str:
     return re.sub(r"[\W_]", "", _UNIT.sub("", heading.lower()))
 
 
+def _unit(heading: str) -> str:
+    """Return what stands in brackets at a heading's end."""
+    unit = re.search(r"[(\[]([^(\[]*)[)\]]$", heading)
+    return unit[1].strip() if unit else ""
+
+
 def _meaning(heading: str) -> str:
-    # The uncertainty's heading may repeat the quantity's unit.
-    spellings = {_bare(heading), _bare(re.sub(r"^(u|uncertainty) *[(\[](?!f).*", r"\1", heading.lower()))}
-    return next((meaning for meaning, known in _HEADINGS.items() if spellings & set(known)), "value")
+    bare = _bare(heading)
+    if re.search(r"''|[\"″”]|′′|’’", heading):
+        return "value"  # ε″ is a quantity of its own.
+    if re.match(r"(u|uncertainty) *[(\[]", heading.lower()) and bare != "uf":
+        return "frequency_u" if _UNIT.fullmatch(_unit(heading).lower()) else "u"
+    return next((meaning for meaning, known in _HEADINGS.items() if bare in known), "value")
 
 
 def _columns(table: CellTable, path: Path) -> dict[str, int]:
@@ -117,6 +126,13 @@ def _columns(table: CellTable, path: Path) -> dict[str, int]:
         raise InputError(f"{path} has no column of known values. Add 'permittivity', or one like 'glucose (mg/dL)'.")
     if "loss_tangent" in columns and PERMITTIVITY not in columns:
         raise InputError(f"{path}: a loss tangent goes only with the column 'permittivity'. Remove it, or add that.")
+    if "u" in columns:
+        heading = table.headings[columns["u"]]
+        quantity = table.headings[columns.get("value", columns.get(PERMITTIVITY, 0))]
+        if _unit(heading) not in ("", "%", _unit(quantity)) and _bare(_unit(heading)) not in _bare(quantity):
+            raise InputError(
+                f"{path}: the column {heading!r} is not in the unit of {quantity!r}. Give it in that, or in %."
+            )
     return columns
 
 
@@ -147,7 +163,10 @@ class _RowReader:
 
     def _text(self, row: CellRow, meaning: str) -> str:
         text = row.cells[self._columns[meaning]] if meaning in self._columns else ""
-        return "" if text.casefold() in _BLANKS else text
+        if text.casefold() in _BLANKS:
+            return ""
+        is_percent = meaning in ("u", "loss_tangent") and "%" in self._table.headings[self._columns[meaning]]
+        return text.removesuffix("%") + "%" if is_percent else text
 
     @contextmanager
     def _in_cell(self, row: CellRow, meaning: str) -> Iterator[None]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from unfixture.checks.plan_keys import keys_without_effect
+from unfixture.engine.kit_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.engine.options import planned_steps
 from unfixture.kit.model import kit_model
 from unfixture.kit.needs import EVERY_STANDARD, ONE_PATH_KIT, R_LINE_KIT, TRL_KIT
@@ -14,7 +15,6 @@ from unfixture.plan.schema import Plan
 from unfixture.plan.tables import NetworkFile
 from unfixture.plan.units import LENGTH
 from unfixture.solve.flags import any_flag, describe_flags, predicted_flags
-from unfixture.solve.length_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.solve.methods import METHODS
 from unfixture.solve.noise_gain import ExpectedBench
 from unfixture.twoport.grid import flagged_ranges

@@ -2,13 +2,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skrf
+import yaml
+from skrf.media import MLine
 
 import unfixture
 from benchmarks.synthetic import FIVE, KITS, rms, scene
-from tests.helpers import make_plan, plan_text, write_s2p
+from tests.helpers import IDEAL, make_plan, plan_of, plan_text, write_s2p
+from unfixture.engine.kit_optimiser import WANTED_CONTRAST, resized
 from unfixture.kit.model import kit_model
 from unfixture.sim.parts import two_port
+from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.noise_gain import ExpectedBench
+from unfixture.twoport.stats import median
+from unfixture.uncertainty.budget import in_quadrature
+from unfixture.uncertainty.prediction import predict_budget
 
 
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])
@@ -50,25 +58,87 @@ def test_half_a_wave_is_warned_of(cli, ohms, flag, words):
     assert words in shown.stderr and shown.json["proposal"]["covers_band"]
 
 
+ROGERS = """
+sweep: {start: 2 GHz, stop: 6 GHz, points: 41}
+kit:
+  medium: {type: microstrip, height: 0.76 mm, thickness: 35 um, permittivity: 3.66, loss_tangent: 0.004}
+  line: {length: 9.7 mm, width: 1.62 mm, tolerance: {length: 0.04 mm}}
+  reflecting_line: {length: 9.7 mm, width: 10 mm}
+"""
+
+
+def pasted(text, design):
+    tree = yaml.safe_load(text)
+    tree["kit"] |= yaml.safe_load("\n".join(design.proposed_keys))
+    return plan_of(yaml.safe_dump(tree))
+
+
+def predicted(plan, line_m, r_line_m, width_m=None):
+    """Return the typical interval as `design` states it, and the R-line's least contrast."""
+    kit = resized(plan.kit, [line_m], r_line_m, width_m)
+    hz = np.linspace(plan.sweep.start_hz, plan.sweep.stop_hz, plan.sweep.points)
+    with np.errstate(all="ignore"):
+        model = kit_model(kit, hz)
+        usable = ~any_flag(predicted_flags(model, FIVE))
+        shares = predict_budget(plan.model_copy(update={"kit": kit}), hz, FIVE, ExpectedBench(2), 1e-3).shares
+    return median(in_quadrature(shares)[usable].ravel()), np.abs(model.reflection / model.transmission).min()
+
+
 @pytest.mark.parametrize("kit", [*KITS, "coax"])
-def test_no_nearby_kit_that_reflects_enough_beats_the_proposal(kit):
-    plan = make_plan(kit)
-    best = unfixture.design(plan)
-    assert best.proposed_worst_gain <= best.noise_gain.max()
-    assert best.proposal_covers_band
-    weakest = 0.5 / np.hypot(1, 0.5)
+def test_the_pasted_proposal_is_as_predicted_and_no_nearby_kit_beats_it(kit):
+    text = plan_text(kit, points=21)
+    best = unfixture.design(plan_of(text))
+    assert best.proposed_uncertainty_95 < best.typical_uncertainty_95 and not best.plan_is_as_good
+    again = unfixture.design(pasted(text, best))
+    assert again.typical_uncertainty_95 == pytest.approx(best.proposed_uncertainty_95)
+    assert again.plan_is_as_good and not again.warnings
     for line, r_line in ((1.1, 1), (0.9, 1), (1, 1.1), (1, 0.9)):
-        pieces = {
-            "line": plan.kit.line.model_copy(update={"length_m": best.proposed_line_m * line}),
-            "reflecting_line": plan.kit.reflecting_line.model_copy(
-                update={"length_m": best.proposed_r_line_m * r_line}
-            ),
-        }
-        other = kit_model(plan.kit.model_copy(update=pieces), best.frequency_hz)
-        assert (
-            ExpectedBench(2).noise_gain(other, FIVE, best.frequency_hz).max() > best.proposed_worst_gain
-            or min(abs(other.reflection)) < weakest
-        )
+        sizes_m = (best.proposed_line_m * line, best.proposed_r_line_m * r_line, best.proposed_r_line_width_m)
+        interval, contrast = predicted(plan_of(text), *sizes_m)
+        assert interval > 0.98 * best.proposed_uncertainty_95 or contrast < WANTED_CONTRAST
+
+
+def test_on_rogers_the_proposal_beats_a_width_of_4_2_mm_at_any_length():
+    plan = plan_of(ROGERS)
+    best = unfixture.design(plan)
+    rivals = [
+        predicted(plan, line_m, r_line_m, 4.2e-3)[0]
+        for line_m in (8e-3, 12e-3)
+        for r_line_m in np.geomspace(1.5e-3, 14e-3, 7)
+    ]
+    assert best.proposed_uncertainty_95 <= min(rivals)
+    assert pasted(ROGERS, best).kit.line.tolerance.length_m == 0.04e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_proposed_kit_passes_the_checks_on_the_simulator(seed):
+    plan = pasted(ROGERS, unfixture.design(plan_of(ROGERS)))
+    result = unfixture.measure(plan, f"sim:seed={seed},scatter=0.005", "run", report=False)["device"]
+    assert not result.warnings and not result.flagged.any()
+
+
+def test_the_impedance_and_the_width_for_50_ohm_are_scikit_rfs(cli):
+    Path("plan.yaml").write_text(
+        ROGERS.replace("1.62 mm", "3 mm").replace("10 mm}", "10 mm, steps: ideal}"), encoding="utf-8"
+    )
+    shown = cli("design", "plan.yaml", "--json")
+
+    def ohms(width_m):
+        middle = skrf.Frequency(4, 4, 1, "GHz")
+        strip = MLine(middle, w=width_m, h=0.76e-3, t=35e-6, ep_r=3.66, tand=0.004, diel="frequencyinvariant")
+        return strip.z0_characteristic[0].real
+
+    assert shown.json["line_impedance_ohm"] == pytest.approx(ohms(3e-3), rel=1e-4)
+    assert ohms(shown.json["width_for_50_ohm_m"]) == pytest.approx(50, rel=1e-4)
+    assert "33 ohm" in shown.json["warnings"][0] and "works over the whole band" not in shown.stderr
+    result = unfixture.measure("plan.yaml", IDEAL, "run", report=False)["device"]
+    assert result.reference_impedance_ohm == pytest.approx(33.3, abs=0.3) and "and 33." in result.reference
+
+
+def test_a_proposed_strip_is_far_from_a_higher_mode_and_a_planned_one_is_warned_of():
+    design = unfixture.design(plan_of(ROGERS.replace("2 GHz, stop: 6", "6 GHz, stop: 20")))
+    assert any("10 mm wide has a higher mode from 7.6" in warning for warning in design.warnings)
+    assert 0.2e-3 <= design.proposed_r_line_width_m < 3e8 / (2 * 40e9 * 3.66**0.5)
 
 
 def test_a_band_too_wide_for_one_line():

@@ -21,7 +21,7 @@ _NOISE = NumberArgument("A noise", 0, 1)
 def design(
     plan: Plan | PathLike, *, fixture_loss_db: float = 2.0, device: PathLike | None = None, noise: float = 1e-3
 ) -> Design:
-    """Predict how the plan's kit performs over its sweep, and propose lengths.
+    """Predict how the plan's kit performs over its sweep, and propose a better one.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ def design(
     -------
     Design
         Over `frequency_hz`: `line_phase_deg`, `r_line_reflection`, `noise_gain`, `flags` and `uncertainty_95`.
-        Also `warnings`, and the best lengths as `proposed_line_m`, `proposed_r_line_m` and `proposed_lines_m`.
+        Also `line_impedance_ohm`, `warnings`, and the kit with the least interval as `proposed_keys` and its sizes.
 
     Raises
     ------

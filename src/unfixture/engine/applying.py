@@ -14,7 +14,7 @@ from unfixture.formats.ownership import SIMULATED_MARK
 from unfixture.formats.sweep import NOMINAL_OHM, make_network
 from unfixture.kit.connections import LINE
 from unfixture.kit.pieces import effective_permittivity
-from unfixture.plan.schema import Extraction, Plan
+from unfixture.plan.schema import Plan
 from unfixture.plan.units import IMPEDANCE, LENGTH
 from unfixture.readout.material import find_material
 from unfixture.readout.slab import Holder
@@ -24,10 +24,14 @@ from unfixture.solve.flags import any_flag
 from unfixture.solve.reference import ReferenceChange
 from unfixture.solve.solution import Solution
 from unfixture.twoport.matrix import Array
+from unfixture.twoport.stats import median
 from unfixture.uncertainty.measurement import planned_reference
 from unfixture.uncertainty.tolerances import CALIBRATED_U95, HolderTolerances
 
 _AT_CONNECTORS = "the coaxial connectors and the load's impedance, so the launchers and feed lines are still in it"
+
+_STEADY_IMPEDANCE = 0.05
+"""An impedance that varies by more than this share across the band, as a waveguide's does, is stated as a range."""
 
 _KIT_COVERAGE_FACTOR = 2
 """This turns the RMS of the kit's error into a 95 % half-width, for a method that states none."""
@@ -60,7 +64,7 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
         name=name,
         method=method,
         network=network,
-        reference=_describe_reference(extraction) if sees_line else _AT_CONNECTORS,
+        reference=_describe_reference(evidence.plan, setup.line.impedance_ohm.real) if sees_line else _AT_CONNECTORS,
         flags=solution.flags,
         uncertainty=None,
         anchor_uncertainty=None,
@@ -79,6 +83,7 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
         steps=tuple(setup.problem.sweeps),
         simulated=any(SIMULATED_MARK in (source.network.comments or "") for source in data.sources.values()),
         error_boxes=ErrorBoxes(frequency_hz, solution.terms, switch_terms, reference, exponent, usable),
+        reference_impedance_ohm=(new_ohm or median(setup.line.impedance_ohm.real)) if sees_line else None,
         renormalised=new_ohm is not None,
         assumed_symmetric=evidence.forward_only and "d" not in setup.problem.sweeps,
         forward_only=evidence.forward_only,
@@ -86,14 +91,21 @@ def make_result(evidence: Evidence, setup: Setup, solution: Solution, name: str,
     return with_uncertainty(result, evidence, setup, solution, reference)
 
 
-def _describe_reference(extraction: Extraction) -> str:
+def _describe_reference(plan: Plan, line_ohm: Array) -> str:
+    extraction = plan.extraction
     planes = "the ends of the device"
     if extraction.shift_1_m or extraction.shift_2_m:
         shifts = f"{LENGTH.format(extraction.shift_1_m)} and {LENGTH.format(extraction.shift_2_m)}"
         planes = f"planes {shifts} inside the ends of the device"
     if extraction.reference_impedance_ohm:
         return f"{planes} and {IMPEDANCE.format(extraction.reference_impedance_ohm)}"
-    return f"{planes} and the line's own impedance"
+    known_ohm = line_ohm[np.isfinite(line_ohm) & (line_ohm > 0)]
+    ohms = f"{median(known_ohm):.3g} ohm"
+    if known_ohm.size and np.ptp(known_ohm) > _STEADY_IMPEDANCE * known_ohm.min():
+        ohms = f"{known_ohm.min():.0f} to {known_ohm.max():.0f} ohm"
+    elif plan.kit.medium.type == "tem" and plan.kit.line.impedance_ohm is None:
+        ohms = f"an assumed {ohms}"
+    return f"{planes} and {ohms}, the line's own impedance"
 
 
 def _line_result(evidence: Evidence, setup: Setup, exponent: Array) -> LineResult:

@@ -1,19 +1,29 @@
-"""Predict whether a kit will work over its band, how well, and which lengths would work best."""
+"""Predict whether a kit will work over its band, how well, and which sizes would work best."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import yaml
 
 from unfixture.checks.plan_keys import keys_without_effect
 from unfixture.engine.kit_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.engine.options import planned_steps
-from unfixture.kit.model import kit_model
+from unfixture.kit.connections import line_lengths_m
+from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.needs import EVERY_STANDARD, ONE_PATH_KIT, R_LINE_KIT, TRL_KIT
+from unfixture.kit.strip_limits import (
+    SYSTEM_OHM,
+    higher_mode_hz,
+    line_impedance_ohm,
+    r_line_width_limits_m,
+    width_for_system_m,
+)
 from unfixture.plan.load import require_sweep
-from unfixture.plan.schema import Plan
+from unfixture.plan.schema import Kit, Plan
 from unfixture.plan.tables import NetworkFile
-from unfixture.plan.units import LENGTH
+from unfixture.plan.units import FREQUENCY, LENGTH
 from unfixture.solve.flags import any_flag, describe_flags, predicted_flags
 from unfixture.solve.methods import METHODS
 from unfixture.solve.noise_gain import ExpectedBench
@@ -21,7 +31,13 @@ from unfixture.twoport.grid import flagged_ranges
 from unfixture.twoport.matrix import Array, Matrix
 from unfixture.twoport.stats import median
 from unfixture.uncertainty.budget import Headline, advice_for, in_quadrature, shares_of
-from unfixture.uncertainty.prediction import predict_budget
+from unfixture.uncertainty.prediction import Prediction, predict_budget
+
+_MOST_MISMATCH = 0.1
+"""A line this share off 50 ohm reflects 0.05 at its launcher, which is as much as a good launcher does by itself."""
+
+_LEAST_GAIN = 0.05
+"""A proposal that shrinks the interval by less than this share is not worth new boards."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +59,13 @@ class Design:
     flags : dict of str to ndarray
         A mask for each reason that the kit fails at a point.
     proposed_line_m : float
-        The line's length with the least worst noise gain.
+        The line's length with the least 95 % interval.
     proposed_r_line_m : float or None
         The R-line's length to go with it. None for an R-line from a file, and for a kit without one.
     proposed_worst_gain : float
-        The greatest noise gain with those lengths.
+        The greatest noise gain of the proposal.
     proposal_covers_band : bool
-        Whether they leave no point flagged.
+        Whether it leaves no point flagged.
     one_line_covers_band : bool
         Whether any single line could cover this band.
     proposed_lines_m : tuple of float
@@ -64,6 +80,18 @@ class Design:
         A sentence for each key of the plan that would have no effect in its run.
     forward_only : bool
         Whether the prediction is for "one_path". It then takes port 2 to reflect 0.1.
+    line_impedance_ohm : float
+        The line's impedance in the middle of the band. In a waveguide it is the wave impedance.
+    width_for_50_ohm_m, proposed_r_line_width_m : float or None
+        On microstrip, the width of a 50 ohm line, and the R-line's proposed width.
+    proposed_uncertainty_95 : float or None
+        The proposal's `typical_uncertainty_95`.
+    proposed_reflection : float or None
+        The least ``|S11|`` of the proposed R-line.
+    proposed_keys : tuple of str
+        The proposal as lines to paste under ``kit:``, in place of those keys.
+    plan_is_as_good : bool
+        Whether the proposal would gain under 5 %, and cover no more of the band.
 
     Examples
     --------
@@ -78,8 +106,8 @@ class Design:
     >>> design = unfixture.design("plan.yaml")
     >>> design.warnings
     []
-    >>> bool(design.proposed_worst_gain <= design.noise_gain.max())
-    True
+    >>> round(design.line_impedance_ohm), design.proposed_uncertainty_95 < design.typical_uncertainty_95
+    (51, True)
     """
 
     frequency_hz: Array
@@ -98,6 +126,14 @@ class Design:
     not_covered: tuple[str, ...] = ()
     unused_keys: tuple[str, ...] = ()
     forward_only: bool = False
+    line_impedance_ohm: float = SYSTEM_OHM
+    width_for_50_ohm_m: float | None = None
+    proposed_r_line_width_m: float | None = None
+    proposed_uncertainty_95: float | None = None
+    proposed_reflection: float | None = None
+    proposed_keys: tuple[str, ...] = ()
+    plan_is_as_good: bool = False
+    strip_warnings: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def uncertainty_95(self) -> Array:
@@ -134,7 +170,7 @@ class Design:
 
     @property
     def warnings(self) -> list[str]:
-        """Where the kit fails and why, and which keys would have no effect, in words."""
+        """Where the kit fails and why, what is wrong with its strips, and which keys would have no effect, in words."""
         warnings = _failures(self.frequency_hz, self.flags)
         if not self.one_line_covers_band and self.forward_only:
             warnings.append(f"One path takes one line, which covers {WIDEST_BAND:.0f}:1 at most. Narrow the band.")
@@ -144,7 +180,7 @@ class Design:
                 f"No single line covers this band: its phase would have to change more than {WIDEST_BAND:.0f}-fold. "
                 f"Use the method joint, with a line of {first} and extra_lines: [{', '.join(others)}]."
             )
-        return [*warnings, *self.unused_keys]
+        return [*warnings, *self.strip_warnings, *self.unused_keys]
 
     def summary(self) -> dict[str, Any]:
         """Return the curves, the proposal and the budget as plain data, as ``--json`` prints them."""
@@ -159,6 +195,10 @@ class Design:
                 "worst_noise_gain": self.proposed_worst_gain,
                 "covers_band": self.proposal_covers_band,
                 "line_lengths_m": list(self.proposed_lines_m),
+                "reflecting_line_width_m": self.proposed_r_line_width_m,
+                "uncertainty_95": self.proposed_uncertainty_95,
+                "keys": list(self.proposed_keys),
+                "plan_is_as_good": self.plan_is_as_good,
             },
             "one_line_covers_band": self.one_line_covers_band,
             "warnings": self.warnings,
@@ -168,6 +208,8 @@ class Design:
             "advice": self.advice,
             "not_covered": list(self.not_covered),
             "uncertainty_95_by_parameter": self.uncertainty_95_by_parameter,
+            "line_impedance_ohm": self.line_impedance_ohm,
+            "width_for_50_ohm_m": self.width_for_50_ohm_m,
         }
 
 
@@ -190,6 +232,28 @@ def kit_warnings(plan: Plan) -> list[str]:
     steps = method.needs.used(plan.kit, planned_steps(plan))
     model = kit_model(plan.kit, frequency_hz, forward_only=method.needs.forward_only)
     return _failures(frequency_hz, predicted_flags(model, steps))
+
+
+def strip_warnings(plan: Plan) -> Iterator[str]:
+    """Say what is wrong with the widths of a plan's strips."""
+    kit = plan.kit
+    if kit.medium.type != "microstrip" or not plan.sweep:
+        return
+    frequency_hz = _axis(plan)
+    middle_hz = float(frequency_hz.mean())
+    ohm = line_impedance_ohm(kit, middle_hz)
+    if abs(ohm / SYSTEM_OHM - 1) > _MOST_MISMATCH:
+        width_m = width_for_system_m(kit, middle_hz)
+        cure = (
+            f" For 50 ohm, set kit.line.width to {LENGTH.format(width_m, 3)}, and run design again." if width_m else ""
+        )
+        yield f"The line is {ohm:.0f} ohm, so it mismatches the launchers, and results are referred to that.{cure}"
+    widest_m = max(kit.line.width_m or 0, (kit.reflecting_line and kit.reflecting_line.width_m) or 0)
+    if (onset_hz := higher_mode_hz(kit.medium, widest_m)) < frequency_hz[-1]:
+        yield (
+            f"A strip {LENGTH.format(widest_m)} wide has a higher mode from {FREQUENCY.format(onset_hz, 3)}, which no "
+            "interval covers. Make it narrower."
+        )
 
 
 def _unused_keys(plan: Plan) -> tuple[str, ...]:
@@ -217,36 +281,105 @@ def _fitted_steps(plan: Plan) -> list[str]:
     return needs.used(plan.kit, measured)
 
 
+class _Outlook(NamedTuple):
+    """What is predicted for one kit."""
+
+    kit: Kit
+    steps: list[str]
+    model: KitModel
+    flags: dict[str, Array]
+    prediction: Prediction
+
+    @property
+    def flagged_points(self) -> int:
+        return int(any_flag(self.flags).sum())
+
+    @property
+    def typical(self) -> float:
+        return median(in_quadrature(self.prediction.shares)[~any_flag(self.flags)].ravel())
+
+    def is_as_good_as(self, other: "_Outlook", margin: float = 0.0) -> bool:
+        if self.flagged_points != other.flagged_points:
+            return self.flagged_points < other.flagged_points
+        return self.typical <= (1 + margin) * other.typical
+
+
+def _outlook(plan: Plan, frequency_hz: Array, bench: ExpectedBench, noise: float) -> _Outlook:
+    steps = _fitted_steps(plan)
+    model = kit_model(plan.kit, frequency_hz, forward_only=bench.forward_only)
+    prediction = predict_budget(plan, frequency_hz, steps, bench, noise)
+    return _Outlook(plan.kit, steps, model, predicted_flags(model, steps), prediction)
+
+
+def _has_sound_widths(kit: Kit, frequency_hz: Array) -> bool:
+    width_m = kit.reflecting_line.width_m if kit.reflecting_line else None
+    if width_m is None:
+        return True
+    narrowest_m, widest_m = r_line_width_limits_m(kit, frequency_hz[-1])
+    return narrowest_m <= width_m <= widest_m
+
+
+def _as_keys(best: Kit, planned: Kit) -> tuple[str, ...]:
+    """Write each piece whole, so that pasting it loses none of its other keys."""
+    tree = best.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    keys = {"line": tree["line"]}
+    if best.reflecting_line and not best.reflecting_line.file:
+        keys["reflecting_line"] = tree["reflecting_line"]
+    if best.extra_lines_m or planned.extra_lines_m:
+        keys["extra_lines"] = tree.get("extra_lines", [])
+    if best.thru != planned.thru:
+        keys["thru"] = {"length": LENGTH.format(best.thru.length_m)}
+    return tuple(
+        f"{key}: {yaml.safe_dump(value, default_flow_style=True, sort_keys=False, width=np.inf).strip()}"
+        for key, value in keys.items()
+    )
+
+
 @np.errstate(all="ignore")
 def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, noise: float) -> Design:
-    """Predict for the plan's kit, and search for better lengths."""
+    """Predict for the plan's kit, and search for a better one."""
     frequency_hz = _axis(plan)
     forward_only = _reads_forward(plan)
     bench = ExpectedBench(fixture_loss_db, (lambda hz: Matrix.of(device.on(hz))) if device else None, forward_only)
-    model = kit_model(plan.kit, frequency_hz, forward_only=forward_only)
-    steps = _fitted_steps(plan)
-    prediction = predict_budget(plan, frequency_hz, steps, bench, noise)
+    planned = _outlook(plan, frequency_hz, bench, noise)
 
     lines_m = fewest_lines(plan.kit, frequency_hz)
     first_guess = resized(plan.kit, lines_m if _takes_every_standard(plan) else lines_m[:1], None)
-    best_steps = _fitted_steps(plan.model_copy(update={"kit": first_guess}))
-    best = propose(first_guess, frequency_hz, best_steps, bench)
-    best_model = kit_model(best, frequency_hz, forward_only=forward_only)
+    start = plan.model_copy(update={"kit": first_guess})
+    found = propose(start, frequency_hz, _fitted_steps(start), bench, noise)
+    best = _outlook(plan.model_copy(update={"kit": found}), frequency_hz, bench, noise)
+    is_sound = _has_sound_widths(plan.kit, frequency_hz) and not planned.flagged_points
+    plan_is_as_good = is_sound and planned.is_as_good_as(best, _LEAST_GAIN)
+    if is_sound and planned.is_as_good_as(best):
+        best = planned
+
+    r_line = best.kit.reflecting_line
+    middle_hz = float(frequency_hz.mean())
     return Design(
         frequency_hz=frequency_hz,
-        line_phase_deg=np.degrees(model.line_exponent.imag),
-        r_line_reflection=np.abs(model.reflection),
-        noise_gain=bench.noise_gain(model, steps, frequency_hz),
-        flags=predicted_flags(model, steps),
-        proposed_line_m=best.line.length_m,
-        proposed_r_line_m=best.reflecting_line.length_m if best.reflecting_line else None,
-        proposed_worst_gain=float(bench.noise_gain(best_model, best_steps, frequency_hz).max()),
-        proposal_covers_band=not any_flag(predicted_flags(best_model, best_steps)).any(),
+        line_phase_deg=np.degrees(planned.model.line_exponent.imag),
+        r_line_reflection=np.abs(planned.model.reflection),
+        noise_gain=bench.noise_gain(planned.model, planned.steps, frequency_hz),
+        flags=planned.flags,
+        proposed_line_m=best.kit.line.length_m,
+        proposed_r_line_m=r_line.length_m if r_line else None,
+        proposed_worst_gain=float(bench.noise_gain(best.model, best.steps, frequency_hz).max()),
+        proposal_covers_band=not best.flagged_points,
         one_line_covers_band=len(lines_m) == 1,
-        proposed_lines_m=lines_m if len(lines_m) > 1 else (best.line.length_m,),
-        budget=prediction.shares,
-        steps=tuple(steps),
-        not_covered=prediction.not_covered,
+        proposed_lines_m=lines_m
+        if len(lines_m) > 1 and best is not planned
+        else tuple(line_lengths_m(best.kit).values()),
+        budget=planned.prediction.shares,
+        steps=tuple(planned.steps),
+        not_covered=planned.prediction.not_covered,
         unused_keys=_unused_keys(plan),
         forward_only=forward_only,
+        line_impedance_ohm=line_impedance_ohm(plan.kit, middle_hz),
+        width_for_50_ohm_m=width_for_system_m(plan.kit, middle_hz) if plan.kit.medium.type == "microstrip" else None,
+        proposed_r_line_width_m=r_line.width_m if r_line else None,
+        proposed_uncertainty_95=best.typical if best.flagged_points < frequency_hz.size else None,
+        proposed_reflection=float(np.abs(best.model.reflection).min()) if r_line else None,
+        proposed_keys=_as_keys(best.kit, plan.kit),
+        plan_is_as_good=plan_is_as_good,
+        strip_warnings=tuple(strip_warnings(plan)),
     )

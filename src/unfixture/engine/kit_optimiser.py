@@ -1,20 +1,27 @@
-"""The lengths of the line and the R-line whose worst noise gain across the band is least.
+"""The line's length, and the R-line's length and width, that give the least 95 % interval.
 
-Both are sought under half a wave at the top of the band, so that neither passes through a singular point within it.
-A grid search closes in on the best pair. Its sizes are judgements that keep `design` quick.
+Both lengths are sought under half a wave at the top of the band, so that neither passes through a singular point within
+it. A prediction is slow, so the search changes one thing at a time: the R-line, then the line, then each more finely.
+Its sizes are judgements that keep `design` quick.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from unfixture.kit.microstrip import Propagation
 from unfixture.kit.model import kit_model
-from unfixture.kit.pieces import line_model
-from unfixture.plan.schema import Kit, Thru
-from unfixture.solve.flags import LINE_MARGIN_DEG, predicted_flags
+from unfixture.kit.pieces import line_model, r_line_model
+from unfixture.kit.strip_limits import r_line_width_limits_m
+from unfixture.plan.schema import Kit, Plan, Thru
+from unfixture.solve.flags import LINE_MARGIN_DEG, any_flag, predicted_flags
 from unfixture.solve.noise_gain import ExpectedBench
 from unfixture.twoport.matrix import Array
+from unfixture.twoport.stats import median
+from unfixture.uncertainty.budget import in_quadrature
+from unfixture.uncertainty.prediction import predict_budget
 
 WIDEST_BAND = (180 - LINE_MARGIN_DEG) / LINE_MARGIN_DEG
 """The widest band that one line covers unflagged, as the ratio of its phases at the two ends."""
@@ -25,30 +32,47 @@ _MOST_LINES = 9
 _ROUNDING = 1e-9
 """A band that is exactly the widest must not take another line because of rounding."""
 
-_SEARCH_POINTS = 15
+_SEARCH_POINTS = 11
 """Each candidate is judged at this many frequencies across the band."""
 
-_CANDIDATES = 13
-"""Each round tries this many lengths of each piece."""
+_WIDTHS = 4
+"""So many widths are tried first on each side of the feed line's."""
 
-_ROUNDS = 3
-"""Each round searches between the neighbours of the last one's best. The third steps by 0.2 % of half a wave."""
+_LEAST_STEP_RATIO = 1.25
+"""An R-line closer to the feed line's width than this reflects too little at any length."""
 
-_SHORTEST_SHARE = 0.05
-"""The shortest candidate is this share of half a wave. That is 9 degrees, well inside the line's margin."""
+_LENGTHS = 150
+"""The R-line's reflection is worked out for so many lengths up to half a wave."""
 
-_FLAGGED_PENALTY = 2
-"""The noise gain counts this many times where the line would be flagged. The value is a judgement."""
+_LINES = 5
+"""So many lengths of the line are tried first, among those that leave no point flagged."""
 
-_WANTED_CONTRAST = 0.5
-"""The |S11/S21| that a proposed R-line should reach across the band. The value is a judgement.
+_LINE_SPARE_DEG = 2
+"""A proposed line keeps this much farther from being flagged, since it is never made quite as planned."""
 
-With step d, noise alone would favour an R-line that reflects nothing. But the choice of sign and the check of b
-against e both rest on its reflection.
+WANTED_CONTRAST = 0.19
+"""The |S11/S21| that a proposed R-line should reach across the band.
+
+With step d, the interval alone would favour an R-line that reflects next to nothing. Points are flagged below 0.15, and
+this leaves a fifth for the tolerances.
 """
 
 _WEAKNESS_PENALTY = 20
 """The cost rises by this factor per unit of contrast lacking, so 0.05 too little doubles it. It is a judgement."""
+
+_FLAGGED_PENALTY = 10
+"""The cost doubles if a tenth of the band is flagged."""
+
+_WEIGHT_OF_RMS = 0.25
+"""The cost is mostly the interval's median, which `design` states. Its RMS keeps the band's ends in view."""
+
+
+class _Choice(NamedTuple):
+    line_m: float
+    width_m: float | None
+    """The R-line's, where it is a strip."""
+    strength: float
+    """The R-line's length: 0 for the shortest that reflects enough, and 1 for the one that reflects most."""
 
 
 def fewest_lines(kit: Kit, frequency_hz: Array) -> tuple[float, ...]:
@@ -65,81 +89,125 @@ def fewest_lines(kit: Kit, frequency_hz: Array) -> tuple[float, ...]:
     return tuple(_rounded(length_m) for length_m in np.pi / (edges[:-1] + edges[1:]))
 
 
-def resized(kit: Kit, lines_m: Sequence[float], r_line_m: float | None) -> Kit:
-    """Return the kit with these lengths and a flush thru. An R-line that is given as a file stays as it is."""
+def resized(kit: Kit, lines_m: Sequence[float], r_line_m: float | None, r_line_width_m: float | None = None) -> Kit:
+    """Return the kit with these sizes and a flush thru. An R-line that is given as a file stays as it is."""
     line = kit.line.model_copy(update={"length_m": lines_m[0]})
     r_line = kit.reflecting_line
-    if r_line and r_line_m and not r_line.file:
-        r_line = r_line.model_copy(update={"length_m": r_line_m})
+    if r_line and not r_line.file:
+        sizes = {"length_m": r_line_m or r_line.length_m, "width_m": r_line_width_m or r_line.width_m}
+        r_line = r_line.model_copy(update=sizes)
     return kit.model_copy(
         update={"line": line, "extra_lines_m": tuple(lines_m[1:]), "reflecting_line": r_line, "thru": Thru()}
     )
 
 
-def propose(kit: Kit, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench) -> Kit:
-    """Return the kit with the best lengths. If it has several lines, they stay as they are."""
-    search_hz = np.linspace(frequency_hz[0], frequency_hz[-1], _SEARCH_POINTS)
-    line = line_model(kit, search_hz)
-    lines_m, r_lines_m = _first_candidates(kit, line)
-    for _ in range(_ROUNDS):
-        costs = np.column_stack(
-            [_costs(kit, lines_m, length_m, search_hz, line, steps, bench) for length_m in r_lines_m]
-        )
-        best_line, best_r_line = divmod(int(costs.argmin()), r_lines_m.size)
-        line_m = _rounded(lines_m[best_line])
-        r_line_m = _rounded(r_lines_m[best_r_line])
-        lines_m = _closer_candidates(lines_m, best_line)
-        r_lines_m = _closer_candidates(r_lines_m, best_r_line)
-    return resized(kit, (line_m, *kit.extra_lines_m), r_line_m)
+def propose(plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench, noise: float) -> Kit:
+    """Return the best kit, starting from the plan's. If that has several lines, they stay as they are."""
+    return _Search(plan, frequency_hz, steps, bench, noise).run()
 
 
-def _first_candidates(kit: Kit, line: Propagation) -> tuple[Array, Array]:
-    """Return the lengths to try for the line and for the R-line. A piece that is not sought has a single one."""
-    half_wave_m = float(np.pi / line.gamma_per_m[-1].imag)
-    lines_m = np.array([kit.line.length_m]) if kit.extra_lines_m else _lengths_up_to(half_wave_m)
-    r_line = kit.reflecting_line
-    if not r_line or r_line.file:
-        return lines_m, np.zeros(1)
-    filling = r_line.permittivity or kit.medium.permittivity
-    return lines_m, _lengths_up_to(half_wave_m * (kit.medium.permittivity / filling) ** 0.5)
+class _Search:
+    def __init__(
+        self, plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench, noise: float
+    ) -> None:
+        self._plan = plan
+        self._kit = plan.kit
+        self._hz = np.linspace(frequency_hz[0], frequency_hz[-1], _SEARCH_POINTS)
+        self._steps = steps
+        self._bench = replace(bench, is_rough=True)
+        self._noise = noise
+        self._line = line_model(plan.kit, self._hz)
+        r_line = plan.kit.reflecting_line
+        self._sizes_r_line = r_line is not None and r_line.file is None and "a" in steps
+        self._cost = cache(self._cost_of)
 
+    def run(self) -> Kit:
+        widths_m = self._widths_m()
+        lines_m = self._lines_m()
+        strengths = (0.0, 1.0) if self._sizes_r_line else (0.0,)
+        best = self._best(_Choice(self._kit.line.length_m, width_m, one) for width_m in widths_m for one in strengths)
+        best = self._best([best, *(best._replace(line_m=line_m) for line_m in lines_m)])
 
-def _lengths_up_to(longest_m: float) -> Array:
-    return np.linspace(_SHORTEST_SHARE * longest_m, longest_m, _CANDIDATES)
+        line_step = (lines_m[-1] - lines_m[0]) / _LINES
+        for share in (0.5, 0.25):
+            if best.width_m is not None and len(widths_m) > 1:
+                side = self._same_side(widths_m, best.width_m)
+                ratio = (side[-1] / side[0]) ** (share / (_WIDTHS - 1))
+                nearby = np.clip([best.width_m / ratio, best.width_m * ratio], side[0], side[-1])
+                best = self._best([best, *(best._replace(width_m=_rounded(one)) for one in nearby)])
+            if self._sizes_r_line:
+                nearby = np.clip([best.strength - share, best.strength + share], 0, 1)
+                best = self._best([best, *(best._replace(strength=float(one)) for one in nearby)])
+            nearby = np.clip(
+                [best.line_m - share * line_step, best.line_m + share * line_step], lines_m[0], lines_m[-1]
+            )
+            best = self._best([best, *(best._replace(line_m=_rounded(one)) for one in nearby)])
+        return self._kit_of(best)[0]
 
+    def _same_side(self, widths_m: Sequence[float | None], width_m: float) -> list[float]:
+        """Return those of the widths that are, like this one, narrower or wider than the feed line."""
+        feed_m = self._kit.line.width_m or 0
+        return [other for other in widths_m if other and (other > feed_m) == (width_m > feed_m)]
 
-def _closer_candidates(lengths_m: Array, best: int) -> Array:
-    shorter_m = lengths_m[max(best - 1, 0)]
-    longer_m = lengths_m[min(best + 1, lengths_m.size - 1)]
-    return np.asarray(np.linspace(shorter_m, longer_m, lengths_m.size))
+    def _best(self, choices: Iterable[_Choice]) -> _Choice:
+        return min(choices, key=lambda choice: self._cost(choice))
 
+    def _widths_m(self) -> Sequence[float | None]:
+        """Return the R-line's widths to try, in rising order. None leaves it as it is."""
+        feed_m = self._kit.line.width_m
+        if not self._sizes_r_line or self._kit.medium.type != "microstrip" or not feed_m:
+            return [None]
+        narrowest_m, widest_m = r_line_width_limits_m(self._kit, self._hz[-1])
+        sides = ((narrowest_m, min(feed_m / _LEAST_STEP_RATIO, widest_m)), (feed_m * _LEAST_STEP_RATIO, widest_m))
+        # Rounding must not carry a width beyond its limit.
+        widths_m = [
+            np.geomspace(1.005 * low_m, 0.995 * high_m, _WIDTHS) for low_m, high_m in sides if 1.01 * low_m < high_m
+        ]
+        return [_rounded(width_m) for side in widths_m for width_m in side] or [None]
 
-def _costs(
-    kit: Kit,
-    lines_m: Array,
-    r_line_m: float,
-    search_hz: Array,
-    line: Propagation,
-    steps: Sequence[str],
-    bench: ExpectedBench,
-) -> Array:
-    """Return the worst noise gain of each candidate line beside one R-line, with the penalties."""
-    model = kit_model(
-        resized(kit, (kit.line.length_m, *kit.extra_lines_m), r_line_m),
-        search_hz,
-        line,
-        forward_only=bench.forward_only,
-    )
-    # Points are independent, so all the candidates are laid end to end and judged as one long sweep.
-    repeated = np.tile(np.arange(search_hz.size), lines_m.size)
-    candidates = model.at(repeated).with_delay_scaled(np.repeat(lines_m / kit.line.length_m, search_hz.size))
-    gains = bench.noise_gain(candidates, steps, search_hz[repeated])
-    gains[predicted_flags(candidates, steps)["line"]] *= _FLAGGED_PENALTY
-    worst_gains = gains.reshape(lines_m.size, -1).max(axis=1)
+    def _lines_m(self) -> list[float]:
+        """Return the line's lengths to try. If one line cannot cover the band, they end at the centred one."""
+        if self._kit.extra_lines_m:
+            return [self._kit.line.length_m]
+        lowest_beta, highest_beta = self._line.gamma_per_m.imag[[0, -1]]
+        margin_rad = np.radians(LINE_MARGIN_DEG + _LINE_SPARE_DEG)
+        shortest_m, longest_m = margin_rad / lowest_beta, (np.pi - margin_rad) / highest_beta
+        if shortest_m > longest_m:
+            shortest_m, longest_m = min(self._kit.line.length_m, longest_m), np.pi / (lowest_beta + highest_beta)
+        return sorted(_rounded(line_m) for line_m in np.linspace(shortest_m, longest_m, _LINES))
 
-    least_contrast = np.abs(model.reflection / model.transmission).min()
-    weakness = max(_WANTED_CONTRAST - least_contrast, 0)
-    return np.asarray(worst_gains * (1 + _WEAKNESS_PENALTY * weakness))
+    def _kit_of(self, choice: _Choice) -> tuple[Kit, float]:
+        """Return a choice's kit, and by how much its R-line's contrast falls short."""
+        lines_m = (choice.line_m, *self._kit.extra_lines_m)
+        if not self._sizes_r_line:
+            return resized(self._kit, lines_m, None), 0.0
+        kit = resized(self._kit, lines_m, None, choice.width_m)
+        r_line = kit.reflecting_line
+        assert r_line and r_line.length_m
+        filling = r_line.permittivity or kit.medium.permittivity
+        half_wave_m = np.pi / self._line.gamma_per_m[-1].imag * np.sqrt(kit.medium.permittivity / filling)
+        lengths_m = np.array([_rounded(one) for one in np.linspace(0, half_wave_m, _LENGTHS + 1)[1:]])
+        s11, s21, _ = r_line_model(kit, self._hz, self._line, {"r_line_length": lengths_m[:, None] - r_line.length_m})
+        contrasts = np.nan_to_num(np.abs(s11 / s21).min(axis=1))
+
+        strongest = int(contrasts.argmax())
+        shortest = int((contrasts >= min(WANTED_CONTRAST, contrasts[strongest])).argmax())
+        chosen = round(shortest + choice.strength * (strongest - shortest))
+        return resized(kit, lines_m, float(lengths_m[chosen])), max(WANTED_CONTRAST - contrasts[chosen], 0.0)
+
+    def _cost_of(self, choice: _Choice) -> float:
+        kit, weakness = self._kit_of(choice)
+        model = kit_model(kit, self._hz, self._line, forward_only=self._bench.forward_only)
+        flagged = any_flag(predicted_flags(model, self._steps))
+        if flagged.all():
+            return np.inf
+        plan = self._plan.model_copy(update={"kit": kit})
+        half_width = in_quadrature(predict_budget(plan, self._hz, self._steps, self._bench, self._noise).shares)[
+            ~flagged
+        ]
+        interval = (1 - _WEIGHT_OF_RMS) * median(half_width.ravel()) + _WEIGHT_OF_RMS * np.sqrt(np.mean(half_width**2))
+        cost = interval * (1 + _WEAKNESS_PENALTY * weakness) * (1 + _FLAGGED_PENALTY * flagged.mean())
+        return float(np.nan_to_num(cost, nan=np.inf))
 
 
 def _rounded(length_m: float) -> float:

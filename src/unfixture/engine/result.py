@@ -134,6 +134,8 @@ class Result:
         When step c was measured. None for sweeps that were saved elsewhere.
     value : Estimate or None
         The sample's value, if a calibration curve was given.
+    reference_impedance_ohm : float or None
+        What `network` is referred to: the plan's, or else the median of the line's as modelled. None for "solt".
 
     Examples
     --------
@@ -193,6 +195,7 @@ class Result:
     repeats: str | None = None
     time: datetime | None = None
     value: Estimate | None = None
+    reference_impedance_ohm: float | None = None
 
     @property
     def sample(self) -> str:
@@ -336,6 +339,7 @@ class Result:
             "sample": self.sample,
             "time": self.time and self.time.isoformat(timespec="milliseconds"),
             "value": self.value and self.value.summary(),
+            "reference_impedance_ohm": self.reference_impedance_ohm,
         }
 
 

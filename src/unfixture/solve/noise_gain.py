@@ -34,6 +34,8 @@ class ExpectedBench:
     device: Callable[[Array], Matrix] | None = None
     """The device's S-parameters as a function of frequency, if they are known."""
     forward_only: bool = False
+    is_rough: bool = False
+    """Whether a third of the default devices will do, as in a search. Each parameter still takes every phase."""
 
     def devices(self, frequency_hz: Array) -> list[Matrix]:
         """Return the expected device, or else a lossless one in each combination of phases."""
@@ -44,7 +46,9 @@ class ExpectedBench:
         # A reflection passes its port's delay twice, so half a circle of delays is enough.
         delays = np.exp(1j * np.pi * np.arange(_PHASES) / _PHASES)
         devices = []
-        for port1, port2 in product(delays, repeat=2):
+        for port1, port2 in (
+            zip(delays, np.roll(delays, 1), strict=True) if self.is_rough else product(delays, repeat=2)
+        ):
             s21 = transmission * port1 * port2
             devices.append(Matrix(reflection * port1**2, s21, s21, reflection * port2**2))
         return devices

@@ -34,6 +34,8 @@ sequence:
   closing: false            # step a again at the end, to measure drift
   cross_check: []           # [trl] or [solt]: measure their standards too
 
+# boards: {feed: 25 mm, width: 30 mm, device_length: 12 mm}    # for:  unfixture boards PLAN --out DIR
+
 extraction:
   method: fit               # fit, joint, trace, trl, solt or one_path
   smooth: 0                 # points in the rolling average; it blunts sharp notches

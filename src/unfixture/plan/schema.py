@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from unfixture.plan import fields as kinds
+from unfixture.plan.launchers import launcher_named
 from unfixture.plan.percentages import with_absolute_tolerances
 from unfixture.plan.tables import NetworkFile
 
@@ -233,6 +234,30 @@ class Sample(Section):
     magnetic: bool = False
 
 
+class LauncherPads(Section):
+    """The pads of an edge-launch connector. `ground_offset` is from the pin's centre to that of each ground pad."""
+
+    pin_length_m: kinds.Length = Field(alias="pin_length")
+    pin_width_m: kinds.Length = Field(alias="pin_width")
+    ground_length_m: kinds.Length = Field(alias="ground_length")
+    ground_width_m: kinds.Length = Field(alias="ground_width")
+    ground_offset_m: kinds.Length = Field(alias="ground_offset")
+
+
+def _pads_or_name(given: object) -> object:
+    """Validate only the kind that was meant, so that a mistake gets one error and not one for each kind."""
+    return LauncherPads.model_validate(given) if isinstance(given, dict) else launcher_named(given)
+
+
+class BoardSizes(Section):
+    """What `boards` draws beside the kit. `feed` runs from a board's edge to the reference plane."""
+
+    feed_m: kinds.Length = Field(default=0.025, alias="feed")
+    width_m: kinds.Length = Field(default=0.03, alias="width")
+    device_length_m: kinds.Length = Field(default=0.012, alias="device_length")
+    launcher: Annotated[LauncherPads | str, BeforeValidator(_pads_or_name)] | None = None
+
+
 class Plan(Section):
     """A validated plan, as `load_plan` returns it: what to sweep, the kit, and how to extract.
 
@@ -257,6 +282,8 @@ class Plan(Section):
         `reference_impedance_ohm` and the shifts of its planes, `shift_1_m` and `shift_2_m`.
     sample : Sample or None
         Where each device is a slab whose permittivity is wanted: its `length_m`, offsets and tolerances.
+    boards : BoardSizes or None
+        For drawing a microstrip kit: `feed_m`, `width_m`, `device_length_m` and the `launcher`.
 
     Examples
     --------
@@ -280,6 +307,7 @@ class Plan(Section):
     sequence: Sequence = Sequence()
     extraction: Extraction = Extraction()
     sample: Sample | None = None
+    boards: BoardSizes | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -14,8 +14,8 @@ c
 d
     The device turned round, which is optional.
 
-`load_plan` reads a plan, and `design` judges its kit. `measure`, `resume` and `replay` work on a run, which is a folder
-that holds every raw sweep. `extract` and `extract_many` work on sweeps that were saved elsewhere. `resonances`,
+`load_plan` reads a plan, `design` judges its kit, and `boards` draws it. `measure`, `resume` and `replay` work on a
+run, a folder that holds every raw sweep. `extract` and `extract_many` work on sweeps saved elsewhere. `resonances`,
 `material` and `compare` take any calibrated sweep. `curve` turns resonances into a sample's value, and `monitor` logs
 them over time. `probe` tests an instrument, and `simulate` stands in for one.
 
@@ -38,6 +38,7 @@ from unfixture.errors import (
 from unfixture.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from unfixture.api.boards import boards
     from unfixture.api.compare import compare
     from unfixture.api.curve import curve
     from unfixture.api.design import design
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
 
 # Each of these names is imported from its module on first use, which keeps `unfixture --help` quick.
 _HOMES = {
+    "boards": "api.boards",
     "compare": "api.compare",
     "curve": "api.curve",
     "design": "api.design",
@@ -115,6 +117,7 @@ __all__ = [
     "SwitchTermChoice",
     "UnfixtureError",
     "__version__",
+    "boards",
     "compare",
     "curve",
     "design",
@@ -131,6 +134,11 @@ __all__ = [
     "resume",
     "simulate",
 ]
+
+# Importing a subpackage binds its name here, which would hide the function `boards`. That happens only on the first
+# import, so it is done now, while the package is still empty, and undone.
+import_module("unfixture.boards")
+globals().pop("boards", None)
 
 
 def __getattr__(name: str) -> object:

@@ -7,6 +7,7 @@ sweep, and warns where a piece could go in the wrong way round.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from unfixture.boards.pieces import board_name, port_mark, steps_on_board
 from unfixture.checks.drift import opening_step
 from unfixture.errors import DEFAULT_DEVICE
 from unfixture.kit.connections import DEVICE, LINE, R_LINE, REFLECT, THRU, TURNED_DEVICE, connection, line_lengths_m
@@ -106,7 +107,7 @@ def make_prompt(
     title = _title(plan.kit, connected)
     if connected != step:
         title = connection(step).title.format(opening=title)
-    instruction = _change(plan.kit, title, slot, previous, first_step, samples)
+    instruction = _change(plan.kit, connected, slot, previous, first_step, samples)
     if caution := _caution(plan.kit, connected):
         instruction += f" {caution}"
     previous_step = None
@@ -159,21 +160,31 @@ def _diagram(kit: Kit, step: str) -> str:
 
 
 def _change(
-    kit: Kit, title: str, slot: Slot, previous: Slot | None, first_step: str | None, samples: Mapping[str, str]
+    kit: Kit, connected: str, slot: Slot, previous: Slot | None, first_step: str | None, samples: Mapping[str, str]
 ) -> str:
     """Say how to get from the previous connection to this one."""
     device, step = slot
+    title = _title(kit, connected)
+    mark = ""
+    is_board = kit.medium.type == "microstrip" and connection(connected).in_fixtures
+    if is_board:
+        title = f"board {board_name(kit, connected)} ({title})"
+        mark = f" Its end marked '{port_mark(connected)}' goes to port 1."
     if previous is None:
         if first_step:
-            return f"Connect {title}. The cables must not have moved since step {first_step}."
-        return f"Connect {title}. From here on, move the cables as little as you can."
+            return f"Connect {title}.{mark} The cables must not have moved since step {first_step}."
+        return f"Connect {title}.{mark} From here on, move the cables as little as you can."
     if previous == slot:
-        return f"Connect {title} afresh, and tighten the connectors."
+        return f"Connect {title} afresh, and tighten the connectors.{mark}"
 
     previous_device, previous_step = previous
     if previous_device and device and previous_device != device:
         old, new = (samples.get(name, name) for name in (previous_device, device))
         return _sample_change(old, new, step, previous_step)
+
+    if is_board and (previous_step, step) != ("c", "d"):
+        is_same_board = previous_step != step and previous_step in steps_on_board(kit, connected)
+        return f"Turn the board round.{mark}" if is_same_board else f"Change to {title}.{mark}"
 
     # Steps with the same further line, like b2 and e2, differ as b and e do.
     if previous_step[1:] == step[1:]:

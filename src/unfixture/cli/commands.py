@@ -84,12 +84,26 @@ def design(
     noise: Annotated[float, option("RMS", "The noise on each reading. Default: 0.001.", "--noise")] = 1e-3,
     json: shared.JsonFlag = False,
 ) -> None:
-    """Say where the kit works, and propose lengths."""
+    """Say where the kit works, and propose a better one."""
     with reporting(json) as output:
         from unfixture.cli.summaries import show_design
 
         prediction = unfixture.design(plan, fixture_loss_db=fixture_loss, device=device, noise=noise)
         show_design(output, prediction, fixture_loss, noise)
+
+
+@command
+def boards(
+    plan: shared.PlanArgument,
+    out: Annotated[Path, option("DIR", "The folder for kit.kicad_pcb, kit.dxf and kit.svg.", "--out")],
+    json: shared.JsonFlag = False,
+) -> None:
+    """Draw the boards of a microstrip kit."""
+    with reporting(json) as output:
+        from unfixture.api.boards import draw_boards
+        from unfixture.cli.summaries import show_boards
+
+        show_boards(output, *draw_boards(plan, out))
 
 
 @command

@@ -37,6 +37,7 @@ from unfixture.uncertainty.tolerances import USUAL_REPEATABILITY
 
 if TYPE_CHECKING:  # A command imports only the one that it needs, and so starts sooner.
     from unfixture.api.resonances import FollowedSweeps
+    from unfixture.boards.shapes import Panel
     from unfixture.engine.design import Design
     from unfixture.engine.result import Results
     from unfixture.readout.curve.result import Curve
@@ -44,6 +45,9 @@ if TYPE_CHECKING:  # A command imports only the one that it needs, and so starts
 
 _DESIGN_ROWS = 11
 """The table of a design shows both ends of the band, and every tenth of the way between them."""
+
+_WEAK_REFLECTION = 0.3
+"""The check of b against e needs an R-line that reflects twice as much as the fixtures. Ordinary ones reflect 0.15."""
 
 _LARGEST_GAIN_SHOWN = 1000
 """The noise gain has no bound where a kit fails, and its digits then say nothing."""
@@ -168,6 +172,29 @@ def show_comparison(output: Output, comparison: Comparison) -> None:
     output.payload |= comparison.summary()
 
 
+def show_boards(output: Output, panel: Panel, files: Sequence[Path]) -> None:
+    output.say(f"{len(panel.boards)} boards, on a panel of {panel.extent.right:.0f} by {panel.extent.top:.0f} mm:")
+    output.table(
+        [
+            ("Board", "Length, mm", "Width, mm"),
+            *((board.name, *(f"{size:g}" for size in board.outline.size)) for board in panel.boards),
+        ]
+    )
+    for warning in panel.warnings:
+        output.say(f"Warning: {warning}")
+    output.say(
+        "\nAdd your sensing area to board c/d in KiCad, between the marks, and plot the Gerbers there. kit.svg has the "
+        "notes for the maker. No board has been made from such files yet, so check the launcher's pads against its "
+        "drawing."
+    )
+    _show_files(output, files)
+    sizes_m = {
+        board.name: dict(zip(("length_m", "width_m"), (size / 1000 for size in board.outline.size), strict=True))
+        for board in panel.boards
+    }
+    output.payload |= {"boards": sizes_m, "warnings": list(panel.warnings), "files": list(map(str, files))}
+
+
 def show_design(output: Output, design: Design, fixture_loss_db: float, noise: float) -> None:
     _show_design_table(output, design)
     output.say(
@@ -176,8 +203,11 @@ def show_design(output: Output, design: Design, fixture_loss_db: float, noise: f
     )
     for warning in design.warnings:
         output.say(f"Warning: {warning}")
-    if not any_flag(design.flags).any():
+    if not any_flag(design.flags).any() and not design.strip_warnings:
         output.say("This kit works over the whole band.")
+    for_50_ohm = design.width_for_50_ohm_m
+    width = f"; a strip of 50 ohm is {LENGTH.format(for_50_ohm, 3)} wide" if for_50_ohm else ""
+    output.facts([("Line", f"{design.line_impedance_ohm:.1f} ohm in the middle of the band{width}")])
     if not any_flag(design.flags).all():
         _show_predicted_uncertainty(output, design, noise)
     _show_proposal(output, design)
@@ -211,18 +241,28 @@ def _show_predicted_uncertainty(output: Output, design: Design, noise: float) ->
 
 
 def _show_proposal(output: Output, design: Design) -> None:
-    # The list of lines is the proposal only if the proposed line heads it. Otherwise it is an alternative.
-    if len(design.proposed_lines_m) > 1 and design.proposed_lines_m[0] == design.proposed_line_m:
-        lengths = f"lines {', '.join(map(LENGTH.format, design.proposed_lines_m))}"
-    else:
-        lengths = f"line {LENGTH.format(design.proposed_line_m)}"
-    if design.proposed_r_line_m:
-        lengths += f", R-line {LENGTH.format(design.proposed_r_line_m)}"
-    output.say(f"Worst noise gain as planned: {_format_gain(design.noise_gain.max())}")
-    output.say(f"Best lengths: {lengths} (worst noise gain {_format_gain(design.proposed_worst_gain)})")
+    output.say()
+    if design.plan_is_as_good:
+        output.say("The plan is as good as any kit that was found. Keep it.")
+        return
+    if design.proposed_uncertainty_95 is None:
+        output.say("No kit was found that works in this band.")
+        return
+    now = "" if any_flag(design.flags).all() else f", where the plan has {design.typical_uncertainty_95:.2g}"
+    output.say(
+        f"This kit has the least uncertainty, typically +/- {design.proposed_uncertainty_95:.2g}{now}. "
+        "Paste it under kit:, in place of these keys:"
+    )
+    for line in design.proposed_keys:
+        output.verbatim(f"  {line}")
+    if design.proposed_reflection and design.proposed_reflection < _WEAK_REFLECTION and "thru" not in design.steps:
+        output.say(
+            f"Its R-line reflects as little as {design.proposed_reflection:.2f}. With launchers worse than 18 dB, add "
+            "a thru, or the check of b against e can err."
+        )
     if not design.proposal_covers_band:
         output.say(
-            "Even those leave part of the band flagged. With joint, a reflect covers the points where the R-line fails."
+            "Even that leaves part of the band flagged. With joint, a reflect covers the points where the R-line fails."
         )
 
 

@@ -21,6 +21,7 @@ SUMMARY_COLUMNS = ("device", "file", "verdict", "mode", "kind", "frequency_hz", 
 MATERIAL_COLUMNS = ("frequency_hz", "eps_real", "eps_real_u95", "eps_loss", "eps_loss_u95")
 UNKNOWN_COLUMNS = ("name", "quantity", "value", "u", "u95", "extrapolated", "unsure")
 LOG_COLUMNS = ("time", "elapsed_s", "mode", "frequency_hz", "frequency_u_hz", "loaded_q")
+DRAWING_MARK = "Drawn by unfixture"
 CURVE_KEY = "unfixture_curve"
 """The first key of curve.json, whose value is the file's format."""
 
@@ -36,6 +37,9 @@ _BEGINNINGS = {
 _OTHER_BEGINNINGS = {
     ".csv": rb"(\xef\xbb\xbf)?(" + "|".join(map(",".join, (UNKNOWN_COLUMNS, LOG_COLUMNS))).encode() + rb")",
     ".html": _OTHER_PAGE,
+    ".kicad_pcb": rb"\(kicad_pcb \(version \d+\) \(generator unfixture\)",
+    ".dxf": rb"999\r?\n" + DRAWING_MARK.encode(),
+    ".svg": rb'<svg data-origin="' + DRAWING_MARK.encode(),
     ".json": rb'\{\s*"' + CURVE_KEY.encode(),
 }
 """These files are ours too, but no results of a run: none is ever called outdated."""

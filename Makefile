@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-thorough lint install-check benchmarks validation
+.PHONY: demo test test-thorough lint install-check kicad-check benchmarks validation
 
 demo: .venv/product
 	$(BIN)/unfixture demo
@@ -20,6 +20,10 @@ lint: .venv/tools
 
 install-check: .venv/tools
 	$(BIN)/python tests/install_check.py
+
+# KiCad's module belongs to the system's Python.
+kicad-check: .venv/product
+	$(BIN)/python -m tests.boards.kicad_check dist/kicad
 
 benchmarks: .venv/product
 	$(BIN)/python -m benchmarks

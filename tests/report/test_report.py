@@ -4,6 +4,7 @@ import csv
 import re
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -54,7 +55,7 @@ def visit(browser):
             return page
 
         yield open_page
-    assert [url for url in requests if not url.startswith("data:")] == visited
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == visited
     assert trouble == []
 
 
@@ -62,6 +63,99 @@ def plot_area(page, name):
     area = page.locator(f"#{name} .nsewdrag")
     area.scroll_into_view_if_needed()
     return area.bounding_box()
+
+
+def last_digit(shown):
+    return 10.0 ** -len(shown.partition(".")[2])
+
+
+def assert_rounded(shown, exact):
+    assert float(shown) == pytest.approx(exact, abs=0.501 * last_digit(shown))
+
+
+def x_range(page, name):
+    return page.evaluate(f"document.getElementById('{name}').layout.xaxis.range")
+
+
+def click_at(page, name, share):
+    box = plot_area(page, name)
+    page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=3)
+    page.wait_for_timeout(400)  # Sooner, it would count as a double-click.
+    page.mouse.down()
+    page.mouse.up()
+
+
+def test_two_markers_a_zoom_that_stays_and_an_svg(visit):
+    unfixture.measure(
+        make_plan("microstrip", ("thru: false", "thru: true"), points=201), "sim", "run", devices=["air", "oil µ"]
+    )
+    page = visit("run/results/report.html")
+    assert 1.95 < x_range(page, "overlay")[0] < 2.1 < 2.25 < x_range(page, "overlay")[1] < 2.4
+    assert page.locator("#shifts .bars .point").count() == 2 and not page.locator("#shifts .js-line").count()
+
+    box = plot_area(page, "s21")
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + box["height"] / 2, steps=4)
+    page.mouse.up()
+    zoom = x_range(page, "s21")
+    click_at(page, "s21", 0.1)
+    click_at(page, "s21", 0.45)
+    page.locator("#markers", has_text="M2 − M1").wait_for()
+
+    for device, file in (("air", "air"), ("oil µ", "oil_µ")):
+        page.select_option("#choice", device)
+        page.locator("#name", has_text=device).wait_for()
+        assert x_range(page, "s21") == x_range(page, "s11") == zoom == pytest.approx([2.0, 2.4], abs=0.02)
+        ghz = [float(field.input_value()) for field in page.locator("#markers input").all()]
+        with Path(f"run/results/{file}.csv").open(encoding="ascii") as table:
+            first, second = (row for row in csv.DictReader(table) if round(float(row["frequency_hz"]) / 1e9, 6) in ghz)
+        difference = page.locator("#markers tr", has_text="S21").locator("td").last.inner_text()
+        assert_rounded(difference, float(second["s21_db"]) - float(first["s21_db"]))
+        assert float(difference) < -5
+
+    page.hover("#s21")
+    with page.expect_download() as saving:
+        page.locator("#s21 [data-title='Save as SVG']").click()
+    drawing = ElementTree.parse(saving.value.path()).getroot()
+    assert (saving.value.suggested_filename, drawing.get("width")) == ("srr-sensor-oil-µ-S21-dB.svg", "88mm")
+    assert {"S21, dB", "M2", "2.2"} <= set(drawing.itertext()) and "1.6" not in set(drawing.itertext())
+
+    box = plot_area(page, "s21")
+    page.mouse.dblclick(box["x"] + 0.8 * box["width"], box["y"] + box["height"] / 2, delay=20)
+    page.wait_for_function("document.getElementById('s11').layout.xaxis.range[0] === 1.5")
+    page.wait_for_timeout(100)
+    assert [float(field.input_value()) for field in page.locator("#markers input").all()] == ghz
+
+    page.get_by_role("button", name="Phase").click()
+    assert page.locator("#s21 .ytick").all_text_contents() == ["−180", "−90", "0", "90", "180"]
+    page.get_by_role("button", name="Unwrapped").click()
+    drawn = page.evaluate("document.getElementById('s11').data.find(trace => trace.name === 'S11').y")
+    exact = unfixture.read_sweep("run/results/oil_µ.s2p").s_deg_unwrap[:, 0, 0]
+    assert drawn == pytest.approx(exact, abs=0.01)
+    page.get_by_role("button", name="Smith chart").click()
+    assert "+j0.5" in page.locator("#s11 .textpoint").all_text_contents() and not page.locator("#s11 .xtick").count()
+
+    page.set_viewport_size({"width": 390, "height": 800})
+    last_cell = page.locator("#summary td").last.bounding_box()
+    assert last_cell["x"] + last_cell["width"] <= 390
+
+
+def test_the_pages_of_a_curve_and_a_log_are_drawn(plan, visit):
+    unfixture.measure(plan, "sim", "run", report=False)
+    rows = ["name,<i>salt,frequency (MHz)", "a,0,2200", "b,1,2191", "c,2,2180", "d,3,2171", f"{NAME_WITH_MARKUP},,2185"]
+    Path("samples.csv").write_text("\n".join(rows), encoding="utf-8")
+    curve = unfixture.curve("samples.csv", out="curve")
+    list(unfixture.monitor("run", count=4, curve=curve, also=lambda: 21))
+    page = visit("curve/curve.html")
+    assert page.locator("#residuals .point").count() == 4 and NAME_WITH_MARKUP in page.inner_text("#unknowns")
+    page = visit("run/monitor/device.html")
+    assert page.locator("#over-time .ytitle").all_text_contents() == [
+        "<i>salt",
+        "Mode 1, MHz",
+        "Loaded Q",
+        "Also logged",
+    ]
 
 
 def test_zoom_read_a_marker_and_open_the_50th_device(visit):
@@ -94,10 +188,12 @@ def test_zoom_read_a_marker_and_open_the_50th_device(visit):
     with next(Path("run/results").glob("*last*.csv")).open() as file:
         row = next(row for row in csv.DictReader(file) if float(row["frequency_hz"]) == pytest.approx(1e9 * ghz))
     assert wanted[0] < ghz < wanted[1]
-    assert value == pytest.approx(float(row["s21_db"]), abs=1e-4)
-    assert 10 ** (high / 20) - 10 ** (low / 20) == pytest.approx(2 * float(row["s21_u95"]), rel=1e-2)
+    size, half_width = 10 ** (float(row["s21_db"]) / 20), float(row["s21_u95"])
+    for shown, step in zip(marker.groups()[1:], (0, -half_width, half_width), strict=True):
+        assert_rounded(shown, 20 * np.log10(size + step))
+    assert last_digit(marker[2]) > (value - low) / 30 and high > value
 
-    for view in ("Phase", "Real and imaginary", "Smith chart", "Group delay"):
+    for view in ("Phase", "Unwrapped", "Real and imaginary", "Smith chart", "Group delay"):
         page.get_by_role("button", name=view).click()
         assert page.locator("#parameters .main-svg .scatterlayer .trace").count() >= 4
 

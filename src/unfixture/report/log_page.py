@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,9 @@ def render_log(device: str, rows: Iterable[LogRow], facts: Sequence[tuple[str, s
         (kind, f"{count} times, {words}" if count > 1 else f"once, {words.removeprefix('last ')}")
         for kind, (count, words) in log.troubles.items()
     ]
-    span = f"{log.sweeps} in {format_duration(duration_s)}, from {log.first['time'] if log.first else 'no start yet'}"
+    span = f"{log.sweeps} in {format_duration(duration_s)}"
+    if log.first:
+        span += f", from {datetime.fromisoformat(log.first['time']):%Y-%m-%d %H:%M:%S %Z}"
     stability = [("Stability", _describe_stability(mode, points)) for mode, points in allan.items() if points]
     return render(
         "log.html",

@@ -1,42 +1,67 @@
 // The overview of all devices, and the choice of one. A device is drawn only when it is shown.
 
-const shown = { device: 0, view: "dB" };
 const MOST_IN_LEGEND = 12;
+// The overlay reaches this many widths beyond the outermost resonances, where they have met the background.
+const OVERLAY_WIDTHS = 2;
 
 function colourOf(number) {
   const count = DATA.devices.length;
   return count <= COLOURS.length ? COLOURS[number] : `hsl(${Math.round(260 - (240 * number) / (count - 1))}, 75%, 42%)`;
 }
 
-function drawOverview() {
-  const names = DATA.devices.map((device) => asLabel(device.name));
-  const short = DATA.devices.map(({ name }) => asLabel(name.length > 24 ? name.slice(0, 23) + "…" : name));
+const shortName = ({ name }) => asLabel(name.length > 24 ? name.slice(0, 23) + "…" : name);
+
+function drawOverlay() {
+  const short = DATA.devices.map(shortName);
   const traces = DATA.devices.map((device, number) => {
     const axis = axisOf(device), im = curve(device.im.s21);
     const values = curve(device.re.s21).map((re, place) => (axis.flagged[place] ? null : decibels(Math.hypot(re, im[place]))));
-    return trace(axis, short[number], values, colourOf(number), { hovertemplate: "%{x:.9~g} GHz<br>%{y:.5~g} dB", hoverlabel: { namelength: -1 } });
+    return trace(axis, short[number], values, colourOf(number), { hovertemplate: "%{x:.9~g} GHz<br>%{y:.1f} dB", hoverlabel: { namelength: -1 } });
   });
   // Many names go below the plot in rows, where none is cut off.
-  const isMany = names.length > MOST_IN_LEGEND, rows = Math.ceil(names.length / Math.floor(860 / (60 + 7 * Math.max(...short.map((name) => name.length)))));
+  const isMany = IS_NARROW || short.length > MOST_IN_LEGEND, entryPixels = 60 + 7 * Math.max(...short.map((name) => name.length));
+  const rows = Math.ceil(short.length / Math.max(Math.floor((byId("overlay").clientWidth - 70) / entryPixels), 1));
   const legend = isMany ? { orientation: "h", y: 0, yref: "container", yanchor: "bottom", maxheight: 2000, font: { size: 11 } } : { x: 1.01, y: 1 };
   if (isMany) byId("overlay").style.height = `${380 + 20 * rows}px`;
-  Plotly.newPlot("overlay", traces, layout(null, "S21, dB", undefined, { hovermode: "closest", legend }), CONFIG);
+  const { ghz } = axisOf(DATA.devices[0]), whole = [ghz[0], ghz.at(-1)];
+  draw("overlay", "overlay", traces, layout(null, "S21, dB", undefined, { hovermode: "closest", legend, xaxis: ghz.length > 1 ? { range: whole.slice() } : {} }));
   byId("overlay").on("plotly_click", ({ points }) => { location.hash = `device-${points[0].curveNumber + 1}`; });
+  offerModes(whole);
+}
 
+// A button for each mode's stretch of the overlay. It opens on the deepest.
+function offerModes(whole) {
+  const resonances = DATA.devices.flatMap((device) => device.resonances);
+  if (!resonances.length) return;
+  const show = (text, range) => { Plotly.relayout("overlay", { "xaxis.range": range.slice() }); press("stretches", text); };
+  const stretches = [...new Set(resonances.map((one) => one.mode))].sort((one, other) => one - other).map((mode) => {
+    const ofMode = resonances.filter((one) => one.mode === mode);
+    const edges = (sign) => ofMode.map((one) => (one.frequency_hz / 1e9) * (1 + (sign * OVERLAY_WIDTHS) / one.loaded_q));
+    const range = [Math.max(Math.min(...edges(-1)), whole[0]), Math.min(Math.max(...edges(1)), whole[1])];
+    return { button: addButton("stretches", `Mode ${mode}`, () => show(`Mode ${mode}`, range)), depth: ofMode.reduce((sum, one) => sum + one.depth_db, 0) };
+  });
+  addButton("stretches", "Whole band", () => show("Whole band", whole));
+  stretches.reduce((deepest, one) => (one.depth > deepest.depth ? one : deepest)).button.click();
+}
+
+// The names have no order or spacing that means anything, so each shift is a bar of its own, and no line joins them.
+function drawShifts() {
   const modes = [...new Set(DATA.shifts.flatMap((shifts) => shifts.map(([mode]) => mode)))];
   byId("shifts").closest("figure").hidden = !modes.length;
+  if (!modes.length) return;
+  const places = DATA.devices.map((_, place) => place);
   const series = modes.map((mode, number) => {
-    const found = DATA.shifts.map((shifts) => shifts.find(([other]) => other === mode) ?? [mode, null, null, false]);
+    const shifts = DATA.shifts.map((ofDevice) => ofDevice.find(([other]) => other === mode) ?? [mode, NaN, NaN, false]);
     return {
-      name: `mode ${mode}`, x: names.map((_, place) => place), y: found.map((one) => one[1] === null ? null : one[1] / 1e6), hovertext: names,
-      error_y: { array: found.map((one) => (1.96 * one[2]) / 1e6), thickness: 1, width: 2 }, mode: "lines+markers",
-      marker: { symbol: found.map((one) => (one[3] ? "circle-open" : "circle")) }, line: { color: COLOURS[number % COLOURS.length], width: 1 },
-      hovertemplate: "%{hovertext}<br>%{y:.6~g} MHz",
+      type: "bar", name: `mode ${mode}`, x: places, y: shifts.map(([, hz]) => hz / 1e6),
+      error_y: { array: shifts.map(([, , uHz]) => uHz / 1e6), thickness: 1, width: 2 },
+      marker: { color: COLOURS[number % COLOURS.length], opacity: shifts.map(([, , , unsure]) => (unsure ? 0.35 : 1)) }, hoverinfo: "text",
+      hovertext: shifts.map(([, hz, uHz, unsure], place) => `${asLabel(DATA.devices[place].name)}<br>${supported(hz / 1e6, uHz / 1e6)} MHz${unsure ? " ?" : ""}`),
     };
   });
-  const ticked = names.map((_, place) => place).filter((place) => place % Math.ceil(names.length / 25) === 0);
-  const xaxis = { title: undefined, tickvals: ticked, ticktext: ticked.map((place) => short[place]), showspikes: false };
-  if (modes.length) Plotly.newPlot("shifts", series, layout(null, "Shift, MHz", undefined, { xaxis, showlegend: true, hovermode: "closest" }), CONFIG);
+  const ticked = places.filter((place) => place % Math.ceil(places.length / (IS_NARROW ? 14 : 25)) === 0);
+  const xaxis = { title: undefined, tickvals: ticked, ticktext: ticked.map((place) => shortName(DATA.devices[place])), showspikes: false };
+  draw("shifts", "shifts", series, layout(null, "Shift, MHz", undefined, { xaxis, yaxis: { zeroline: true }, bargap: 0.5, showlegend: modes.length > 1, hovermode: "closest" }));
 }
 
 function drawBudget(device, axis) {
@@ -46,7 +71,7 @@ function drawBudget(device, axis) {
   const total = axis.ghz.map((_, place) => Math.hypot(...shares.map(([, values]) => values[place])));
   const traces = [trace(axis, "total", total, "#000000"), ...shares.map(([source, values], number) => trace(axis, source, values, COLOURS[number]))];
   const range = rangeOf(axis, [total]);
-  Plotly.newPlot("budget", traces, layout(axis, "95 % half-width", range && [0, range[1]]), CONFIG);
+  draw("budget", `${device.name} uncertainty`, traces, layout(axis, "95 % half-width", range && [0, range[1]]));
 }
 
 function drawLine(device, axis) {
@@ -55,14 +80,14 @@ function drawLine(device, axis) {
   freshPanels("line", names.length).forEach((panel, number) => {
     const name = names[number], [title, leastSpan] = looks[name];
     const values = curve(device.line[name]).map((value) => (name === "residual" ? decibels(value) : value));
-    Plotly.newPlot(panel, [trace(axis, "", values, "#333333")], layout(axis, title, rangeOf(axis, [values], leastSpan)), CONFIG);
+    draw(panel, `line ${name}`, [trace(axis, "", values, "#333333")], layout(axis, title, rangeOf(axis, [values], leastSpan)));
   });
 }
 
 function showView(view) {
   shown.view = view;
-  for (const button of byId("views").children) button.setAttribute("aria-pressed", button.textContent === view);
-  drawParameters(DATA.devices[shown.device], VIEWS[view]);
+  press("views", view);
+  drawParameters();
 }
 
 function showDevice(number) {
@@ -72,7 +97,7 @@ function showDevice(number) {
   byId("cursor").textContent = "";
   if (byId("choice")) byId("choice").selectedIndex = number;
   showView(shown.view);
-  drawMaterial(device.material);
+  drawMaterial(device.material, device.name);
   drawBudget(device, axis);
   drawLine(device, axis);
 }
@@ -85,16 +110,15 @@ function followAddress() {
   return true;
 }
 
-for (const view of Object.keys(VIEWS)) {
-  byId("views").appendChild(Object.assign(document.createElement("button"), { textContent: view, onclick: () => showView(view) }));
-}
+for (const view of Object.keys(VIEWS)) addButton("views", view, () => showView(view));
 if (DATA.devices.length > 1) {
   const go = (number) => { location.hash = `device-${((number + DATA.devices.length) % DATA.devices.length) + 1}`; };
   byId("choice").onchange = ({ target }) => go(target.selectedIndex);
   byId("previous").onclick = () => go(shown.device - 1);
   byId("next").onclick = () => go(shown.device + 1);
   for (const link of document.querySelectorAll("#summary a")) link.onclick = () => { if (link.hash === location.hash) followAddress(); };
-  drawOverview();
+  drawOverlay();
+  drawShifts();
 }
 addEventListener("hashchange", followAddress);
 addEventListener("beforeprint", () => { byId("provenance").open = true; });

@@ -3,15 +3,22 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 // Okabe and Ito's colours, which colour-blind readers tell apart.
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
-const CONFIG = {
-  responsive: true, displaylogo: false, showSendToCloud: false, showTips: false,
-  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
-};
+const IS_NARROW = matchMedia("screen and (max-width: 640px)").matches;
+// A journal's single column is 85 to 90 mm wide. Drawn at this many pixels, the text is 8 points there.
+const COLUMN = { mm: 88, pixels: 374, aspect: 0.75 };
 
 const byId = (id) => document.getElementById(id);
 const decibels = (size) => 20 * Math.log10(Math.max(size, 1e-7));
 // Plotly reads some tags in a label, so a user's text is escaped for it.
 const asLabel = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+
+// A value with only the digits that its half-width supports: to that one's first digit, or its second after a 1 or 2.
+function supported(value, halfWidth) {
+  if (!Number.isFinite(value)) return "-";
+  if (!(halfWidth > 0 && halfWidth < Infinity)) return String(Number(value.toPrecision(4)));
+  const decimals = -Math.floor(Math.log10(halfWidth / 2.95));
+  return (Math.round(value * 10 ** decimals) / 10 ** decimals + 0).toFixed(Math.min(Math.max(decimals, 0), 20));
+}
 
 function curve(number, Kind = Float32Array) {
   return Array.from(new Kind(Uint8Array.from(atob(DATA.curves[number]), (letter) => letter.charCodeAt(0)).buffer));
@@ -31,7 +38,7 @@ function broken(axis, values) {
 function trace(axis, name, values, colour, more = {}) {
   return {
     name, x: broken(axis, axis.ghz), y: broken(axis, values), mode: axis.ghz.length > 1 ? "lines" : "markers",
-    line: { color: colour, width: 1.5 }, hovertemplate: "%{x:.9~g} GHz<br>%{y:.5~g}", ...more,
+    line: { color: colour, width: 1.5 }, hovertemplate: "%{x:.9~g} GHz<br>%{y:.4~g}", ...more,
   };
 }
 
@@ -89,7 +96,7 @@ function layout(axis, title, range, more = {}) {
   const spikes = { showspikes: true, spikemode: "across", spikethickness: 1, spikedash: "solid", spikecolor: "#777" };
   const span = axis && axis.ghz.length > 1 ? { range: [axis.ghz[0], axis.ghz.at(-1)] } : {};
   return {
-    font: { family: "system-ui, sans-serif", size: 12 }, margin: { l: 58, r: 14, t: 30, b: 42 }, hovermode: "x",
+    font: { family: "system-ui, sans-serif", size: 12 }, margin: { l: 58, r: 14, t: 30, b: 42 }, hovermode: "x", separators: ".",
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 } }, shapes: axis ? shading(axis) : [],
     ...more,
     xaxis: { ...look, ...spikes, ...span, title: { text: "Frequency, GHz", standoff: 4 }, ...more.xaxis },
@@ -97,8 +104,44 @@ function layout(axis, title, range, more = {}) {
   };
 }
 
+// `name` goes into the name of the file that the plot is saved as.
 function draw(target, name, traces, plotLayout) {
-  return Plotly.newPlot(target, traces, plotLayout, CONFIG);
+  const save = { name: "Save as SVG", title: "Save as SVG", icon: Plotly.Icons.camera, click: (plot) => saveSvg(plot, name) };
+  return Plotly.newPlot(target, traces, plotLayout, {
+    responsive: true, displaylogo: false, showSendToCloud: false, showTips: false, doubleClick: "reset",
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", save]],
+  });
+}
+
+// Draws the plot again at a column's size, with the zoom that it has now.
+async function saveSvg(plot, name) {
+  const listed = plot.data.filter((one) => one.showlegend !== false && one.visible !== "legendonly");
+  const hasLegend = plot.layout.showlegend !== false && listed.length > 1;
+  const legendRows = hasLegend ? Math.ceil(listed.reduce((pixels, one) => pixels + 55 + 6 * (one.name ?? "").length, 0) / (COLUMN.pixels - 60)) : 0;
+  const width = COLUMN.pixels, height = Math.round(width * (plot.layout.yaxis.scaleanchor ? 1 : COLUMN.aspect)) + 19 * legendRows;
+  const figure = {
+    data: plot.data.filter((one) => one.visible !== "legendonly"),
+    layout: {
+      ...structuredClone(plot.layout), font: { family: "Helvetica, Arial, sans-serif", size: 12, color: "#000" }, showlegend: hasLegend,
+      margin: { l: 10, r: 12, t: 10 + 19 * legendRows, b: 10 }, legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", maxheight: 2000, font: { size: 11 } },
+    },
+  };
+  const address = await Plotly.toImage(figure, { format: "svg", width, height });
+  const svg = new DOMParser().parseFromString(decodeURIComponent(address.slice(address.indexOf(",") + 1)), "image/svg+xml").documentElement;
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  svg.setAttribute("width", `${COLUMN.mm}mm`);
+  svg.setAttribute("height", `${((COLUMN.mm * height) / width).toFixed(1)}mm`);
+  const words = `${document.querySelector("h1").textContent.slice(0, 60)} ${name}`.split(/[^\p{L}\p{N}]+/u).filter(Boolean);
+  const file = new Blob([new XMLSerializer().serializeToString(svg)], { type: "image/svg+xml" });
+  Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: `${words.join("-")}.svg` }).click();
+}
+
+function addButton(row, text, onclick) {
+  return byId(row).appendChild(Object.assign(document.createElement("button"), { textContent: text, onclick }));
+}
+
+function press(row, text) {
+  for (const button of byId(row).querySelectorAll("button")) button.setAttribute("aria-pressed", button.textContent === text);
 }
 
 // All these panels show the same stretch of their x axis.
@@ -124,14 +167,17 @@ function freshPanels(id, count) {
   return Array.from({ length: count }, () => row.appendChild(Object.assign(document.createElement("div"), { className: "plot" })));
 }
 
-function drawMaterial(material) {
+const MATERIAL_NAMES = ["permittivity", "loss factor", "loss tangent", "permeability", "magnetic loss"];
+
+function drawMaterial(material, device = "") {
   freshPanels("material", material ? material.panels.length : 0).forEach((panel, number) => {
     const axis = axisOf(material), [label, values, spread] = material.panels[number], colour = COLOURS[number];
     const middle = curve(values), half = curve(spread);
     const [low, high] = [-1, 1].map((sign) => middle.map((value, place) => value + sign * half[place]));
     const typical = half.filter(Number.isFinite).sort((one, other) => one - other)[half.length >> 1] || 0;
-    const reading = { customdata: broken(axis, half), hovertemplate: "%{x:.9~g} GHz<br>%{y:.5~g} ± %{customdata:.2~g}" };
+    const texts = middle.map((value, place) => `${supported(value, half[place])} ± ${supported(half[place], half[place])}`);
+    const reading = { customdata: broken(axis, texts), hovertemplate: "%{x:.9~g} GHz<br>%{customdata}" };
     const traces = [band(axis, low, high, colour), trace(axis, label, middle, colour, reading)];
-    Plotly.newPlot(panel, traces, layout(axis, label, rangeOf(axis, [middle], 5 * typical)), CONFIG);
+    draw(panel, `${device} ${MATERIAL_NAMES[number]}`, traces, layout(axis, label, rangeOf(axis, [middle], 5 * typical)));
   });
 }

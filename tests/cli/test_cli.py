@@ -26,9 +26,7 @@ def test_demo(cli, bench):
     device = shown.json["devices"]["device"]
     assert 1e-4 < shown.json["rms_error"] < device["uncertainty_95"] < 0.04 and shown.json["within_interval"] > 0.9
     assert "Error against the simulator's truth" in shown.stderr and "The stated interval" in shown.stderr
-    assert (
-        device["largest_share"] == "kit" and "a thru would remove" in shown.stderr and "circuit model" in shown.stderr
-    )
+    assert device["largest_share"] == "kit" and "need no thru" in shown.stderr and "circuit model" in shown.stderr
     assert len(shown.json["files"]) == 5 and all(Path(file).exists() for file in shown.json["files"])
 
 

@@ -15,13 +15,12 @@ from unfixture.cli.reporting import OutOfMemoryError, as_failure, describe_error
 from unfixture.cli.summaries import show_results
 from unfixture.engine.options import Options
 from unfixture.errors import CheckError, UnfixtureError
-from unfixture.report.facts import grade, verdict
+from unfixture.report.facts import verdict
+from unfixture.report.overview import worst_result
 from unfixture.runs.names import distinct
 
 _MOST_WORKERS = 60
 """Windows waits on at most 63 handles, and the pool needs a few for itself."""
-
-_GRADES_FROM_BEST = ("passed", "warned", "failed")
 
 
 class _Replayed(NamedTuple):
@@ -106,7 +105,7 @@ def _replay_in_worker(run: Path, plan: Path | None, out: Path | None, options: O
         results = replay_run(run, plan, out, options)
     except UnfixtureError as error:
         return _failed(error)
-    worst = max(results.values(), key=lambda result: _GRADES_FROM_BEST.index(grade(result)))
+    worst = worst_result(results)
     text = f"{verdict(worst)}. See {results.files[0].parent}{_outdated_words(results.outdated)}"
     return _Replayed(0, text, results.summary())
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,24 +13,20 @@ from unfixture.errors import CheckError
 from unfixture.plan.units import FREQUENCY, LENGTH, format_band
 from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.readout.modes import mode_shifts
-from unfixture.report.curve_facts import curve_facts, curve_verdict, unknowns_table, value_note, value_table
+from unfixture.report.curve_facts import curve_facts, curve_verdict, unknowns_table, value_note
 from unfixture.report.facts import (
     REPEAT_HEADINGS,
     REPEAT_NOTE,
-    SHIFT_HEADINGS,
-    ResonancesByDevice,
     describe_budget,
     facts,
     grade,
     material_facts,
     repeat_rows,
     resonance_facts,
-    resonances_by_device,
-    shift_note,
-    shift_rows,
-    values_of,
     verdict,
 )
+from unfixture.report.overview import device_table, overall_verdict, own_facts, shared_facts, shift_table, worst_result
+from unfixture.report.publishing import FIXTURES, SUMMARY
 from unfixture.solve.flags import any_flag
 from unfixture.solve.noise_gain import FORWARD_MATCH
 from unfixture.twoport.stats import evenly_spaced
@@ -42,6 +39,9 @@ if TYPE_CHECKING:  # A command imports only the one that it needs, and so starts
     from unfixture.engine.result import Results
     from unfixture.readout.curve.result import Curve
     from unfixture.readout.material import Material
+
+_MOST_DEVICES_LISTED = 2
+"""With more, their files would fill the screen."""
 
 _DESIGN_ROWS = 11
 """The table of a design shows both ends of the band, and every tenth of the way between them."""
@@ -72,24 +72,40 @@ def advising_accept() -> Iterator[None]:
 
 
 def show_results(output: Output, results: Results) -> None:
-    for name, result in results.items():
-        output.say()
+    output.say()
+    if len(results) == 1:
+        ((name, result),) = results.items()
         output.heading(f"{name}: {verdict(result)}.", grade(result))
         output.facts(facts(result))
-    if len(results) > 1 and any(result.resonances for result in results.values()):
-        _show_shifts(output, resonances_by_device(results))
-    if len(values := values_of(results)) > 1:
-        output.say()
-        output.table(value_table(values, "Device"))
-        output.say(value_note(values), indent="  ")
-    if repeats := list(repeat_rows(results)):
-        output.say()
-        output.table([REPEAT_HEADINGS, *repeats])
-        output.say(REPEAT_NOTE, indent="  ")
-    _show_files(output, results.files)
+    else:
+        _show_overview(output, results)
+    _show_files(output, _in_short(results))
     if results.outdated:
         _show_files(output, results.outdated, "Outdated, left by an earlier command and not part of these results:")
     output.payload |= results.summary()
+
+
+def _show_overview(output: Output, results: Results) -> None:
+    output.heading(f"{overall_verdict(results)}.", grade(worst_result(results)))
+    output.facts(shared_facts(results))
+    _show_table(output, *device_table(results))
+    if repeats := list(repeat_rows(results)):
+        _show_table(output, [REPEAT_HEADINGS, *repeats], REPEAT_NOTE)
+    for names, own in own_facts(results):
+        output.say(f"\n{names}:")
+        output.facts(own)
+
+
+def _in_short(results: Results) -> Sequence[Path]:
+    """Of many devices' files, name each kind once."""
+    if len(results) <= _MOST_DEVICES_LISTED:
+        return results.files
+    counts = Counter((file.parent, file.suffix) for file in results.files)
+    patterns = []
+    for file in results.files:
+        is_a_devices = counts[file.parent, file.suffix] >= len(results) and file.name not in (SUMMARY, *FIXTURES)
+        patterns.append(file.with_stem("*") if is_a_devices else file)
+    return list(dict.fromkeys(patterns))
 
 
 def show_resonances(output: Output, sweeps: FollowedSweeps) -> None:
@@ -98,7 +114,7 @@ def show_resonances(output: Output, sweeps: FollowedSweeps) -> None:
         output.say(f"{name}, {sweeps.parameters[name].upper()}:")
         output.facts(list(resonance_facts(resonances)) or [("Resonance", "none")])
     if len(devices) > 1 and any(devices.values()):
-        _show_shifts(output, devices)
+        _show_table(output, *shift_table(devices))
     output.say("\nThe uncertainties are those of the fit alone, without the errors of the files' calibration.")
     output.payload["devices"] = {
         name: {
@@ -110,15 +126,11 @@ def show_resonances(output: Output, sweeps: FollowedSweeps) -> None:
     }
 
 
-def _show_shifts(output: Output, devices: ResonancesByDevice) -> None:
-    rows: list[tuple[str, ...]] = [("Device", *SHIFT_HEADINGS)]
-    for name, modes in shift_rows(devices):
-        for place, cells in enumerate(modes):
-            label = name if place == 0 else ""
-            rows.append((label, *cells))
+def _show_table(output: Output, rows: Sequence[Sequence[str]], note: str) -> None:
     output.say()
-    output.table(rows)
-    output.say(shift_note(devices), indent="  ")
+    if rows:
+        output.table(rows)
+    output.say(note, indent="  ")
 
 
 def _show_files(output: Output, files: Sequence[Path], heading: str = "Files:") -> None:
@@ -146,9 +158,7 @@ def show_curve(output: Output, curve: Curve) -> None:
     output.heading(f"The curve of {curve.quantity}: {curve_verdict(curve)}.", "warned" if curve.warnings else "passed")
     output.facts(curve_facts(curve))
     if curve.unknowns:
-        output.say()
-        output.table(unknowns_table(curve))
-        output.say(value_note(curve.unknowns), indent="  ")
+        _show_table(output, unknowns_table(curve), value_note(curve.unknowns))
     if curve.files:
         _show_files(output, curve.files)
     else:
@@ -237,6 +247,11 @@ def _show_predicted_uncertainty(output: Output, design: Design, noise: float) ->
     if design.forward_only:
         assumed += f"; one path, with port 2 reflecting {FORWARD_MATCH:g}. A better match makes S11 and S22 worse"
     rows.append(("Assuming", assumed))
+    why = (
+        "usually states less, since the simulator's connectors repeat perfectly and its sensor reflects little. "
+        f"For ordinary connectors, give it --resource sim:scatter={USUAL_REPEATABILITY:g}"
+    )
+    rows.append(("A rehearsal", why))
     output.facts(rows)
 
 

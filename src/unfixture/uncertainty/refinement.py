@@ -20,7 +20,7 @@ from unfixture.solve.lines import measured_exponent
 from unfixture.solve.residuals import OUTLIER_RATIO
 from unfixture.twoport.matrix import Array, nearer_sign, power
 from unfixture.twoport.stats import evenly_spaced, median
-from unfixture.uncertainty.tolerances import KIT_VALUES, Prior, priors
+from unfixture.uncertainty.tolerances import KIT_VALUES, STRAY_FIELDS, Prior, priors
 
 _FITTED_POINTS = 41
 _MODEL_NODES = 65
@@ -82,6 +82,8 @@ class Refined(NamedTuple):
 
 def describe_refined(refined: Refined) -> str:
     words, unit = KIT_VALUES[refined.name]
+    if refined.name in STRAY_FIELDS:
+        return f"{words} {refined.value:.2g} times what its widths predict"
     digits = 4 if refined.tolerance < _FINE_TOLERANCE * refined.declared else 2
     return f"{words} {unit.format(refined.value, digits)} (plan: {unit.format(refined.declared)})"
 

@@ -92,10 +92,13 @@ KIT_VALUES: dict[str, tuple[str, Dimension]] = {
     "r_line_impedance": ("R-line impedance", IMPEDANCE),
     "offset_1": ("offset 1", LENGTH),
     "offset_2": ("offset 2", LENGTH),
-    "step_inductance": ("step inductance factor", NUMBER),
-    "step_capacitance": ("step capacitance factor", NUMBER),
+    "step_inductance": ("stray inductance at the R-line's ends", NUMBER),
+    "step_capacitance": ("stray capacitance at the R-line's ends", NUMBER),
 }
 """The words and the unit of each value that may have a tolerance, by the name that kit/pieces.py knows it by."""
+
+STRAY_FIELDS = ("step_inductance", "step_capacitance")
+"""These two are factors on the model of a step in width, and no values of the plan."""
 
 
 class Prior(NamedTuple):

@@ -1,0 +1,52 @@
+"""What the terminal says of many devices."""
+
+import textwrap
+
+import unfixture
+from tests.helpers import IDEAL, make_plan, write_s2p
+from unfixture.sim.parts import series
+
+
+def test_twenty_sound_devices_take_at_most_60_lines_of_80_columns(cli):
+    names = [f"sample{number}" for number in range(20)]
+    unfixture.measure(make_plan(points=101), "sim", "run", devices=names, report=False)
+    shown = cli("replay", "run", "--no-report").stdout
+    lines = [
+        part for line in shown.splitlines() for part in textwrap.wrap(line, 79, subsequent_indent=" " * 16) or [""]
+    ]
+    assert len(lines) <= 60 and "20 devices: All checks passed" in shown
+    assert all(f"  {name} " in shown for name in names) and shown.count("Uncertainty") == 1
+    assert not any(
+        words in shown for words in ("planes from", "none applied", "inductance factor", "thru would remove")
+    )
+
+
+def test_only_what_is_wrong_is_said_of_a_device_and_what_all_share_once(cli, plan, plan_file):
+    unfixture.measure(plan, IDEAL, "run", report=False)
+    a, b, e, c, d = (f"run/raw/{name}.s2p" for name in ("001_a", "002_b", "003_e", "004_c_device", "005_d_device"))
+    sweep = unfixture.read_sweep(d)
+    loose = write_s2p("loose.s2p", series(sweep.f, 0.5 - 1j) ** sweep)
+    devices = [
+        word
+        for name, turned in (("x", d), ("y", loose), ("z", d))
+        for word in ("-c", write_s2p(f"{name}.s2p", unfixture.read_sweep(c)), "-d", turned)
+    ]
+    shown = cli(
+        "extract",
+        plan_file,
+        "-a",
+        a,
+        "-b",
+        b,
+        "-e",
+        e,
+        *devices,
+        "--out",
+        "out",
+        "--accept",
+        "--smooth",
+        9,
+        "--no-report",
+    ).stdout
+    assert "A check FAILED and was accepted: 1 of them may be wrong" in shown
+    assert "\ny:\n  Accepted" in shown and "\nx:" not in shown and shown.count("A rolling average spans 9") == 1

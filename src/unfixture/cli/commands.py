@@ -86,7 +86,7 @@ def design(
 ) -> None:
     """Say where the kit works, and propose a better one."""
     with reporting(json) as output:
-        from unfixture.cli.summaries import show_design
+        from unfixture.cli.designing import show_design
 
         prediction = unfixture.design(plan, fixture_loss_db=fixture_loss, device=device, noise=noise)
         show_design(output, prediction, fixture_loss, noise)
@@ -101,7 +101,7 @@ def boards(
     """Draw the boards of a microstrip kit."""
     with reporting(json) as output:
         from unfixture.api.boards import draw_boards
-        from unfixture.cli.summaries import show_boards
+        from unfixture.cli.designing import show_boards
 
         show_boards(output, *draw_boards(plan, out))
 

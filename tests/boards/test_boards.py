@@ -40,6 +40,7 @@ EXPECTED = {
     "trl": (25, 0.55, 30, {"thru": [], "short": None, "line": [(6, 0.55)], "line2": [(25, 0.55)], "c": [(12, 0.55)]}),
 }
 MICRON = 1e-3
+THIN_PIN = "{pin_length: 3 mm, pin_width: 10 um, ground_length: 4 mm, ground_width: 2 mm, ground_offset: 3 mm}"
 
 
 class ReadBoard:
@@ -134,7 +135,7 @@ def test_the_prompts_name_the_boards_and_ends_as_they_are_labelled():
         == {"thru", "a", "b/e", "c/d"}
         <= {label.split(":")[0] for label in labels}
     )
-    assert set(re.findall(r"'(P1 \w+)'", said)) == {label for label in labels if label.startswith("P1")} - {"P1 d"}
+    assert set(re.findall(r"'(P1 \w+)'", said)) == {label for label in labels if label.startswith("P1")}
     assert "Add the line" not in said
 
 
@@ -155,6 +156,7 @@ def test_the_drawing_is_at_full_size_and_keeps_a_name_as_text():
         ("sequence:", "boards: {feed: 6 mm}\nsequence:", "boards.feed to 10 mm"),
         ("sequence:", "boards: {launcher: johnson}\nsequence:", "line 6.*no one launcher"),
         ("sequence:", "boards: {launcher: {pin_width: 1 mm}}\nsequence:", "launcher.pin_length"),
+        ("sequence:", f"boards: {{launcher: {THIN_PIN}}}\nsequence:", "Widen boards.launcher.pin_width"),
         ("width: 10 mm", "width: 0.05 mm", "etches finer"),
         ("length: 9.7 mm", "length: 9.7 m", "no usual house makes"),
     ],
@@ -187,3 +189,8 @@ def test_a_run_keeps_the_plans_boards():
     plan = plan_of("sweep: {start: 2 GHz, stop: 4 GHz, points: 21}" + KITS["trl"])
     unfixture.measure(plan, "sim", "run", report=False)
     assert unfixture.load_plan("run/plan.yaml").boards == plan.boards
+
+
+def test_a_line_far_from_50_ohm_is_warned_of_even_without_a_sweep(cli):
+    Path("plan.yaml").write_text(KITS["joint"].replace("1.624 mm", "3 mm"), encoding="utf-8")
+    assert "The line is 34 ohm" in cli("boards", "plan.yaml", "--out", "out").stdout

@@ -42,7 +42,7 @@ def test_a_whole_session(plan, plan_file):
         ("[r] retake a", "r"),
         ("take 2", "m"),
         ("port 1 ==(fixture)--[ line ]--[ R-line ]--(fixture)== port 2", ""),
-        ("Turn the board round. Its end marked 'P1 e' goes to port 1", ""),
+        ("Change to board b/e (the R-line, then the line). Its end marked 'P1 e' goes to port 1", ""),
         ("CHECK FAILED. Steps b and e are swapped", "l"),
         ("Step 4 of 5 (c)", ""),
         ("Turn the device round", ""),

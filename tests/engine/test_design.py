@@ -145,3 +145,20 @@ def test_a_band_too_wide_for_one_line():
     design = unfixture.design(make_plan("coax", ("start: 1 GHz", "start: 0.3 GHz")))
     assert "No single line covers this band" in design.warnings[-1]
     assert not design.proposal_covers_band
+
+
+@pytest.mark.parametrize("choice", ["extraction: {method: trl}", "sequence: {cross_check: [trl]}"])
+def test_a_proposal_keeps_the_lines_that_trl_needs_and_covers_no_less(choice):
+    text = ROGERS.replace("2 GHz, stop: 6", "1 GHz, stop: 16").replace("9.7 mm, width: 1.62", "4.5 mm, width: 1.62")
+    text += f"  extra_lines: [20 mm]\n{choice}"
+    design = unfixture.design(plan_of(text))
+    again = unfixture.design(pasted(text, design))
+    assert pasted(text, design).kit.extra_lines_m and again.plan_is_as_good
+    assert "trl}" not in choice or not (any_flag(design.flags).any() or any_flag(again.flags).any())
+
+
+def test_a_substrate_that_suits_no_r_line_is_said_to(cli):
+    text = plan_text("microstrip", ("1.5 GHz", "10 GHz"), ("2.5 GHz", "30 GHz"), points=21)
+    Path("plan.yaml").write_text(text, encoding="utf-8")
+    shown = cli("design", "plan.yaml").stdout
+    assert "No R-line on this substrate" in shown and "Keep it" not in shown

@@ -7,7 +7,7 @@ sweep, and warns where a piece could go in the wrong way round.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from unfixture.boards.pieces import board_name, port_mark, steps_on_board
+from unfixture.boards.pieces import board_name, port_mark
 from unfixture.checks.drift import opening_step
 from unfixture.errors import DEFAULT_DEVICE
 from unfixture.kit.connections import DEVICE, LINE, R_LINE, REFLECT, THRU, TURNED_DEVICE, connection, line_lengths_m
@@ -182,9 +182,10 @@ def _change(
         old, new = (samples.get(name, name) for name in (previous_device, device))
         return _sample_change(old, new, step, previous_step)
 
-    if is_board and (previous_step, step) != ("c", "d"):
-        is_same_board = previous_step != step and previous_step in steps_on_board(kit, connected)
-        return f"Turn the board round.{mark}" if is_same_board else f"Change to {title}.{mark}"
+    if is_board and (previous_step, step) == ("c", "d"):
+        return f"Turn the device round.{mark}"
+    if is_board:
+        return f"Change to {title}.{mark}"
 
     # Steps with the same further line, like b2 and e2, differ as b and e do.
     if previous_step[1:] == step[1:]:

@@ -31,6 +31,8 @@ _LAUNCH_GAP_HEIGHTS = 0.5
 would lower its impedance by more than the pin's narrower pad raises it."""
 
 _LEAST_TAPER = 1.0
+_LEAST_FEED = 8.0
+"""With this, even a thru has room for its label."""
 _LABEL_BAND = 4.0
 """Each side of a board keeps this much mask, for a line of text and the marks of the planes."""
 
@@ -185,6 +187,8 @@ def _middle(kit: Kit, sizes: BoardSizes, step: str) -> _Middle:
 def _end(kit: Kit, sizes: BoardSizes, pads: Pads, widest_strip: float) -> _End:
     height, strip_width = _mm(kit.medium.height_m), _mm(kit.line.width_m)
     between_grounds = 2 * pads.ground_offset - pads.ground_width
+    if pads.pin_width < _FINEST:
+        raise InputError(f"No usual house etches finer than {_FINEST:g} mm. Widen boards.launcher.pin_width.")
     if between_grounds - pads.pin_width < 2 * _FINEST:
         raise InputError(
             "The launcher's ground pads touch its pin's. Check boards.launcher: ground_offset is to a pad's centre."
@@ -207,9 +211,10 @@ def _end(kit: Kit, sizes: BoardSizes, pads: Pads, widest_strip: float) -> _End:
             f"labels. Set boards.width to {math.ceil(least_width)} mm or more."
         )
     least_feed = end.launch_length + _CLEAR_HEIGHTS * height - min(_mm((kit.reflect and kit.reflect.offset_m) or 0), 0)
+    least_feed = max(least_feed, _LEAST_FEED)
     if end.feed < least_feed:
         raise InputError(
-            f"A feed line of {end.feed:g} mm ends within the launcher's own field. Set boards.feed to "
+            f"A feed line of {end.feed:g} mm has no room for the launcher's field and the labels. Set boards.feed to "
             f"{math.ceil(least_feed)} mm or more."
         )
     return end
@@ -309,7 +314,7 @@ def _labels(kit: Kit, step: str, outline: Box) -> tuple[Label, ...]:
     """The board's name is at the top. At the bottom, each end says in which step it faces port 1."""
     margin = 0.6 + TEXT_HEIGHT / 2
     name = board_name(kit, step)
-    contents = {R_LINE: "R-line", REFLECT: (kit.reflect or Reflect()).type}
+    contents = {R_LINE: "R-line", REFLECT: "reflect"}
     title = f"{name}: {' + '.join(contents.get(piece, piece) for piece in connection(step).pieces)}"
     if title == f"{name}: {name}" or len(title) * _CHARACTER_WIDTH > outline.size[0] - 2 * margin:
         title = name

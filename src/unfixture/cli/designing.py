@@ -106,15 +106,16 @@ def _show_predicted_uncertainty(output: Output, design: Design, noise: float) ->
 
 def _show_proposal(output: Output, design: Design) -> None:
     output.say()
-    if design.plan_is_as_good:
-        output.say("The plan is as good as any kit that was found. Keep it.")
-        return
     if design.proposed_uncertainty_95 is None:
         output.say("No kit was found that works in this band.")
         return
+    if design.plan_is_as_good:
+        advice = "Mend what the warnings name." if design.warnings else "Keep it."
+        output.say(f"With this line and method, the plan is as good as any kit that was found. {advice}")
+        return
     now = "" if any_flag(design.flags).all() else f", where the plan has {design.typical_uncertainty_95:.2g}"
     output.say(
-        f"This kit has the least uncertainty, typically +/- {design.proposed_uncertainty_95:.2g}{now}. "
+        f"This kit {design.proposal_gain}: typically +/- {design.proposed_uncertainty_95:.2g}{now}. "
         "Paste it under kit:, in place of these keys:"
     )
     for line in design.proposed_keys:

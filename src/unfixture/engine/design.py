@@ -10,7 +10,6 @@ import yaml
 from unfixture.checks.plan_keys import keys_without_effect
 from unfixture.engine.kit_optimiser import WIDEST_BAND, fewest_lines, propose, resized
 from unfixture.engine.options import planned_steps
-from unfixture.kit.connections import line_lengths_m
 from unfixture.kit.model import KitModel, kit_model
 from unfixture.kit.needs import EVERY_STANDARD, ONE_PATH_KIT, R_LINE_KIT, TRL_KIT
 from unfixture.kit.strip_limits import (
@@ -38,6 +37,14 @@ _MOST_MISMATCH = 0.1
 
 _LEAST_GAIN = 0.05
 """A proposal that shrinks the interval by less than this share is not worth new boards."""
+
+_WITHOUT_SWEEP_HZ = 1e9
+"""A plan without a sweep has its impedance judged here, where a board hardly disperses."""
+
+_NO_WIDTH = (
+    "No R-line on this substrate can be etched and is far from higher modes, so its width is left as it is. Take a "
+    "substrate of another height."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +140,7 @@ class Design:
     proposed_reflection: float | None = None
     proposed_keys: tuple[str, ...] = ()
     plan_is_as_good: bool = False
+    proposal_gain: str = field(default="", repr=False)
     strip_warnings: tuple[str, ...] = field(default=(), repr=False)
 
     @property
@@ -237,9 +245,9 @@ def kit_warnings(plan: Plan) -> list[str]:
 def strip_warnings(plan: Plan) -> Iterator[str]:
     """Say what is wrong with the widths of a plan's strips."""
     kit = plan.kit
-    if kit.medium.type != "microstrip" or not plan.sweep:
+    if kit.medium.type != "microstrip":
         return
-    frequency_hz = _axis(plan)
+    frequency_hz = _axis(plan) if plan.sweep else np.array([_WITHOUT_SWEEP_HZ])
     middle_hz = float(frequency_hz.mean())
     ohm = line_impedance_ohm(kit, middle_hz)
     if abs(ohm / SYSTEM_OHM - 1) > _MOST_MISMATCH:
@@ -252,7 +260,7 @@ def strip_warnings(plan: Plan) -> Iterator[str]:
     if (onset_hz := higher_mode_hz(kit.medium, widest_m)) < frequency_hz[-1]:
         yield (
             f"A strip {LENGTH.format(widest_m)} wide has a higher mode from {FREQUENCY.format(onset_hz, 3)}, which no "
-            "interval covers. Make it narrower."
+            "interval covers. It takes a narrower strip, or a thinner substrate."
         )
 
 
@@ -263,8 +271,8 @@ def _unused_keys(plan: Plan) -> tuple[str, ...]:
 
 
 def _takes_every_standard(plan: Plan) -> bool:
-    """Say whether to predict for `joint`. Any other method with an R-line is predicted as `fit`."""
-    return not plan.kit.reflecting_line or METHODS[plan.extraction.method].needs is EVERY_STANDARD
+    """Say whether to predict for `joint`, as for `trl` too. Any other method with an R-line is predicted as `fit`."""
+    return not plan.kit.reflecting_line or METHODS[plan.extraction.method].needs.every_line
 
 
 def _reads_forward(plan: Plan) -> bool:
@@ -274,6 +282,8 @@ def _reads_forward(plan: Plan) -> bool:
 def _fitted_steps(plan: Plan) -> list[str]:
     if _reads_forward(plan):
         return ONE_PATH_KIT.used(plan.kit, ONE_PATH_KIT.planned(plan))
+    if METHODS[plan.extraction.method].needs is TRL_KIT:
+        return EVERY_STANDARD.used(plan.kit, TRL_KIT.planned(plan))
     needs = EVERY_STANDARD if _takes_every_standard(plan) else R_LINE_KIT
     measured = needs.planned(plan)
     if any(METHODS[method].needs is TRL_KIT for method in plan.methods):
@@ -298,10 +308,17 @@ class _Outlook(NamedTuple):
     def typical(self) -> float:
         return median(in_quadrature(self.prediction.shares)[~any_flag(self.flags)].ravel())
 
+    def has_sound_width(self, top_hz: float) -> bool:
+        width_m = self.kit.reflecting_line.width_m if self.kit.reflecting_line else None
+        if width_m is None or "a" not in self.steps:
+            return True
+        narrowest_m, widest_m = r_line_width_limits_m(self.kit, top_hz)
+        return narrowest_m <= width_m <= widest_m
+
     def is_as_good_as(self, other: "_Outlook", margin: float = 0.0) -> bool:
         if self.flagged_points != other.flagged_points:
             return self.flagged_points < other.flagged_points
-        return self.typical <= (1 + margin) * other.typical
+        return not self.typical > (1 + margin) * other.typical  # Both are NaN if every point is flagged.
 
 
 def _outlook(plan: Plan, frequency_hz: Array, bench: ExpectedBench, noise: float) -> _Outlook:
@@ -311,12 +328,13 @@ def _outlook(plan: Plan, frequency_hz: Array, bench: ExpectedBench, noise: float
     return _Outlook(plan.kit, steps, model, predicted_flags(model, steps), prediction)
 
 
-def _has_sound_widths(kit: Kit, frequency_hz: Array) -> bool:
-    width_m = kit.reflecting_line.width_m if kit.reflecting_line else None
-    if width_m is None:
-        return True
-    narrowest_m, widest_m = r_line_width_limits_m(kit, frequency_hz[-1])
-    return narrowest_m <= width_m <= widest_m
+def _gain(best: _Outlook, planned: _Outlook, top_hz: float) -> str:
+    """Say what the proposal has over the plan."""
+    if not planned.has_sound_width(top_hz):
+        return "has an R-line that can be etched, is modelled well and is far from higher modes"
+    if best.flagged_points < planned.flagged_points:
+        return "covers more of the band"
+    return "has the least uncertainty"
 
 
 def _as_keys(best: Kit, planned: Kit) -> tuple[str, ...]:
@@ -344,16 +362,21 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
     planned = _outlook(plan, frequency_hz, bench, noise)
 
     lines_m = fewest_lines(plan.kit, frequency_hz)
-    first_guess = resized(plan.kit, lines_m if _takes_every_standard(plan) else lines_m[:1], None)
+    # A method of one line leaves the further lines as they are, since a cross-check may use them.
+    first_guess = resized(
+        plan.kit, lines_m if _takes_every_standard(plan) else (lines_m[0], *plan.kit.extra_lines_m), None
+    )
     start = plan.model_copy(update={"kit": first_guess})
     found = propose(start, frequency_hz, _fitted_steps(start), bench, noise)
     best = _outlook(plan.model_copy(update={"kit": found}), frequency_hz, bench, noise)
-    is_sound = _has_sound_widths(plan.kit, frequency_hz) and not planned.flagged_points
+    # A plan whose R-line is beyond the limits is not kept, unless no R-line is within them.
+    is_sound = planned.has_sound_width(frequency_hz[-1]) or not best.has_sound_width(frequency_hz[-1])
     plan_is_as_good = is_sound and planned.is_as_good_as(best, _LEAST_GAIN)
     if is_sound and planned.is_as_good_as(best):
         best = planned
 
     r_line = best.kit.reflecting_line
+    best_lines_m = (best.kit.line.length_m, *(best.kit.extra_lines_m if _takes_every_standard(plan) else ()))
     middle_hz = float(frequency_hz.mean())
     return Design(
         frequency_hz=frequency_hz,
@@ -366,9 +389,7 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
         proposed_worst_gain=float(bench.noise_gain(best.model, best.steps, frequency_hz).max()),
         proposal_covers_band=not best.flagged_points,
         one_line_covers_band=len(lines_m) == 1,
-        proposed_lines_m=lines_m
-        if len(lines_m) > 1 and best is not planned
-        else tuple(line_lengths_m(best.kit).values()),
+        proposed_lines_m=best_lines_m if _takes_every_standard(plan) or len(lines_m) == 1 else lines_m,
         budget=planned.prediction.shares,
         steps=tuple(planned.steps),
         not_covered=planned.prediction.not_covered,
@@ -378,8 +399,9 @@ def design_kit(plan: Plan, fixture_loss_db: float, device: NetworkFile | None, n
         width_for_50_ohm_m=width_for_system_m(plan.kit, middle_hz) if plan.kit.medium.type == "microstrip" else None,
         proposed_r_line_width_m=r_line.width_m if r_line else None,
         proposed_uncertainty_95=best.typical if best.flagged_points < frequency_hz.size else None,
-        proposed_reflection=float(np.abs(best.model.reflection).min()) if r_line else None,
+        proposed_reflection=float(np.abs(best.model.reflection).min()) if "a" in best.steps else None,
         proposed_keys=_as_keys(best.kit, plan.kit),
         plan_is_as_good=plan_is_as_good,
-        strip_warnings=tuple(strip_warnings(plan)),
+        strip_warnings=(*strip_warnings(plan), *([] if best.has_sound_width(frequency_hz[-1]) else [_NO_WIDTH])),
+        proposal_gain=_gain(best, planned, frequency_hz[-1]),
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unfixture.kit.connections import connection
 from unfixture.kit.model import kit_model
 from unfixture.kit.pieces import line_model, r_line_model
 from unfixture.kit.strip_limits import r_line_width_limits_m
@@ -102,7 +103,7 @@ def resized(kit: Kit, lines_m: Sequence[float], r_line_m: float | None, r_line_w
 
 
 def propose(plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench, noise: float) -> Kit:
-    """Return the best kit, starting from the plan's. If that has several lines, they stay as they are."""
+    """Return the best kit, starting from the plan's. If the steps use several lines, they stay as they are."""
     return _Search(plan, frequency_hz, steps, bench, noise).run()
 
 
@@ -167,7 +168,7 @@ class _Search:
 
     def _lines_m(self) -> list[float]:
         """Return the line's lengths to try. If one line cannot cover the band, they end at the centred one."""
-        if self._kit.extra_lines_m:
+        if len({line for step in self._steps for line in connection(step).lines}) > 1:
             return [self._kit.line.length_m]
         lowest_beta, highest_beta = self._line.gamma_per_m.imag[[0, -1]]
         margin_rad = np.radians(LINE_MARGIN_DEG + _LINE_SPARE_DEG)

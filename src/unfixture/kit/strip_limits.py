@@ -53,9 +53,7 @@ def higher_mode_hz(medium: Medium, width_m: float) -> float:
 def r_line_width_limits_m(kit: Kit, top_hz: float) -> tuple[float, float]:
     """Return the narrowest and the widest R-line that can be etched, is modelled well, and has no higher mode near."""
     height_m, feed_m = kit.medium.height_m or 0, kit.line.width_m or 0
-    # A feed line that is itself narrow comes from a finer process.
-    etched_m = min(NARROWEST_ETCHED_M, feed_m / 2)
     single_mode_m = LIGHT_M_PER_S / (2 * _HIGHER_MODE_MARGIN * top_hz * np.sqrt(kit.medium.permittivity))
-    narrowest_m = max(etched_m, _ASPECTS[0] * height_m, feed_m / _MOST_STEP_RATIO)
+    narrowest_m = max(NARROWEST_ETCHED_M, _ASPECTS[0] * height_m, feed_m / _MOST_STEP_RATIO)
     widest_m = min(single_mode_m - _FRINGE_HEIGHTS * height_m, _ASPECTS[1] * height_m, feed_m * _MOST_STEP_RATIO)
     return narrowest_m, float(widest_m)

@@ -1,4 +1,4 @@
-"""python -m benchmarks: prints the tables of docs/benchmarks.md."""
+"""python -m benchmarks: prints the tables that docs/benchmarks.md is taken from."""
 
 from benchmarks import accuracy, commands, coverage, monitoring, resonances, speed, whole_plans
 

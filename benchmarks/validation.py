@@ -1,4 +1,4 @@
-"""python -m benchmarks.validation: prints the tables of docs/validation.md, and draws its figures."""
+"""python -m benchmarks.validation: prints the tables that docs/validation.md is taken from, and draws its figures."""
 
 import argparse
 from collections.abc import Iterator

@@ -23,6 +23,10 @@ COMMANDS = (
     "resume run --device second",
     "replay run",
     "resonances run/results/second.s2p",
+    "design plan.yaml",
+    "boards plan.yaml --out boards",
+    "demo curve",
+    "monitor demo-curve --device unknown --count 2 --curve demo-curve/curve",
 )
 
 

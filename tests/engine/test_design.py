@@ -161,4 +161,8 @@ def test_a_substrate_that_suits_no_r_line_is_said_to(cli):
     text = plan_text("microstrip", ("1.5 GHz", "10 GHz"), ("2.5 GHz", "30 GHz"), points=21)
     Path("plan.yaml").write_text(text, encoding="utf-8")
     shown = cli("design", "plan.yaml").stdout
-    assert "No R-line on this substrate" in shown and "Keep it" not in shown
+    assert (
+        "No R-line on this substrate" in shown
+        and "Keep it" not in shown
+        and "has an R-line that can be etched" not in shown
+    )

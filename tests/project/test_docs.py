@@ -22,19 +22,25 @@ def text_of(page):
     return (ROOT / "docs" / page).read_text(encoding="utf-8")
 
 
+def blocks_of(text):
+    return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
+
+
+def commands_of(block):
+    return [shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(cli, page):
     text = page.read_text(encoding="utf-8")
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    for language, block in blocks_of(text) if page.name != "walkthrough.md" else ():
         if language == "python":
             exec(block, {})
         elif language == "yaml":
             Path("example.yaml").write_text(block, encoding="utf-8")
             cli("measure", "example.yaml", "--resource", "sim", "--out", "example", "--no-report")
         elif language in ("sh", "console"):
-            for program, *words in (
-                shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()
-            ):
+            for program, *words in commands_of(block):
                 if program == "make":
                     assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text(encoding="utf-8")
                 elif program == "unfixture":
@@ -45,6 +51,61 @@ def test_examples_run_and_links_lead_somewhere(cli, page):
             rf"(?im)^#+ {anchor.replace('-', '.')}$",
             (page.parent / target).read_text(encoding="utf-8").replace("`", ""),
         ), anchor
+
+
+def test_the_walk_through_ends_in_the_unknowns_value(cli):
+    shown = None
+    for language, block in blocks_of(text_of("walkthrough.md")):
+        if language == "sh":
+            ((_, *words),) = commands_of(block)
+            shown = cli(*words, "--json")
+            assert "Warning" not in shown.stderr and "USE WITH CARE" not in shown.stderr
+            assert keys_not_described(shown.json) == set()
+        elif language == "text":
+            assert block in shown.stderr
+            plan = Path("plan.yaml")
+            plan.write_text(
+                re.sub(r"  line:.*\n  reflecting_line:.*\n", block, plan.read_text(encoding="utf-8")), encoding="utf-8"
+            )
+        else:
+            Path({"yaml": "plan.yaml", "csv": "samples.csv"}[language]).write_text(block, encoding="utf-8")
+    resin = shown.json["last"]["value"]
+    assert abs(resin["value"] - 3.4) < resin["u95"] < 0.2 and abs(resin["loss_tangent"] - 0.03) < 0.003
+
+
+def keys_not_described(data, key=""):
+    """Return the keys that automation.md lacks, or that are null without its mark. Some objects are keyed by names."""
+    text = text_of("automation.md")
+    if isinstance(data, list):
+        return set().union(*(keys_not_described(item) for item in data[:2]))
+    if not isinstance(data, dict):
+        return {key} if data is None and f"`{key}`°" not in text else set()
+    by_name = key in ("devices", "repeats", "boards", "unknowns", "cross_checks", "rmse") or key.endswith(
+        ("_by_model", "_by_parameter", "bands_hz")
+    )
+    lacking = set() if by_name else {name for name in data if f"`{name}`" not in text}
+    return lacking.union(*(keys_not_described(value, "" if by_name else name) for name, value in data.items()))
+
+
+def test_the_other_commands_json_keys_are_described(cli):
+    Path("plan.yaml").write_text(
+        plan_text("waveguide", ("cross_check: []", "cross_check: [trl]")) + "sample: {length: 5 mm}", encoding="utf-8"
+    )
+    slab = ("--length", "5mm", "--waveguide-width", "22.86mm", "--magnetic")
+    for words, status in (
+        (("measure", "plan.yaml", "--resource", "sim", "--out", "run", "--no-report"), 0),
+        (("replay", "run", "--method", "trl", "--out", "trl", "--no-report"), 0),
+        (("measure", "plan.yaml", "--resource", "sim:mistake=nothing_connected", "--out", "bad"), 4),
+        (("material", "run/results/device.s2p", *slab), 0),
+        (("compare", "run/results/device.s2p", "trl/device.s2p"), 0),
+        (("resonances", "trl/device.s2p"), 0),
+        (("probe", "--resource", "sim"), 0),
+    ):
+        assert keys_not_described(cli(*words, "--json", exits=status).json) == set()
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) < 16_000
 
 
 def test_the_example_script():

@@ -330,7 +330,7 @@ def _outlook(plan: Plan, frequency_hz: Array, bench: ExpectedBench, noise: float
 
 def _gain(best: _Outlook, planned: _Outlook, top_hz: float) -> str:
     """Say what the proposal has over the plan."""
-    if not planned.has_sound_width(top_hz):
+    if best.has_sound_width(top_hz) and not planned.has_sound_width(top_hz):
         return "has an R-line that can be etched, is modelled well and is far from higher modes"
     if best.flagged_points < planned.flagged_points:
         return "covers more of the band"

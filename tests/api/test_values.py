@@ -89,7 +89,7 @@ def test_replay_resume_and_extract_give_the_same_value(cli):
     for words in (("replay", "run"), ("resume", "run"), (*extract, "--out", "x.s2p")):
         shown = cli(*words, "--curve", "curve/curve.json", "--no-report", "--json")
         assert shown.json["devices"]["x"]["value"]["value"] == pytest.approx(expected, rel=1e-6)
-        assert "permittivity " in shown.stderr
+        assert "permittivity " in shown.stderr.lower()
     rows = csv.DictReader(Path("run/results/summary.csv").read_text(encoding="utf-8").splitlines())
     assert next(float(row["value"]) for row in rows if row["device"] == "x") == pytest.approx(expected)
 

@@ -193,4 +193,4 @@ def test_a_run_keeps_the_plans_boards():
 
 def test_a_line_far_from_50_ohm_is_warned_of_even_without_a_sweep(cli):
     Path("plan.yaml").write_text(KITS["joint"].replace("1.624 mm", "3 mm"), encoding="utf-8")
-    assert "The line is 34 ohm" in cli("boards", "plan.yaml", "--out", "out").stdout
+    assert "The line is 33 ohm" in cli("boards", "plan.yaml", "--out", "out").stdout

@@ -68,7 +68,7 @@ _WEIGHT_OF_RMS = 0.25
 """The cost is mostly the interval's median, which `design` states. Its RMS keeps the band's ends in view."""
 
 
-class _Choice(NamedTuple):
+class _Sizes(NamedTuple):
     line_m: float
     width_m: float | None
     """The R-line's, where it is a strip."""
@@ -104,10 +104,10 @@ def resized(kit: Kit, lines_m: Sequence[float], r_line_m: float | None, r_line_w
 
 def propose(plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench, noise: float) -> Kit:
     """Return the best kit, starting from the plan's. If the steps use several lines, they stay as they are."""
-    return _Search(plan, frequency_hz, steps, bench, noise).run()
+    return _KitSearch(plan, frequency_hz, steps, bench, noise).run()
 
 
-class _Search:
+class _KitSearch:
     def __init__(
         self, plan: Plan, frequency_hz: Array, steps: Sequence[str], bench: ExpectedBench, noise: float
     ) -> None:
@@ -126,7 +126,7 @@ class _Search:
         widths_m = self._widths_m()
         lines_m = self._lines_m()
         strengths = (0.0, 1.0) if self._sizes_r_line else (0.0,)
-        best = self._best(_Choice(self._kit.line.length_m, width_m, one) for width_m in widths_m for one in strengths)
+        best = self._best(_Sizes(self._kit.line.length_m, width_m, one) for width_m in widths_m for one in strengths)
         best = self._best([best, *(best._replace(line_m=line_m) for line_m in lines_m)])
 
         line_step = (lines_m[-1] - lines_m[0]) / _LINES
@@ -150,7 +150,7 @@ class _Search:
         feed_m = self._kit.line.width_m or 0
         return [other for other in widths_m if other and (other > feed_m) == (width_m > feed_m)]
 
-    def _best(self, choices: Iterable[_Choice]) -> _Choice:
+    def _best(self, choices: Iterable[_Sizes]) -> _Sizes:
         return min(choices, key=lambda choice: self._cost(choice))
 
     def _widths_m(self) -> Sequence[float | None]:
@@ -177,7 +177,7 @@ class _Search:
             shortest_m, longest_m = min(self._kit.line.length_m, longest_m), np.pi / (lowest_beta + highest_beta)
         return sorted(_rounded(line_m) for line_m in np.linspace(shortest_m, longest_m, _LINES))
 
-    def _kit_of(self, choice: _Choice) -> tuple[Kit, float]:
+    def _kit_of(self, choice: _Sizes) -> tuple[Kit, float]:
         """Return a choice's kit, and by how much its R-line's contrast falls short."""
         lines_m = (choice.line_m, *self._kit.extra_lines_m)
         if not self._sizes_r_line:
@@ -196,7 +196,7 @@ class _Search:
         chosen = round(shortest + choice.strength * (strongest - shortest))
         return resized(kit, lines_m, float(lengths_m[chosen])), max(WANTED_CONTRAST - contrasts[chosen], 0.0)
 
-    def _cost_of(self, choice: _Choice) -> float:
+    def _cost_of(self, choice: _Sizes) -> float:
         kit, weakness = self._kit_of(choice)
         model = kit_model(kit, self._hz, self._line, forward_only=self._bench.forward_only)
         flagged = any_flag(predicted_flags(model, self._steps))

@@ -22,7 +22,7 @@ from unfixture.report.facts import (
     values_of,
 )
 
-Table = list[tuple[str, ...]]
+TextTable = list[tuple[str, ...]]
 
 _MOST_ROWS = 30
 """A table that would be longer keeps to one mode, so that the whole summary fits two screens."""
@@ -93,14 +93,14 @@ def _by_fact(results: Results) -> dict[Fact, list[str]]:
     return names
 
 
-def device_table(results: Results) -> tuple[Table, str]:
+def device_table(results: Results) -> tuple[TextTable, str]:
     """Give the one table that says most, with its headings, and a note on how to read it."""
     if values := values_of(results):
         frequencies = [f"{value.frequency_hz / 1e6:.2f}" if value.frequency_hz else "-" for value in values.values()]
         rows = zip(value_table(values, "Device"), ["Resonance, MHz", *frequencies], strict=True)
         return [(name, frequency, *cells) for (name, *cells), frequency in rows], value_note(values)
     if any(result.material for result in results.values()):
-        slabs: Table = [("Device", "Permittivity", "Loss tangent"), *map(_slab_row, results.values())]
+        slabs: TextTable = [("Device", "Permittivity", "Loss tangent"), *map(_slab_row, results.values())]
         return slabs, "Each is the band's median, with its 95 % interval."
     if any(result.resonances for result in results.values()):
         return shift_table({name: result.resonances for name, result in results.items()}, _MOST_ROWS)
@@ -117,7 +117,7 @@ def _slab_row(result: Result) -> tuple[str, str, str]:
     return result.name, permittivity, loss_tangent
 
 
-def shift_table(devices: ResonancesByDevice, most_rows: int | None = None) -> tuple[Table, str]:
+def shift_table(devices: ResonancesByDevice, most_rows: int | None = None) -> tuple[TextTable, str]:
     """Give each device's modes and shifts, and the note on them. Over `most_rows`, only the deepest mode is given."""
     depths_db: dict[int, float] = {}
     for resonance in (resonance for resonances in devices.values() for resonance in resonances):
@@ -128,7 +128,7 @@ def shift_table(devices: ResonancesByDevice, most_rows: int | None = None) -> tu
         devices = {name: [one for one in resonances if one.mode == deepest] for name, resonances in devices.items()}
         others = " The other modes are in summary.csv."
 
-    rows: Table = [("Device", *SHIFT_HEADINGS)]
+    rows: TextTable = [("Device", *SHIFT_HEADINGS)]
     for name, modes in shift_rows(devices):
         rows += [(name if place == 0 else "", *cells) for place, cells in enumerate(modes)]
     return rows, shift_note(devices) + others

@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 import unfixture
-from tests.helpers import ROOT, plan_text
+from tests.helpers import ROOT, THOROUGH, plan_text
 from unfixture.cli.commands import app
 
 settings.register_profile(
@@ -17,6 +18,21 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--instrument", help="the VISA resource of a real analyzer, for tests/drivers/test_hardware.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Leave half the cases of a test marked `halved` to `make test-thorough`.
+
+    The half is picked by the parity of the case's number in binary, so that no value of a parameter drops out whole.
+    """
+    seen = Counter()
+    kept = []
+    for item in items:
+        test = item.nodeid.partition("[")[0]
+        if THOROUGH or not item.get_closest_marker("halved") or seen[test].bit_count() % 2 == 0:
+            kept.append(item)
+        seen[test] += 1
+    items[:] = kept
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ def with_one_path(*changes, **more):
 
 
 @pytest.mark.parametrize("kit", ["microstrip", "waveguide"])
+@pytest.mark.halved
 def test_two_exchanged_sweeps_are_stopped_and_any_cure_is_right(kit):
     truth = scene(kit, 21, seed=1, as_built=True)
     sweeps = truth.sweeps(SEVEN, 1e-3, 0.003)

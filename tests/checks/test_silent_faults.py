@@ -162,6 +162,7 @@ def is_undetectable(mistake, method, steps):
 
 
 @pytest.mark.parametrize("first_seed", [0, 150])
+@pytest.mark.halved
 def test_one_mistake_is_harmless_said_or_listed(first_seed):
     silent = []
     for seed in some(range(first_seed, first_seed + 150)):

@@ -9,7 +9,9 @@ from unfixture.sim.parts import series
 
 def test_twenty_sound_devices_take_at_most_60_lines_of_80_columns(cli):
     names = [f"sample{number}" for number in range(20)]
-    unfixture.measure(make_plan(points=101), "sim", "run", devices=names, report=False)
+    unfixture.measure(
+        make_plan("microstrip", ("reverse: true", "reverse: false")), "sim", "run", devices=names, report=False
+    )
     shown = cli("replay", "run", "--no-report").stdout
     lines = [
         part for line in shown.splitlines() for part in textwrap.wrap(line, 79, subsequent_indent=" " * 16) or [""]

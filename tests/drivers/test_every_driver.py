@@ -48,6 +48,7 @@ def is_handed_back(server, as_found):
 
 @pytest.mark.parametrize("correction", ["factory", "none", "user"])
 @every_family
+@pytest.mark.halved
 def test_a_whole_run_by_identity_leaves_the_users_set_up_as_it_was(family, correction):
     changes = ("correction: factory", f"correction: {correction}"), ("averages: 1", "averages: 2")
     plan = plan_for("auto", *changes_for(family), *changes)
@@ -64,6 +65,7 @@ def test_a_whole_run_by_identity_leaves_the_users_set_up_as_it_was(family, corre
 
 
 @every_family
+@pytest.mark.halved
 def test_sim_starts_the_analyzer_that_the_plan_names_and_probe_finds_it(family):
     plan = plan_for(family)
     resource = f"{IDEAL},model={NANOVNAS[family]}" if family == "shell" else IDEAL
@@ -77,6 +79,7 @@ def test_sim_starts_the_analyzer_that_the_plan_names_and_probe_finds_it(family):
 
 
 @every_family
+@pytest.mark.halved
 def test_averaging_lowers_the_noise_and_keeps_nothing_of_the_step_before(family):
     scatter = []
     for averages in (1, 16):
@@ -106,6 +109,7 @@ def test_a_stale_trace_stops_the_run(family):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 @every_family
+@pytest.mark.halved
 def test_one_fault_ends_in_the_right_result(family, fault, when):
     plan = plan_for(family)
     with serve(plan, **options_of(family)) as server:
@@ -200,6 +204,7 @@ def test_over_hislip_nothing_but_json_is_printed(cli, prefers_overlap):
         ("znb", "ZNB8-4Port", "factory", "none"),
     ],
 )
+@pytest.mark.halved
 def test_switch_terms_are_measured_only_under_the_correction_of_the_sweeps(family, model, correction, expected):
     plan = plan_for(family, ("correction: factory", f"correction: {correction}\n  ports: [4, 2]"))
     with serve(plan, model=model) as server:

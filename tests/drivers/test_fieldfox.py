@@ -19,6 +19,7 @@ from unfixture_drivers.fieldfox import FieldFox
 
 @pytest.mark.parametrize("kind", [FaultyServer, Vxi11Server])
 @pytest.mark.parametrize("correction", ["factory", "none", "user"])
+@pytest.mark.halved
 def test_a_run_on_an_instrument_that_was_left_in_disarray(kind, correction):
     plan = make_plan("microstrip", ("averages: 1", "averages: 3"), ("correction: factory", f"correction: {correction}"))
     with serve(plan, kind) as server:
@@ -53,6 +54,7 @@ FAULTS = [
 
 
 @pytest.mark.parametrize(("fault", "trigger"), FAULTS)
+@pytest.mark.halved
 def test_one_fault_ends_in_the_right_result(plan, fault, trigger):
     with serve(plan) as server:
         assert "Trying again" in run(plan, RemoteOperator(server, lambda: server.arm(fault, trigger)))

@@ -88,6 +88,7 @@ def test_the_whole_state_is_as_it_was_and_no_other_power_was_used(family, state,
 
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)
+@pytest.mark.halved
 def test_ctrl_c_at_any_command_of_the_set_up_or_the_hand_back(family, monkeypatch):
     plan = plan_for(family)
     kind, method = (SerialLink, "send") if family in NANOVNAS else (Link, "query")

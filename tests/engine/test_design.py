@@ -21,6 +21,7 @@ from unfixture.uncertainty.prediction import predict_budget
 
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])
 @pytest.mark.parametrize("kit", KITS)
+@pytest.mark.halved
 def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps):
     """In each third of the band, between matched fixtures, as the prediction assumes."""
     plan = make_plan(kit, ("reverse: true", f"reverse: {'d' in steps}"), points=2001)
@@ -38,6 +39,7 @@ def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kit", KITS)
+@pytest.mark.halved
 def test_the_prediction_holds_on_the_simulators_mismatched_bench(kit, seed):
     plan = make_plan(kit, points=1001)
     measured = unfixture.measure(plan, f"sim:boards=ideal,noise=0.001,seed={seed}", "run", report=False).network

@@ -11,7 +11,7 @@ import pytest
 
 import unfixture
 from benchmarks.synthetic import scene
-from tests.helpers import make_plan, step_flags
+from tests.helpers import THOROUGH, make_plan, step_flags
 from unfixture.sim.parts import series
 
 NAME_WITH_MARKUP = "</script><script>alert(1)</script>"
@@ -158,9 +158,10 @@ def test_the_pages_of_a_curve_and_a_log_are_drawn(plan, visit):
     ]
 
 
-def test_zoom_read_a_marker_and_open_the_50th_device(visit):
+def test_zoom_read_a_value_and_open_the_last_of_many_devices(visit):
+    count = 50 if THOROUGH else 13  # Either is more than fit beside the overlay.
     plan = make_plan("microstrip", ("name: srr-sensor", "name: <img src=x.png>"), points=101)
-    names = [NAME_WITH_MARKUP, *(f"sample {number}" for number in range(2, 50)), "<b>last</b>"]
+    names = [NAME_WITH_MARKUP, *(f"sample {number}" for number in range(2, count)), "<b>last</b>"]
     unfixture.measure(plan, "sim", "run", devices=names)
     page = visit("run/results/report.html")
     assert page.locator("h1, h2").all_inner_texts() == ["<img src=x.png>", "All devices", "Device"]
@@ -168,7 +169,7 @@ def test_zoom_read_a_marker_and_open_the_50th_device(visit):
     assert page.locator("#overlay .legendtext").last.text_content() == "<b>last</b>"
     assert "Simulated" in page.inner_text("body")
 
-    page.click("#summary a[href='#device-50']")
+    page.click(f"#summary a[href='#device-{count}']")
     page.locator("#name", has_text="<b>last</b>").wait_for()
     box = plot_area(page, "s21")
     middle = box["y"] + box["height"] / 2
@@ -219,6 +220,7 @@ def test_a_slab_is_drawn(cli, visit):
 
 
 @pytest.mark.parametrize(("points", "method"), [(1, "fit"), (41, "trace")])
+@pytest.mark.halved
 def test_extract_writes_a_report_on_request(cli, plan_file, visit, points, method):
     sweeps = step_flags(scene("microstrip", points).sweeps())
     words = ["extract", plan_file, *sweeps, "--out", "x.s2p", "--method", method]

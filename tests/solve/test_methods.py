@@ -25,6 +25,7 @@ OFFSET = ("    width: 10 mm\n", "    width: 10 mm\n    offset_1: 1 mm\n    offse
     anchor=st.sampled_from(["s21", "s11"]),
     steps=st.sampled_from([FIVE, FIVE[:4], (*FIVE, "thru")]),
 )
+@pytest.mark.halved
 def test_exact_without_noise(kit, device, seed, fixtures, method, anchor, steps):
     truth = scene(make_plan(*kit, ("anchor: s21", f"anchor: {anchor}")), 31, seed, 10, fixtures=fixtures)
     truth.device = devices(truth)[device]

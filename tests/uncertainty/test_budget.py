@@ -16,6 +16,7 @@ from unfixture.uncertainty.sources import KIT, SOURCES, Covered, NotCovered, Sha
 
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.parametrize(("steps", "least", "most", "widest"), [(FIVE, 0.92, 0.98, 3), (FIVE[:4], 0.9, 1, 5.5)])
+@pytest.mark.halved
 def test_the_interval_holds_under_scatter_and_is_not_inflated(kit, steps, least, most, widest):
     share, error, half_width = measure_coverage(kit, steps, 60)
     assert least <= share <= most

@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-thorough lint install-check kicad-check benchmarks validation
+.PHONY: demo test test-slow test-thorough lint install-check kicad-check benchmarks validation
 
 demo: .venv/product
 	$(BIN)/unfixture demo
 
 test: .venv/tools
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: .venv/tools
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 test-thorough: .venv/tools
 	UNFIXTURE_THOROUGH=1 $(BIN)/pytest -q -n auto --dist worksteal

@@ -299,12 +299,14 @@ def test_the_allan_deviation_of_white_noise_and_of_drift():
         assert deviation == pytest.approx(5 * averaging_s / np.sqrt(2))
 
 
+@pytest.mark.slow
 def test_the_demo_goes_from_the_standards_to_a_value(cli):
     shown = cli("demo", "curve", "--json").json
     unknown = shown["unknowns"]["unknown"]
     assert abs(unknown["value"] - shown["truth"]["value"]) < unknown["u95"] < 0.2 and not shown["warnings"]
 
 
+@pytest.mark.slow
 def test_one_path_keeps_the_asymmetry_that_step_d_showed():
     plan = make_plan("nanovna", ("extraction:\n", "extraction:\n  shift_1: 3 mm\n"), points=201)
     unfixture.measure(plan, f"{IDEAL},noise=0.0001", "run", devices=["oil"], report=False)

@@ -50,6 +50,7 @@ def test_one_name_saved_over_five_times_beside_screenshots(truth):
     assert worst(unfixture.replay("run", report=False).network, truth.device) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_slow_writer_is_waited_for(truth):
     def write_slowly(step):
         rows = saved(step).splitlines(keepends=True)

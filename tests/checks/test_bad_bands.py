@@ -52,6 +52,7 @@ def in_band(truth, where):
         ("trl", MULTILINE, "top"),
     ],
 )
+@pytest.mark.halved
 def test_the_bad_part_is_flagged_and_named_and_the_rest_is_right(method, steps, where):
     truth = scene(plan_of(PLAN if "line2" in steps else PLAN.replace("extra_lines", "# ")), POINTS)
     truth.device = devices(truth)["symmetric"]  # Bad standards make it look as if it had not been turned.

@@ -17,6 +17,7 @@ NOISE = 1e-3
 @pytest.mark.parametrize("first", FIVE)
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_every_wrong_order_but_c_for_d_is_stopped(kit, first):
     truth = scene(kit, 25, seed=3)
     sweeps = truth.sweeps(noise=NOISE)
@@ -55,6 +56,7 @@ def mistakes(truth):
 
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_each_mistake_is_named_with_its_step(kit):
     truth = scene(kit, 61, seed=1)
     sweeps = truth.sweeps(noise=NOISE)
@@ -92,6 +94,7 @@ def test_another_r_line_than_the_plans_is_stopped():
 
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_200_correct_runs_raise_no_alarm(kit):
     plan = make_plan(kit)
     for seed in some(range(200)):

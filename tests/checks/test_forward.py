@@ -17,6 +17,7 @@ def with_one_path(*changes, **more):
 
 @pytest.mark.parametrize("kit", ["microstrip", "waveguide"])
 @pytest.mark.halved
+@pytest.mark.slow
 def test_two_exchanged_sweeps_are_stopped_and_any_cure_is_right(kit):
     truth = scene(kit, 21, seed=1, as_built=True)
     sweeps = truth.sweeps(SEVEN, 1e-3, 0.003)
@@ -112,6 +113,7 @@ def test_noise_or_no_numbers_for_the_reverse_path_point_to_one_path(size):
 
 
 @pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.slow
 def test_a_nanovna_rehearsal_is_marked_and_has_no_false_minimum(seed):
     result = unfixture.measure(make_plan("nanovna", points=401), f"sim:seed={seed}", "run", report=False)["device"]
     assert result.simulated and not result.flagged.any()

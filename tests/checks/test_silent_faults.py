@@ -42,6 +42,7 @@ def resonator(truth, share, size=18):
 @pytest.mark.parametrize("factor", [0.1, 1 / 2.54, 2, 5, 10, 25.4])
 @pytest.mark.parametrize("piece", [0, 1])
 @pytest.mark.parametrize("kit", KITS)
+@pytest.mark.halved
 def test_a_wrong_length_or_unit_never_passes_whatever_turn_it_lands_on(kit, piece, factor):
     result = unfixture.extract(resized(kit, piece, factor), **scene(kit).sweeps(noise=NOISE), accept=True)
     assert result.accepted or (result.flagged.all() and "length" in result.warnings[0].message)
@@ -163,6 +164,7 @@ def is_undetectable(mistake, method, steps):
 
 @pytest.mark.parametrize("first_seed", [0, 150])
 @pytest.mark.halved
+@pytest.mark.slow
 def test_one_mistake_is_harmless_said_or_listed(first_seed):
     silent = []
     for seed in some(range(first_seed, first_seed + 150)):
@@ -185,6 +187,7 @@ def test_one_mistake_is_harmless_said_or_listed(first_seed):
 
 
 @pytest.mark.parametrize("kit", KITS)
+@pytest.mark.slow
 def test_200_runs_of_every_method_on_real_boards_raise_no_alarm(kit):
     alarms = []
     for seed in some(range(200)):

@@ -87,6 +87,7 @@ def test_the_advice_after_a_failed_check_cures_it(cli, plan, plan_file):
     assert simulator_error(plan, unfixture.read_sweep("run/results/device.s2p")) < 0.02
 
 
+@pytest.mark.slow
 def test_one_bad_run_does_not_stop_the_rest(plan):
     unfixture.measure(plan, IDEAL, "monday/run", report=False)
     shutil.copytree("monday", "tuesday")

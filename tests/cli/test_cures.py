@@ -41,6 +41,7 @@ def error_of(name, sample=0):
 # The driver itself puts a changed correction right, so that mistake stops nothing.
 @pytest.mark.parametrize("mistake", [mistake for mistake in get_args(Mistake) if mistake != "correction_changed"])
 @pytest.mark.halved
+@pytest.mark.slow
 def test_each_command_offered_after_a_mistake_cures_it(cli, mistake):
     Path("plan.yaml").write_text(plan_text(points=201 if mistake == "device_changed" else 31), encoding="utf-8")
     commands = offered(measure(cli, mistake))

@@ -35,6 +35,7 @@ def session(server, family, between=None, goes_on=True, plan=None):
 
 
 @pytest.mark.parametrize("family", SCPI_FAMILIES)
+@pytest.mark.halved
 def test_a_link_that_is_lost_once_early_in_the_set_up(family, monkeypatch):
     send, left = Link.query, 0
 

@@ -110,6 +110,7 @@ def test_a_stale_trace_stops_the_run(family):
 )
 @every_family
 @pytest.mark.halved
+@pytest.mark.slow
 def test_one_fault_ends_in_the_right_result(family, fault, when):
     plan = plan_for(family)
     with serve(plan, **options_of(family)) as server:
@@ -123,6 +124,7 @@ def test_one_fault_ends_in_the_right_result(family, fault, when):
 
 
 @every_family
+@pytest.mark.halved
 def test_a_preset_between_steps_is_undone(family):
     plan = plan_for(family, ("1 kHz", "2 kHz")) if family == "shell" else plan_for(family)  # Its preset is 1 kHz.
     with serve(plan, **options_of(family)) as server:
@@ -151,6 +153,7 @@ def test_optional_commands_may_be_refused(family):
         ("librevna", "VNA:TRACe:DEEMBedding:ACTive", "INACTIVE"),
     ],
 )
+@pytest.mark.halved
 def test_an_optional_setting_may_read_back_in_another_spelling(family, header, spelling):
     plan = plan_for(family)
     with serve(plan) as server:

@@ -55,6 +55,7 @@ FAULTS = [
 
 @pytest.mark.parametrize(("fault", "trigger"), FAULTS)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_one_fault_ends_in_the_right_result(plan, fault, trigger):
     with serve(plan) as server:
         assert "Trying again" in run(plan, RemoteOperator(server, lambda: server.arm(fault, trigger)))
@@ -63,6 +64,7 @@ def test_one_fault_ends_in_the_right_result(plan, fault, trigger):
 
 
 @pytest.mark.parametrize(("fault", "trigger"), [("reset", "INIT;"), ("short", "SDAT"), ("silent", "?")])
+@pytest.mark.slow
 def test_a_lasting_fault_ends_in_an_instrument_error_and_can_be_resumed(plan, fault, trigger):
     with serve(plan) as server:
         with pytest.raises(unfixture.InstrumentError, match="failed 3 times"):

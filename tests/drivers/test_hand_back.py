@@ -89,6 +89,7 @@ def test_the_whole_state_is_as_it_was_and_no_other_power_was_used(family, state,
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_ctrl_c_at_any_command_of_the_set_up_or_the_hand_back(family, monkeypatch):
     plan = plan_for(family)
     kind, method = (SerialLink, "send") if family in NANOVNAS else (Link, "query")
@@ -147,6 +148,7 @@ def test_a_setting_that_does_not_go_back_is_named():
         assert "Set BWID to 10000" in run(plan, RemoteOperator(server))
 
 
+@pytest.mark.slow
 def test_a_link_that_stays_lost_leaves_word_of_the_calibration():
     plan = plan_for("librevna")
     with serve(plan) as server:

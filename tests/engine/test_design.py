@@ -22,6 +22,7 @@ from unfixture.uncertainty.prediction import predict_budget
 @pytest.mark.parametrize("steps", [FIVE, FIVE[:4]])
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps):
     """In each third of the band, between matched fixtures, as the prediction assumes."""
     plan = make_plan(kit, ("reverse: true", f"reverse: {'d' in steps}"), points=2001)
@@ -40,6 +41,7 @@ def test_the_predicted_noise_gain_is_the_simulated_one(kit, steps):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_the_prediction_holds_on_the_simulators_mismatched_bench(kit, seed):
     plan = make_plan(kit, points=1001)
     measured = unfixture.measure(plan, f"sim:boards=ideal,noise=0.001,seed={seed}", "run", report=False).network
@@ -87,6 +89,7 @@ def predicted(plan, line_m, r_line_m, width_m=None):
 
 
 @pytest.mark.parametrize("kit", [*KITS, "coax"])
+@pytest.mark.slow
 def test_the_pasted_proposal_is_as_predicted_and_no_nearby_kit_beats_it(kit):
     text = plan_text(kit, points=21)
     best = unfixture.design(plan_of(text))
@@ -113,6 +116,7 @@ def test_on_rogers_the_proposal_beats_a_width_of_4_2_mm_at_any_length():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.halved
 def test_the_proposed_kit_passes_the_checks_on_the_simulator(seed):
     plan = pasted(ROGERS, unfixture.design(plan_of(ROGERS)))
     result = unfixture.measure(plan, f"sim:seed={seed},scatter=0.005", "run", report=False)["device"]

@@ -117,6 +117,7 @@ def test_the_limit_on_points(form, monkeypatch):
 @pytest.mark.parametrize("form", READABLE)
 @settings(max_examples=150)
 @given(edits=EDITS)
+@pytest.mark.halved
 def test_a_mutated_file_is_read_or_refused(form, edits):
     with suppress(unfixture.InputError):
         network = read(mutated(READABLE[form].encode(), edits))

@@ -108,6 +108,7 @@ def test_the_manual_stays_short():
     assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) < 16_000
 
 
+@pytest.mark.slow
 def test_the_example_script():
     Path("plan.yaml").write_text(plan_text(points=401), encoding="utf-8")
     shown = subprocess.check_output(
@@ -148,6 +149,7 @@ def test_the_architectures_examples_are_real():
     assert len(examples) == 4 and all(squeezed(example) in source for example in examples)
 
 
+@pytest.mark.slow
 def test_the_python_examples_pass_mypy_and_a_misspelt_method_does_not():
     blocks = [
         block

@@ -92,6 +92,7 @@ def test_the_solved_sensor_from_its_raw_sweeps(real_data, with_thru):
     assert warned(unfixture.curve(folder / "samples.csv", results, model="line"), "does not fit")
 
 
+@pytest.mark.slow
 def test_the_intervals_of_500_calibrations_hold():
     """The sensor is a capacitor that a sample loads, sometimes less than in proportion. Placing scatters by 0.05 %."""
     random = np.random.default_rng(24)

@@ -98,6 +98,7 @@ def test_no_smooth_real_sweep_gives_one(real_data):
 
 @pytest.mark.parametrize("white_noise", [2e-3, None])
 @pytest.mark.halved
+@pytest.mark.slow
 def test_the_intervals_of_frequency_and_q_hold(white_noise):
     """The analyzer's own noise is less in the notch than beside it."""
     plan = make_plan(steps="physical")

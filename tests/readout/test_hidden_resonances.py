@@ -82,6 +82,7 @@ def faults_in(seed):
     return faults, told
 
 
+@pytest.mark.slow
 def test_each_is_told_once_and_with_its_q():
     outcomes = {seed: faults_in(seed) for seed in (*some(range(80), share=2), 190, 309)}
     assert {seed: faults for seed, (faults, _) in outcomes.items() if faults} == {}
@@ -115,6 +116,7 @@ def section(hz, impedance, length_m):
 
 @pytest.mark.parametrize("q", [4, 8, 30])
 @pytest.mark.parametrize(("impedance", "length_m"), [(0.4, 0.1), (0.4, 0.33), (0.6, 0.2), (2.5, 0.2)])
+@pytest.mark.halved
 def test_a_deep_notch_behind_mismatched_feeds_is_told(q, impedance, length_m):
     hz = np.linspace(1e9, 4e9, 601)
     tank = np.tile(np.eye(2, dtype=complex), (hz.size, 1, 1))

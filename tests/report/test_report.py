@@ -158,6 +158,7 @@ def test_the_pages_of_a_curve_and_a_log_are_drawn(plan, visit):
     ]
 
 
+@pytest.mark.slow
 def test_zoom_read_a_value_and_open_the_last_of_many_devices(visit):
     count = 50 if THOROUGH else 13  # Either is more than fit beside the overlay.
     plan = make_plan("microstrip", ("name: srr-sensor", "name: <img src=x.png>"), points=101)
@@ -199,6 +200,7 @@ def test_zoom_read_a_value_and_open_the_last_of_many_devices(visit):
         assert page.locator("#parameters .main-svg .scatterlayer .trace").count() >= 4
 
 
+@pytest.mark.slow
 def test_a_long_sweep_keeps_its_narrowest_notch(cli, plan_file, visit):
     truth = scene("microstrip", 100_001)
     centre_hz = truth.hz[41_234]
@@ -213,6 +215,7 @@ def test_a_long_sweep_keeps_its_narrowest_notch(cli, plan_file, visit):
     assert min(drawn) < -19
 
 
+@pytest.mark.slow
 def test_a_slab_is_drawn(cli, visit):
     unfixture.measure(make_plan("waveguide"), "sim:device=dielectric", "run", devices=["slab"], report=False)
     cli("material", "run/results/slab.s2p", "--length", "3 mm", "--waveguide-width", "22.86 mm", "--out", "eps.csv")
@@ -221,6 +224,7 @@ def test_a_slab_is_drawn(cli, visit):
 
 @pytest.mark.parametrize(("points", "method"), [(1, "fit"), (41, "trace")])
 @pytest.mark.halved
+@pytest.mark.slow
 def test_extract_writes_a_report_on_request(cli, plan_file, visit, points, method):
     sweeps = step_flags(scene("microstrip", points).sweeps())
     words = ["extract", plan_file, *sweeps, "--out", "x.s2p", "--method", method]

@@ -51,6 +51,7 @@ STEP_IS_STORED = {
 @pytest.mark.parametrize("moment", STEP_IS_STORED)
 @pytest.mark.parametrize("step", some("cabed"))
 @pytest.mark.halved
+@pytest.mark.slow
 def test_resume_after_a_kill_measures_no_stored_step_again(plan, step, moment):
     assert subprocess.run([sys.executable, "-c", DYING_RUN, step, moment]).returncode == 9
     stored = {path: path.read_bytes() for path in Path("run/raw").glob("*.s2p")}

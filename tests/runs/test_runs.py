@@ -104,6 +104,7 @@ MISTAKES = {
 @pytest.mark.parametrize("mistake", MISTAKES)
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.halved
+@pytest.mark.slow
 def test_unattended_a_mistake_stops_the_run_at_once(kit, mistake):
     check, steps = MISTAKES[mistake]
     with pytest.raises(unfixture.CheckError) as raised:

@@ -83,6 +83,7 @@ def test_any_file_as_the_device(plan):
 
 @pytest.mark.parametrize("form", [ValuesFormat.ASCII, ValuesFormat.BINARY_64])
 @pytest.mark.halved
+@pytest.mark.slow
 def test_scikit_rfs_client_reads_the_right_two_port_from_simulate(plan, plan_file, form):
     words = [
         sys.executable,

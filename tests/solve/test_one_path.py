@@ -78,6 +78,7 @@ def test_the_model_of_the_r_line_then_stands_in(match_db, noise):
     assert result.typical_uncertainty_95 < 0.2
 
 
+@pytest.mark.slow
 def test_the_interval_holds_under_scatter_and_no_check_is_tripped():
     coverages, errors, half_widths = [], [], []
     for seed in range(24):

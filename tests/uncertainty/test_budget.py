@@ -17,6 +17,7 @@ from unfixture.uncertainty.sources import KIT, SOURCES, Covered, NotCovered, Sha
 @pytest.mark.parametrize("kit", KITS)
 @pytest.mark.parametrize(("steps", "least", "most", "widest"), [(FIVE, 0.92, 0.98, 3), (FIVE[:4], 0.9, 1, 5.5)])
 @pytest.mark.halved
+@pytest.mark.slow
 def test_the_interval_holds_under_scatter_and_is_not_inflated(kit, steps, least, most, widest):
     share, error, half_width = measure_coverage(kit, steps, 60)
     assert least <= share <= most
@@ -33,6 +34,7 @@ def test_the_shares_add_in_quadrature_and_a_thru_removes_the_kits():
 
 
 @pytest.mark.parametrize("kit", KITS)
+@pytest.mark.halved
 def test_design_predicts_the_budget(kit):
     plan = make_plan(kit, with_kit("repeatability: 0.005"), steps="physical")
     predicted, found = unfixture.design(plan).budget, []
@@ -61,6 +63,7 @@ def test_a_plan_without_thickness_says_that_it_leaves_out_copper_loss():
 
 
 @pytest.mark.parametrize("share", [KIT, Share("new", "something new", lambda _: "mend it")])
+@pytest.mark.halved
 def test_a_new_row_is_all_that_a_new_source_needs(monkeypatch, share):
     def one_percent(measurement):
         square = np.full((measurement.frequency_hz.size, 2, 2), 0.01**2)

@@ -26,6 +26,7 @@ def coverage(result, expected):
     return np.mean(np.abs([error.real, error.imag]) <= result.uncertainty_95[~result.flagged])
 
 
+@pytest.mark.slow
 def test_every_option_of_a_plan_keeps_the_interval_true_and_tight():
     rows = by_option([trial(seed) for seed in range(240)])
     assert len(rows) == 24 and min(row.plans for row in rows.values()) >= 40
@@ -150,6 +151,7 @@ def with_inductive_contacts(truth, steps, noise):
     return {step: truth.raw(contact() ** truth.inner(step) ** contact(), noise) for step in steps}
 
 
+@pytest.mark.slow
 def test_contacts_that_err_in_one_way_behind_a_pad():
     shares = []
     for seed in range(40):

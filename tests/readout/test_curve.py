@@ -252,6 +252,7 @@ def test_the_table_is_read_as_people_save_it(saved):
         ("d,3", "a,3", "other known values"),
         ("tap,,885", "tap,,", "has no reading"),
         ("tap,", ",", "no name"),
+        ("tap,,", "Total,6.5,", "spreadsheet's sum"),
         ("885", "-3", "not its shift"),
     ],
 )

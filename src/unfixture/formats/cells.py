@@ -15,6 +15,7 @@ from unfixture.formats.text import decode, refuse_other_code_pages
 _LARGEST_TABLE = 16 * MEGABYTE
 _SEPARATORS = "\t;,|"
 """A comma comes after the two that stand where it is the decimal mark."""
+_FULL_WIDTH_BRACKETS = str.maketrans("\uff08\uff09", "()")
 _MOST_LINES_ABOVE = 50
 """The headings are sought among this many lines, below any title."""
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -48,7 +49,8 @@ def read_cells(path: Path, is_key_heading: Callable[[str], bool], key: str, most
         for first, line in enumerate(lines[:_MOST_LINES_ABOVE]):
             for separator in _SEPARATORS:
                 headings = [
-                    cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+                    cell.strip().translate(_FULL_WIDTH_BRACKETS)
+                    for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
                 ]
                 if len(headings) > 1 and not line.startswith("#") and any(map(is_key_heading, headings)):
                     rows = _rows(lines[first + 1 :], first + 1, separator, headings, path)

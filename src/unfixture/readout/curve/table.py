@@ -30,6 +30,7 @@ _HEADINGS = {
 }
 _UNIT = re.compile(r"(?<![a-z])(?:in )?([kmg]?hz)(?![a-z])")
 _BLANKS = ("", "-", "?", "unknown")
+_SUMMARY_ROWS = ("total", "sum", "mean", "average")
 _MOST_ROWS = 2000
 """Each sample is left out of a fit in turn, so the time grows as the square of their number."""
 _LIKE_A_HEADING = 0.8
@@ -149,6 +150,10 @@ class _RowReader:
             raise InputError(f"{self._path}, line {row.line}: the row has no name. Name the sample, or remove the row.")
         value = self._value(row)
         frequency_hz = self._frequency_hz(row, "frequency")
+        if frequency_hz and name.casefold() in _SUMMARY_ROWS:
+            raise InputError(
+                f"{self._path}, line {row.line}: {name!r} looks like a spreadsheet's sum. Remove the row, or rename the sample."
+            )
         loaded_q = self._number(row, "q", above=0)
         if loaded_q and not frequency_hz:
             raise InputError(f"{self._path}, line {row.line}: there is a Q, but no frequency. Give both or neither.")

@@ -143,4 +143,6 @@ def test_a_log_carries_the_warning_that_the_empty_sensor_has_moved():
     unfixture.measure(PLAN, BENCH.replace("air:1", "air:2"), "later", devices=["air", "x"], report=False)
     (reading,) = unfixture.monitor("later", device="x", count=1, curve="curve")
     assert "has moved" in reading.value.warnings[0]
+    of_the_run = unfixture.replay("later", curve="curve", report=False)["x"].value
+    assert reading.value.loss_tangent_u95 == pytest.approx(of_the_run.loss_tangent_u95, rel=0.3)
     assert all("has moved" in Path(f"later/monitor/x.{kind}").read_text(encoding="utf-8") for kind in ("csv", "html"))

@@ -1,9 +1,14 @@
 """What the terminal says of many devices."""
 
+import io
 import textwrap
+from dataclasses import replace
+from pathlib import Path
 
 import unfixture
-from tests.helpers import IDEAL, make_plan, write_s2p
+from tests.helpers import IDEAL, make_plan, plan_text, write_s2p
+from unfixture.cli.output import Output
+from unfixture.cli.summaries import show_results
 from unfixture.sim.parts import series
 
 
@@ -52,3 +57,35 @@ def test_only_what_is_wrong_is_said_of_a_device_and_what_all_share_once(cli, pla
     ).stdout
     assert "A check FAILED and was accepted: 1 of them may be wrong" in shown
     assert "\ny:\n  Accepted" in shown and "\nx:" not in shown and shown.count("A rolling average spans 9") == 1
+
+
+def shown_in_a_terminal(results, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    output = Output(as_json=False)
+    output.stream = io.StringIO()
+    output.stream.isatty = lambda: True
+    monkeypatch.setattr(output, "heading", lambda text, grade: output.say(text))
+    show_results(output, results)
+    return output.stream.getvalue().splitlines()
+
+
+def test_repeats_with_several_modes_and_long_names_fit_the_terminal(plan, monkeypatch):
+    result = unfixture.measure(plan, IDEAL, "run", report=False)["device"]
+    (notch,) = result.resonances
+    modes = tuple(replace(notch, mode=mode, frequency_hz=(1.4 + 0.3 * mode) * 1e9) for mode in (1, 2, 3))
+
+    def twice(samples):
+        devices = {f"{sample}{ending}": sample for sample in samples for ending in ("", "-2")}
+        return unfixture.Results(
+            {name: replace(result, name=name, repeats=sample, followed=modes) for name, sample in devices.items()}
+        )
+
+    assert len(shown_in_a_terminal(twice(f"s{number}" for number in range(10)), monkeypatch)) <= 60
+    assert max(map(len, shown_in_a_terminal(twice(["glucose_100_mg_per_dl_in_saline"]), monkeypatch))) < 80
+
+
+def test_magnetic_slabs_have_their_permeability_in_the_table_and_on_the_page(cli):
+    Path("plan.yaml").write_text(plan_text("waveguide") + "sample: {length: 5 mm, magnetic: true}", encoding="utf-8")
+    shown = cli("measure", "plan.yaml", "--resource", "sim", "--out", "run", "--device", "a", "--device", "b").stdout
+    page = Path("run/results/report.html").read_text(encoding="utf-8")
+    assert "Permeability" in shown and "<th>Permeability</th>" in page and "<th>Loaded Q</th>" not in page

@@ -115,7 +115,8 @@ def _show_proposal(output: Output, design: Design) -> None:
         return
     now = "" if any_flag(design.flags).all() else f", where the plan has {design.typical_uncertainty_95:.2g}"
     output.say(
-        f"This kit {design.proposal_gain}: typically +/- {design.proposed_uncertainty_95:.2g}{now}. "
+        f"This kit {design.proposal_gain}: over all four parameters, typically "
+        f"+/- {design.proposed_uncertainty_95:.2g}{now}. "
         "Paste it under kit:, in place of these keys:"
     )
     for line in design.proposed_keys:

@@ -102,9 +102,18 @@ class Output:
             self.say(text, indent="  " + " " * label_width, first_indent="  " + label.ljust(label_width))
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
-        """Print a table whose first column is text, and whose others are numbers."""
+        """Print a table whose first column is text, and whose others are numbers.
+
+        A terminal would wrap a long row within a number, so there a name that has no room gets a line of its own.
+        """
         text_width, *number_widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        if self.stream.isatty():
+            room = shutil.get_terminal_size().columns - 3 - sum(width + 2 for width in number_widths)
+            text_width = min(text_width, max(room, 0))
         for text, *numbers in rows:
+            if len(text) > text_width:
+                self.verbatim(f"  {text}")
+                text = ""
             cells = [text.ljust(text_width)]
             cells += [number.rjust(width) for number, width in zip(numbers, number_widths, strict=True)]
             self.verbatim(f"  {'  '.join(cells)}".rstrip())

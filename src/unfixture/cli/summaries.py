@@ -15,16 +15,22 @@ from unfixture.readout.comparison import PARAMETERS, Comparison
 from unfixture.readout.modes import mode_shifts
 from unfixture.report.curve_facts import curve_facts, curve_verdict, unknowns_table, value_note
 from unfixture.report.facts import (
-    REPEAT_HEADINGS,
     REPEAT_NOTE,
     facts,
     grade,
     material_facts,
-    repeat_rows,
     resonance_facts,
     verdict,
 )
-from unfixture.report.overview import device_table, overall_verdict, own_facts, shared_facts, shift_table, worst_result
+from unfixture.report.overview import (
+    device_table,
+    overall_verdict,
+    own_facts,
+    repeat_table,
+    shared_facts,
+    shift_table,
+    worst_result,
+)
 from unfixture.report.publishing import FIXTURES, SUMMARY
 
 if TYPE_CHECKING:  # A command imports only the one that it needs, and so starts sooner.
@@ -73,8 +79,8 @@ def _show_overview(output: Output, results: Results) -> None:
     output.heading(f"{overall_verdict(results)}.", grade(worst_result(results)))
     output.facts(shared_facts(results))
     _show_table(output, *device_table(results))
-    if repeats := list(repeat_rows(results)):
-        _show_table(output, [REPEAT_HEADINGS, *repeats], REPEAT_NOTE)
+    if repeats := repeat_table(results):
+        _show_table(output, repeats, REPEAT_NOTE)
     for names, own in own_facts(results):
         output.say(f"\n{names}:")
         output.facts(own)

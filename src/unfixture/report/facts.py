@@ -245,10 +245,12 @@ REPEAT_HEADINGS = ("Sample", "Mode", "Repeats", "Mean, MHz", "Loaded Q")
 REPEAT_NOTE = "Each +/- here is the spread: the standard deviation of the repeats."
 
 
-def repeat_rows(results: Results) -> Iterator[tuple[str, ...]]:
+def repeat_rows(results: Results, only_mode: int | None = None) -> Iterator[tuple[str, ...]]:
     """Give a row under REPEAT_HEADINGS for each mode that was measured more than once in a sample."""
     for sample, modes in results.repeats().items():
         for mode, spread in modes.items():
+            if only_mode not in (None, mode):
+                continue
             mean = supported(spread.frequency_hz / 1e6, spread.frequency_spread_hz / 1e6)
             q = supported(spread.loaded_q, spread.loaded_q_spread)
             yield sample, f"{mode} ?" if spread.unsure else str(mode), str(spread.count), mean, q

@@ -6,6 +6,7 @@ from unfixture.engine.result import Result, Results
 from unfixture.report.curve_facts import value_note, value_table
 from unfixture.report.digits import supported
 from unfixture.report.facts import (
+    REPEAT_HEADINGS,
     SHIFT_HEADINGS,
     Fact,
     Grade,
@@ -14,6 +15,8 @@ from unfixture.report.facts import (
     doubts,
     grade,
     method_facts,
+    repeat_rows,
+    resonances_by_device,
     setting_facts,
     shift_note,
     shift_rows,
@@ -23,6 +26,8 @@ from unfixture.report.facts import (
 )
 
 TextTable = list[tuple[str, ...]]
+
+SLAB_NOTE = "Each is the band's median, with its 95 % interval."
 
 _MOST_ROWS = 30
 """A table that would be longer keeps to one mode, so that the whole summary fits two screens."""
@@ -99,32 +104,46 @@ def device_table(results: Results) -> tuple[TextTable, str]:
         frequencies = [f"{value.frequency_hz / 1e6:.2f}" if value.frequency_hz else "-" for value in values.values()]
         rows = zip(value_table(values, "Device"), ["Resonance, MHz", *frequencies], strict=True)
         return [(name, frequency, *cells) for (name, *cells), frequency in rows], value_note(values)
-    if any(result.material for result in results.values()):
-        slabs: TextTable = [("Device", "Permittivity", "Loss tangent"), *map(_slab_row, results.values())]
-        return slabs, "Each is the band's median, with its 95 % interval."
+    if slabs := slab_table(results):
+        return slabs, SLAB_NOTE
     if any(result.resonances for result in results.values()):
-        return shift_table({name: result.resonances for name, result in results.items()}, _MOST_ROWS)
+        return shift_table(resonances_by_device(results), _MOST_ROWS)
     return [], f"No resonance in {', '.join(results)}."
 
 
-def _slab_row(result: Result) -> tuple[str, str, str]:
-    if result.material is None:
-        return result.name, "-", "-"
-    medians = result.material.summary()
-    permittivity, loss_tangent = (
-        supported(medians[key], medians[f"{key}_u95"]) for key in ("permittivity", "loss_tangent")
-    )
-    return result.name, permittivity, loss_tangent
+def slab_table(results: Results) -> TextTable:
+    """Give the headings, and each device's medians. Without any slab there are no rows."""
+    medians = {name: result.material.summary() if result.material else {} for name, result in results.items()}
+    keys = [
+        key for key in ("permittivity", "loss_tangent", "permeability") if any(key in one for one in medians.values())
+    ]
+    rows: TextTable = [("Device", *(key.replace("_", " ").capitalize() for key in keys))]
+    for name, slab in medians.items():
+        rows.append((name, *(supported(slab[key], slab[f"{key}_u95"]) if slab else "-" for key in keys)))
+    return rows if keys else []
+
+
+def repeat_table(results: Results) -> TextTable:
+    """Give the repeats' means, of the same modes as the table of shifts."""
+    mode = _sole_mode(resonances_by_device(results), _MOST_ROWS)
+    rows = list(repeat_rows(results, mode))
+    return [REPEAT_HEADINGS, *rows] if rows else []
+
+
+def _sole_mode(devices: ResonancesByDevice, most_rows: int | None) -> int | None:
+    """Return the deepest mode, if a row for every mode would make too long a table."""
+    depths_db: dict[int, float] = {}
+    for resonance in (resonance for resonances in devices.values() for resonance in resonances):
+        depths_db[resonance.mode] = depths_db.get(resonance.mode, 0) + resonance.depth_db
+    if most_rows and len(depths_db) > 1 and sum(map(len, devices.values())) > most_rows:
+        return max(depths_db, key=depths_db.__getitem__)
+    return None
 
 
 def shift_table(devices: ResonancesByDevice, most_rows: int | None = None) -> tuple[TextTable, str]:
     """Give each device's modes and shifts, and the note on them. Over `most_rows`, only the deepest mode is given."""
-    depths_db: dict[int, float] = {}
-    for resonance in (resonance for resonances in devices.values() for resonance in resonances):
-        depths_db[resonance.mode] = depths_db.get(resonance.mode, 0) + resonance.depth_db
     others = ""
-    if most_rows and len(depths_db) > 1 and sum(map(len, devices.values())) > most_rows:
-        deepest = max(depths_db, key=depths_db.__getitem__)
+    if deepest := _sole_mode(devices, most_rows):
         devices = {name: [one for one in resonances if one.mode == deepest] for name, resonances in devices.items()}
         others = " The other modes are in summary.csv."
 

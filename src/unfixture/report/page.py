@@ -31,6 +31,7 @@ from unfixture.report.facts import (
     values_of,
     verdict,
 )
+from unfixture.report.overview import SLAB_NOTE, slab_table
 from unfixture.runs.folder import Run
 from unfixture.runs.journal import Decision, Note
 from unfixture.runs.reuse import age
@@ -54,6 +55,8 @@ def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
         repeats=(REPEAT_HEADINGS, list(repeat_rows(results)), REPEAT_NOTE),
         values=value_table(values_of(results), "Device") if values_of(results) else [],
         value_note=value_note(values_of(results)),
+        slabs=(slab_table(results), SLAB_NOTE),
+        has_modes=any(result.resonances for result in results.values()),
         left_out=[name for name in run.named_devices if name not in results] if run else [],
         run=_provenance(run) if run else None,
         sources=_input_files(results),

@@ -29,6 +29,8 @@ class LossFit:
     """The scatter of a sample's 1/Q beyond its own uncertainty."""
     highest: float
     """The highest known ε″."""
+    own_variance: float = 0.0
+    """What the knowns' resonances typically state of one 1/Q. A later reading, as of a log, counts as no better."""
 
     def __post_init__(self) -> None:
         if (
@@ -44,7 +46,8 @@ class LossFit:
         slope = self.coefficients.values[-1] * frequency**2
         loss = (1 / specimen.loaded_q - without_loss) / slope
         _, curve_variance = self.coefficients.at(_terms(frequency, loss))
-        loss_u = np.sqrt(curve_variance + self.variance + _own_variance(specimen)) / slope
+        own_variance = max(_own_variance(specimen), self.own_variance / specimen.count)
+        loss_u = np.sqrt(curve_variance + self.variance + own_variance) / slope
         return loss / permittivity, float(np.hypot(loss_u, loss * permittivity_u / permittivity)) / permittivity
 
 
@@ -64,7 +67,8 @@ def fit_loss(knowns: Sequence[Specimen]) -> LossFit | None:
     coefficients, variance = fit_with_scatter(design, response, np.array([_own_variance(known) for known in usable]))
     if coefficients.values[-1] <= _LEAST_SIGMAS * np.sqrt(coefficients.covariance[-1][-1]):
         return None
-    return LossFit(reference_hz, coefficients, variance, max(losses))
+    typical_own = float(np.median([_own_variance(known) * known.count for known in usable]))
+    return LossFit(reference_hz, coefficients, variance, max(losses), typical_own)
 
 
 def _terms(frequency: float, loss: float) -> Array:

@@ -152,7 +152,8 @@ class _RowReader:
         frequency_hz = self._frequency_hz(row, "frequency")
         if frequency_hz and name.casefold() in _SUMMARY_ROWS:
             raise InputError(
-                f"{self._path}, line {row.line}: {name!r} looks like a spreadsheet's sum. Remove the row, or rename the sample."
+                f"{self._path}, line {row.line}: {name!r} looks like a spreadsheet's sum. Remove the row, or "
+                "rename the sample."
             )
         loaded_q = self._number(row, "q", above=0)
         if loaded_q and not frequency_hz:

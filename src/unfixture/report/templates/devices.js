@@ -1,6 +1,7 @@
 // The overview of all devices, and the choice of one. A device is drawn only when it is shown.
 
 const MOST_IN_LEGEND = 12;
+const DOUBLE_CLICK_MS = 350;
 // The overlay reaches this many widths beyond the outermost resonances, where they have met the background.
 const OVERLAY_WIDTHS = 2;
 
@@ -9,7 +10,8 @@ function colourOf(number) {
   return count <= COLOURS.length ? COLOURS[number] : `hsl(${Math.round(260 - (240 * number) / (count - 1))}, 75%, 42%)`;
 }
 
-const shortName = ({ name }) => asLabel(name.length > 24 ? name.slice(0, 23) + "…" : name);
+// Names tend to differ at their ends, so a long one loses its middle.
+const shortName = ({ name }) => asLabel(name.length > 24 ? `${name.slice(0, 11)}…${name.slice(-12)}` : name);
 
 function drawOverlay() {
   const short = DATA.devices.map(shortName);
@@ -25,7 +27,13 @@ function drawOverlay() {
   if (isMany) byId("overlay").style.height = `${380 + 20 * rows}px`;
   const { ghz } = axisOf(DATA.devices[0]), whole = [ghz[0], ghz.at(-1)];
   draw("overlay", "overlay", traces, layout(null, "S21, dB", undefined, { hovermode: "closest", legend, xaxis: ghz.length > 1 ? { range: whole.slice() } : {} }));
-  byId("overlay").on("plotly_click", ({ points }) => { location.hash = `device-${points[0].curveNumber + 1}`; });
+  // A click waits to see whether it is the first of two.
+  let opening;
+  byId("overlay").on("plotly_click", ({ points, event }) => {
+    clearTimeout(opening);
+    if (!(event?.detail > 1)) opening = setTimeout(() => { location.hash = `device-${points[0].curveNumber + 1}`; }, DOUBLE_CLICK_MS);
+  });
+  byId("overlay").on("plotly_doubleclick", () => clearTimeout(opening));
   offerModes(whole);
 }
 

@@ -72,12 +72,20 @@ def shown_in_a_terminal(results, monkeypatch):
 def test_repeats_with_several_modes_and_long_names_fit_the_terminal(plan, monkeypatch):
     result = unfixture.measure(plan, IDEAL, "run", report=False)["device"]
     (notch,) = result.resonances
-    modes = tuple(replace(notch, mode=mode, frequency_hz=(1.4 + 0.3 * mode) * 1e9) for mode in (1, 2, 3))
+
+    def modes(place):
+        placed = replace(notch, loaded_q=30 + 0.1 * place, shared_errors_hz=())
+        return tuple(
+            replace(placed, mode=mode, frequency_hz=(1.4 + 0.3 * mode - 0.01 * place) * 1e9) for mode in (1, 2, 3)
+        )
 
     def twice(samples):
-        devices = {f"{sample}{ending}": sample for sample in samples for ending in ("", "-2")}
+        devices = [(f"{sample}{ending}", sample) for sample in samples for ending in ("", "-2")]
         return unfixture.Results(
-            {name: replace(result, name=name, repeats=sample, followed=modes) for name, sample in devices.items()}
+            {
+                name: replace(result, name=name, repeats=sample, followed=modes(place))
+                for place, (name, sample) in enumerate(devices)
+            }
         )
 
     assert len(shown_in_a_terminal(twice(f"s{number}" for number in range(10)), monkeypatch)) <= 60

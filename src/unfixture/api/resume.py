@@ -213,7 +213,8 @@ def resume_run(
 
 def _tell_of_measured(session: Session, run: Run, samples: dict[str, str]) -> None:
     """Say why a sample that was asked for is not measured again, since a repeat may have been meant."""
-    measured = {name for name in run.devices if (name, "c") in run.current_takes()}
+    takes = run.current_takes()
+    measured = {name for name in run.devices if (name, "c") in takes}
     for sample in dict.fromkeys(samples.values()):
         if sample in samples and all(name in measured for name in samples if samples[name] == sample):
             mentions = list(run.samples.values()).count(sample) + 1

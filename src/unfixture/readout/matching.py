@@ -74,10 +74,10 @@ def number_alike(patterns: Sequence[Pattern]) -> list[tuple[Resonance, ...]]:
     while nearest:
         place = min(nearest, key=nearest.__getitem__)
         _, neighbour = nearest.pop(place)
-        # A mode that the neighbour lacks may be known from another sweep.
-        elsewhere = {one.mode: one for pattern in numbered.values() for one in pattern}
         paired = continued(numbered[neighbour], patterns[place])
         if any(one.mode == NEW_MODE for one in paired):
+            # A mode that the neighbour lacks may be known from another sweep.
+            elsewhere = {one.mode: one for pattern in numbered.values() for one in pattern}
             paired = continued(
                 list((elsewhere | {one.mode: one for one in numbered[neighbour]}).values()), patterns[place]
             )

@@ -60,9 +60,10 @@ def shared_facts(results: Results) -> Iterator[Fact]:
     is_alike = (widest.typical_uncertainty_95 or 0) <= _ALIKE_FACTOR * narrowest
     for label, text in uncertainty_fact(widest):
         yield label, text if is_alike else f"at worst, in {widest.name}: {text}"
-    yield from (
-        fact for fact, names in _by_fact(results).items() if len(names) == len(results) and fact not in _doubts(results)
-    )
+    all_doubts = _doubts(results)
+    for fact, names in _by_fact(results).items():
+        if len(names) == len(results) and fact not in all_doubts:
+            yield fact
     yield from setting_facts(next(iter(results.values())))
     if all(result.cross_checks for result in results.values()):
         farthest = max(results.values(), key=lambda one: max((it.rms for it in one.differences().values()), default=0))

@@ -44,6 +44,7 @@ _PLOTLY_MARK = b"/*plotly*/"
 def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
     """Render the report of one or more devices. Without a run, its provenance is the list of input files."""
     is_simulated = any(result.simulated for result in results.values()) or (run is not None and run.is_simulated)
+    values = values_of(results)
     return render(
         "results.html",
         _plot_data(results),
@@ -53,8 +54,8 @@ def render_results(plan: Plan, results: Results, run: Run | None) -> bytes:
         headings=SHIFT_HEADINGS,
         shift_note=shift_note(resonances_by_device(results)),
         repeats=(REPEAT_HEADINGS, list(repeat_rows(results)), REPEAT_NOTE),
-        values=value_table(values_of(results), "Device") if values_of(results) else [],
-        value_note=value_note(values_of(results)),
+        values=value_table(values, "Device") if values else [],
+        value_note=value_note(values),
         slabs=(slab_table(results), SLAB_NOTE),
         has_modes=any(result.resonances for result in results.values()),
         left_out=[name for name in run.named_devices if name not in results] if run else [],

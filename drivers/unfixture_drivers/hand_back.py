@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from unfixture_drivers.link import Link
 from unfixture_drivers.settings import Setting
 
+HAND_BACK_ATTEMPTS = 3
+"""One attempt may only find out that the link is dead, and one may meet a second Ctrl-C. Each has a new link."""
 SET_UP_TIMEOUT_S = 60.0
 """A change of mode or of set-up may take this long. It is a judgement, since no driver has met hardware."""
 

@@ -21,6 +21,7 @@ from unfixture.bench.protocols import (
     Settings,
     Sweep,
 )
+from unfixture_drivers.hand_back import HAND_BACK_ATTEMPTS
 from unfixture_drivers.link import LinkFault
 from unfixture_drivers.nanovna_binary import BinaryUnit
 from unfixture_drivers.nanovna_shell import PROMPT, ShellUnit
@@ -37,8 +38,6 @@ _PADDING = bytes(9)
 """These complete the longest binary command that may have been cut off, and the shell drops them."""
 _GREETINGS = 3
 """One CR may only end a line that was cut off, and one may be answered behind an abandoned sweep."""
-_HAND_BACK_ATTEMPTS = 3
-"""One attempt may only find out that the link is dead, and one may meet a second Ctrl-C. Each has a new link."""
 
 
 def _recognize(link: SerialLink) -> NanoVnaUnit:
@@ -108,7 +107,7 @@ class NanoVna:
             self._link.close()
 
     def _hand_back(self) -> list[str]:
-        for _ in range(_HAND_BACK_ATTEMPTS):
+        for _ in range(HAND_BACK_ATTEMPTS):
             try:
                 if not self._link.is_open:
                     self._connect()

@@ -27,7 +27,7 @@ from unfixture.bench.protocols import (
     Settings,
     Sweep,
 )
-from unfixture_drivers.hand_back import SET_UP_TIMEOUT_S, HandBack, Undo
+from unfixture_drivers.hand_back import HAND_BACK_ATTEMPTS, SET_UP_TIMEOUT_S, HandBack, Undo
 from unfixture_drivers.link import Link, LinkFault, NoReply
 from unfixture_drivers.settings import Limits, Setting
 
@@ -40,8 +40,6 @@ _ATTEMPTS = 3
 """This many failures in a row end the run."""
 _RETRY_PAUSE_S = 0.2
 """The pause grows by this much with each attempt."""
-_HAND_BACK_ATTEMPTS = 3
-"""One attempt may only find out that the link is dead, and one may meet a second Ctrl-C. Each has a new link."""
 _TIMEOUTS_PER_SETTING = 3
 """A setting may take this many times as long as a plain reply."""
 
@@ -227,7 +225,7 @@ class ScpiAnalyzer(ABC):
     def _restore(self, hand_back: HandBack) -> list[str]:
         """Restore the user's set-up, and return what the user is left to do."""
         unknown = ["Check its set-up before you rely on it.", *hand_back.by_hand]
-        for _ in range(_HAND_BACK_ATTEMPTS):
+        for _ in range(HAND_BACK_ATTEMPTS):
             try:
                 if not self._link.is_open and not self._answers():
                     # It may still be busy with an abandoned sweep, and will get to these afterwards.

@@ -15,7 +15,7 @@ from unfixture.engine.result import Result, Results
 from unfixture.engine.stored import extract_run, stored_plan
 from unfixture.errors import CheckError, InputError
 from unfixture.formats.files import as_path
-from unfixture.formats.ownership import RESULT_MARK, SIMULATED_MARK, holds_a_result
+from unfixture.formats.ownership import ACCEPTED_MARK, RESULT_MARK, SIMULATED_MARK, holds_a_result
 from unfixture.readout.curve.calibrating import Measured
 from unfixture.report.publishing import FIXTURES, SUMMARY
 from unfixture.report.summary_reading import read_summary
@@ -95,7 +95,7 @@ def _of_file(path: Path) -> Measured:
     head = _head(path)
     if head.startswith(f"! {TAKE_MARK}".encode()):
         raise InputError(f"{path} is a raw sweep, with the fixtures still in it. Give its run, or that run's results/.")
-    was_accepted = head.startswith(f"! {RESULT_MARK}".encode()) and b"Failed check, accepted" in head
+    was_accepted = head.startswith(f"! {RESULT_MARK}".encode()) and ACCEPTED_MARK.encode() in head
     return Measured(path.stem, path.stem, found, _ACCEPTED if was_accepted else None, SIMULATED_MARK.encode() in head)
 
 

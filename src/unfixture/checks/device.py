@@ -18,10 +18,10 @@ from unfixture.checks.r_line import is_like_its_model
 from unfixture.kit.model import KitModel, kit_model
 from unfixture.plan.schema import Kit
 from unfixture.plan.units import format_band
-from unfixture.solve.coarse_fit import CoarseFit, in_bands, relative_residual, standards_among
+from unfixture.solve.coarse_fit import CoarseFit, in_bands, relative_residual
 from unfixture.solve.flags import any_flag, predicted_flags
 from unfixture.solve.forward_fit import fit_forward
-from unfixture.solve.start import starting_values
+from unfixture.solve.start import standards_among, starting_values
 from unfixture.solve.terms import Values, deembed, forward_device, without_switch_terms
 from unfixture.twoport.grid import stretches
 from unfixture.twoport.interpolation import between_nodes

@@ -14,6 +14,8 @@ RESULT_MARK = "unfixture result"
 SIMULATED_MARK = "Simulated by unfixture"
 FLAGGED_MARK = "Flagged, "
 """In a result's .s2p, a comment that starts so lists flagged points. The .csv beside it has the exact flags."""
+ACCEPTED_MARK = "Failed check, accepted"
+"""In a result's .s2p, a comment that starts so names a failure that the user accepted."""
 RESULT_COLUMNS = (
     "frequency_hz,s11_re,s11_im,s11_u,s21_re,s21_im,s21_u,s12_re,s12_im,s12_u,s22_re,s22_im,s22_u,line_alpha"
 )

@@ -1,7 +1,6 @@
 """A log's table, NAME.csv: a row for each sweep and mode. It grows by whole sweeps, each in one write."""
 
 import csv
-import io
 import os
 from collections.abc import Iterator
 from datetime import datetime
@@ -11,7 +10,7 @@ from unfixture.engine.following import LogReading
 from unfixture.formats.files import writing
 from unfixture.formats.ownership import LOG_COLUMNS
 from unfixture.readout.resonances import Resonance
-from unfixture.report.tables import VALUE_COLUMNS, as_text, value_cells
+from unfixture.report.tables import VALUE_COLUMNS, as_text, rows_as_text, value_cells
 from unfixture.runs.log import LogEntry
 
 _COLUMNS = (
@@ -43,11 +42,7 @@ def rows_of(entry: LogEntry, reading: LogReading | None, started: datetime) -> b
         # The value stands in the row of the mode that gave it. Why there is none stands in the first.
         row = next((row for row in rows if value.frequency_hz and row["frequency_hz"] == value.frequency_hz), rows[0])
         row |= value_cells(value) | {"quantity": as_text(value.quantity)}
-    stream = io.StringIO()
-    csv.DictWriter(
-        stream, _COLUMNS, extrasaction="ignore", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
-    ).writerows(rows)
-    return stream.getvalue().encode(errors="replace")
+    return rows_as_text(_COLUMNS, rows).encode(errors="replace")
 
 
 def append_rows(path: Path, rows: bytes) -> None:

@@ -11,7 +11,7 @@ from unfixture.engine.result import Result
 from unfixture.errors import InputError
 from unfixture.formats.files import read_bytes
 from unfixture.formats.numbers import format_rows
-from unfixture.formats.ownership import FLAGGED_MARK, RESULT_MARK, SIMULATED_MARK
+from unfixture.formats.ownership import ACCEPTED_MARK, FLAGGED_MARK, RESULT_MARK, SIMULATED_MARK
 from unfixture.formats.reading import LARGEST_SWEEP
 from unfixture.formats.text import decode
 from unfixture.formats.touchstone import format_touchstone
@@ -75,7 +75,7 @@ def _comments(result: Result) -> Iterator[str]:
         yield f"Substrate permittivity, refined from the line: {result.line.refined_permittivity}"
     yield from (FLAGGED_MARK + text for text in describe_flags(result.network.f, result.flags))
     yield from (f"Warning: {finding.message}" for finding in result.warnings)
-    yield from (f"Failed check, accepted: {finding.message}" for finding in result.accepted)
+    yield from (f"{ACCEPTED_MARK}: {finding.message}" for finding in result.accepted)
     for step, source in result.sources.items():
         digest = f" SHA-256 {source['sha256']}" if source["sha256"] else ""
         yield f"Sweep {step}: {source['file']}{digest}".rstrip()

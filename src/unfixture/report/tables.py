@@ -71,13 +71,16 @@ def value_cells(estimate: Estimate) -> dict[str, object]:
     return dict(zip(VALUE_COLUMNS, cells, strict=True))
 
 
-def table_with_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+def rows_as_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     stream = io.StringIO()
-    stream.write(",".join(columns) + "\n")
     # Text is quoted, so that a semicolon in a name starts no cell where that is the separator.
     writer = csv.DictWriter(stream, columns, extrasaction="ignore", lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows(rows)
-    text = stream.getvalue()
+    return stream.getvalue()
+
+
+def table_with_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    text = ",".join(columns) + "\n" + rows_as_text(columns, rows)
     # Excel reads UTF-8 only after a byte order mark. ASCII needs none, which spares users' scripts.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 

@@ -20,7 +20,7 @@ from unfixture.solve.least_squares import Fit, solve_fit
 from unfixture.solve.lines import Delay, LinePair, half_trace, line_pairs, measure_delay
 from unfixture.solve.reflect import ReflectPhaseTrend, follow_reflect
 from unfixture.solve.residuals import ROUNDING_VARIANCE, line_jitter
-from unfixture.solve.start import starting_values, through_standards
+from unfixture.solve.start import standards_among, starting_values, through_standards
 from unfixture.solve.terms import Values, without_switch_terms
 from unfixture.twoport.matrix import Array, Sweeps, sweeps_at
 from unfixture.twoport.stats import clipped_mean, median
@@ -198,10 +198,6 @@ def fit_coarsely(
     return CoarseFit(
         frequency_hz, sweeps, declared, kit, fit, switch_term_gain, delays, reflect, well_conditioned, bad_bands
     )
-
-
-def standards_among(sweeps: Sweeps) -> Sweeps:
-    return {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
 
 
 def relative_residual(fit: Fit, sweeps: Sweeps) -> Array:

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from unfixture.kit.connections import connection
 from unfixture.kit.model import KitModel
 from unfixture.solve.forward import forward_start, with_device
 from unfixture.solve.least_squares import Fit, ModelPrior, as_reported, solve_fit, unknowns_of
 from unfixture.solve.normal import NormalEquations
 from unfixture.solve.residuals import ROUNDING_VARIANCE, pooled_variance
+from unfixture.solve.start import standards_among
 from unfixture.solve.sweep_model import rows
 from unfixture.solve.terms import Values
 from unfixture.twoport.matrix import Array, Sweeps, sweeps_at
@@ -42,7 +42,7 @@ _CLEAR_GAIN = 2
 
 def fit_forward(sweeps: Sweeps, kit: KitModel) -> Fit:
     """Fit the standards alone, which gives the residual, and then again with the model. The device follows exactly."""
-    standards = {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
+    standards = standards_among(sweeps)
     start, alone = _from_the_best_start(standards, kit)
     variance, _ = pooled_variance(alone.variance, np.isfinite(alone.variance))
     is_matched = np.abs(alone.values["match2"]) < _PERFECT_MATCH

@@ -24,6 +24,10 @@ from unfixture.twoport.matrix import Array, Matrix, Sweeps, cascade_matrix, powe
 from unfixture.twoport.switch import remove_switch_terms, switch_terms_from_reciprocity
 
 
+def standards_among(sweeps: Sweeps) -> Sweeps:
+    return {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
+
+
 def through_standards(steps: Collection[str]) -> list[str]:
     """Return the steps that are standards and transmit."""
     return [step for step in steps if connection(step).is_standard and connection(step).transmits]
@@ -46,7 +50,7 @@ def starting_values(sweeps: Sweeps, kit: KitModel, estimate_switch_terms: bool =
         values = starting_values(remove_switch_terms(sweeps, switch_terms), kit)
         return with_switch_terms(values, switch_terms)
 
-    standards = {step: sweep for step, sweep in sweeps.items() if connection(step).is_standard}
+    standards = standards_among(sweeps)
     if standards.keys() - {"thru"} == set(steps_of("r_line")):
         values = _from_three_sweeps(standards, kit)
     else:

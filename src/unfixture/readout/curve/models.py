@@ -136,9 +136,7 @@ class Polynomial:
         shift, scale = -self.centre / self.half_range, 1 / self.half_range
         count = len(self.coefficients.values)
         expansion = np.array([[1, shift, shift**2], [0, scale, 2 * shift * scale], [0, 0, scale**2]])[:count, :count]
-        expansion = expansion * self.reference_hz**self._power
-        covariance = expansion @ np.array(self.coefficients.covariance) @ expansion.T
-        return expansion @ self.coefficients.values, np.sqrt(np.abs(np.diag(covariance)))
+        return self.coefficients.expanded(expansion * self.reference_hz**self._power)
 
     def _terms(self, scaled: float) -> Array:
         return np.asarray(scaled ** np.arange(len(self.coefficients.values)))
@@ -178,8 +176,7 @@ class WithQ:
     def plain_coefficients(self) -> tuple[Array, Array]:
         """Return the constant, the coefficients of the frequency in Hz and of Q, and their standard uncertainties."""
         expansion = np.array([[1, -1, -1], [0, 1 / self.reference_hz, 0], [0, 0, 1 / self.reference_q]])
-        covariance = expansion @ np.array(self.coefficients.covariance) @ expansion.T
-        return expansion @ self.coefficients.values, np.sqrt(np.abs(np.diag(covariance)))
+        return self.coefficients.expanded(expansion)
 
 
 Model = Polynomial | WithQ
@@ -233,7 +230,9 @@ class _PolynomialProblem:
             of_repeats = max(pure_variance - own, 0.0)
             ratio = self._fit(of_repeats, 0).chi_squared / spare_samples
             if chance_of_ratio(ratio, spare_samples, repeats) < LACK_OF_FIT_CHANCE:
-                shared = unexplained_variance(lambda added: self._fit(of_repeats, added)[2], spare_samples, guess)
+                shared = unexplained_variance(
+                    lambda added: self._fit(of_repeats, added).chi_squared, spare_samples, guess
+                )
                 return Scatter(own, of_repeats, shared), spare_samples
 
         squares = np.array([known.sum_of_squares for known in self._knowns])

@@ -45,6 +45,11 @@ class Coefficients:
         """Return the fitted response at one row of the design matrix, and its variance."""
         return float(terms @ self.values), max(float(terms @ np.array(self.covariance) @ terms), 0.0)
 
+    def expanded(self, expansion: Array) -> tuple[Array, Array]:
+        """Return the coefficients after a linear change of variables, and their standard uncertainties."""
+        covariance = expansion @ np.array(self.covariance) @ expansion.T
+        return expansion @ self.values, np.sqrt(np.abs(np.diag(covariance)))
+
 
 def weighted_fit(design: Array, response: Array, variance: Array) -> WeightedFit:
     weights = 1 / np.sqrt(variance)
